@@ -1,0 +1,1 @@
+"""Signatures, credentials, ACLs and policies. No I/O."""

@@ -1,0 +1,1 @@
+"""The rows of the store: key layout, records, LevelDB and listing."""

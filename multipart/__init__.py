@@ -1,0 +1,1 @@
+"""Multipart uploads: part rules, staging and completion."""

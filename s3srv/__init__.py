@@ -1,0 +1,1 @@
+"""s3srv: a durable S3 server."""

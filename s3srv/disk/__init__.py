@@ -1,0 +1,1 @@
+"""Durability: linger windows, the journal, blobs, checkpoints and recovery."""

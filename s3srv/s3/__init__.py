@@ -1,0 +1,1 @@
+"""The S3 front: one routing table, and a file for each family of operations."""

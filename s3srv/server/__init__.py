@@ -1,0 +1,1 @@
+"""Settings, the two listeners, start-up and drain."""

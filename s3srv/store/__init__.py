@@ -1,0 +1,1 @@
+"""What buckets, objects and versions mean. Knows no HTTP."""
