@@ -1,0 +1,39 @@
+"""What the S3 front needs of an HTTP connection: one request, and the means to answer it."""
+
+from typing import Protocol
+
+from s3srv.auth.head import Head
+
+
+class Exchange(Protocol):
+    """One request and its reply.
+
+    Reply headers are sent as Latin-1, and none may hold a line break. The connection adds Date,
+    Server, Connection and Content-Length, and leaves out the body of a reply to HEAD.
+    """
+
+    head: Head
+    peer: str  # the client's IP address
+    secure: bool
+    tls_version: str | None
+    # None when the body comes in HTTP chunks, or when the request declares no length.
+    content_length: int | None
+
+    async def read(self) -> bytes:
+        """The next piece of the body, or b"" at its end.
+
+        The first call sends `100 Continue` if the client waits for it. Raises S3Error if the
+        body is cut short, badly framed or stalled.
+        """
+
+    def reply(self, status: int, headers: dict[str, str], body: bytes = b"") -> None:
+        """Send a whole reply."""
+
+    def start(self, status: int, headers: dict[str, str], length: int) -> None:
+        """Send the head of a reply whose body, of `length` bytes, follows through `write`."""
+
+    async def write(self, data: bytes | memoryview) -> None:
+        """Send part of the body, waiting for a slow client. Raises ConnectionError if it left."""
+
+    def abort(self) -> None:
+        """Cut the connection, so that the client cannot take a started reply for a whole one."""
