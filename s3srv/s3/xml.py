@@ -1,0 +1,192 @@
+"""Reading the XML of requests and writing the XML of replies.
+
+Requests are parsed without DTDs, to a bounded depth and number of elements, and namespaces are
+ignored. Keys may hold characters that XML 1.0 forbids. AWS writes those as character references,
+so both directions do the same here.
+"""
+
+import re
+import secrets
+from xml.etree.ElementTree import ParseError
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import DefusedXMLParser
+
+from s3srv.errors import S3Error
+
+NAMESPACE = "http://s3.amazonaws.com/doc/2006-03-01/"
+DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
+
+MAX_DEPTH = 16
+# The largest real document is a Complete of 10,000 parts, at four elements each.
+MAX_ELEMENTS = 150_000
+
+_FORBIDDEN_CODES = frozenset({*range(0x20), 0xFFFE, 0xFFFF} - {0x09, 0x0A, 0x0D})
+_ESCAPES = {code: f"&#x{code:x};" for code in _FORBIDDEN_CODES | {0x0A, 0x0D}} | {
+    ord("&"): "&amp;",
+    ord("<"): "&lt;",
+    ord(">"): "&gt;",
+}
+_NEEDS_ESCAPE = re.compile("[&<>\x00-\x08\x0a-\x1f\ufffe\uffff]")
+_FORBIDDEN = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]|\xef\xbf[\xbe\xbf]")
+# A CDATA section is matched so as to be skipped: a reference inside one is plain text.
+_REFERENCE = re.compile(rb"<!\[CDATA\[.*?(?:]]>|\Z)|&#(?:x([0-9a-fA-F]{1,8})|([0-9]{1,8}));", re.S)
+_INTEGER = re.compile(r"[+-]?[0-9]{1,19}")
+
+
+def malformed(reason: str) -> S3Error:
+    return S3Error(
+        "MalformedXML",
+        f"The XML you provided was not well-formed or did not fit the schema: {reason}",
+    )
+
+
+class Element:
+    """A parsed element. Whatever a reader requires and does not find is MalformedXML."""
+
+    __slots__ = ("attributes", "children", "name", "text")
+
+    def __init__(self, name: str, attributes: dict[str, str]) -> None:
+        self.name = name
+        self.attributes = attributes
+        self.text = ""  # exactly as sent, since white space is part of a key
+        self.children: list[Element] = []
+
+    def all(self, name: str) -> list["Element"]:
+        return [child for child in self.children if child.name == name]
+
+    def find(self, name: str) -> "Element | None":
+        """The child of this name, which may be absent but not repeated."""
+        found = self.all(name)
+        if len(found) > 1:
+            raise malformed(f"{self.name} has more than one {name}")
+        return found[0] if found else None
+
+    def child(self, name: str) -> "Element":
+        found = self.find(name)
+        if found is None:
+            raise malformed(f"{self.name} lacks {name}")
+        return found
+
+    def get(self, name: str) -> str | None:
+        """The text of an optional child."""
+        found = self.find(name)
+        return None if found is None else found.text
+
+    def require(self, name: str) -> str:
+        """The text of a required child."""
+        return self.child(name).text
+
+    def texts(self, name: str) -> list[str]:
+        return [child.text for child in self.all(name)]
+
+    def integer(self, name: str) -> int | None:
+        text = self.get(name)
+        if text is None:
+            return None
+        if not _INTEGER.fullmatch(text.strip()):
+            raise malformed(f"{name} must be an integer")
+        return int(text)
+
+    def boolean(self, name: str) -> bool | None:
+        text = self.get(name)
+        if text is None:
+            return None
+        word = text.strip().lower()
+        if word not in ("true", "false"):
+            raise malformed(f"{name} must be true or false")
+        return word == "true"
+
+    def only(self, *names: str) -> "Element":
+        """Refuse children of any other name, so that nothing sent is ignored."""
+        for child in self.children:
+            if child.name not in names:
+                raise malformed(f"{child.name} is not expected in {self.name}")
+        return self
+
+
+class _Builder:
+    """The parser's target. The parser sees forbidden characters as `mask` and four hex digits."""
+
+    def __init__(self, mask: str) -> None:
+        self._mask = mask
+        self._open = [Element("", {})]
+        self._texts: list[list[str]] = [[]]
+        self._count = 0
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        self._count += 1
+        if len(self._open) > MAX_DEPTH or self._count > MAX_ELEMENTS:
+            raise malformed("it is nested too deeply or has too many elements")
+        local = {_local(name): self._unmask(value) for name, value in attributes.items()}
+        opened = Element(self._unmask(_local(tag)), local)
+        self._open[-1].children.append(opened)
+        self._open.append(opened)
+        self._texts.append([])
+
+    def data(self, text: str) -> None:
+        self._texts[-1].append(text)
+
+    def end(self, _tag: str) -> None:
+        self._open.pop().text = self._unmask("".join(self._texts.pop()))
+
+    def close(self) -> Element:
+        return self._open[0].children[0]
+
+    def _unmask(self, text: str) -> str:
+        if self._mask not in text:
+            return text
+        first, *rest = text.split(self._mask)
+        return first + "".join(chr(int(piece[:4], 16)) + piece[4:] for piece in rest)
+
+
+def _local(name: str) -> str:
+    return name.rpartition("}")[2]
+
+
+def _mask_forbidden(body: bytes, mask: bytes) -> bytes:
+    def reference(match: re.Match[bytes]) -> bytes:
+        code = int(match[1], 16) if match[1] else int(match[2] or -1)
+        return b"%s%04x" % (mask, code) if code in _FORBIDDEN_CODES else match[0]
+
+    if b"&#" in body:
+        body = _REFERENCE.sub(reference, body)
+    return _FORBIDDEN.sub(lambda match: b"%s%04x" % (mask, ord(match[0].decode())), body)
+
+
+def parse(body: bytes, *roots: str) -> Element:
+    """The root element of a UTF-8 document. It must bear one of the names in `roots`."""
+    mask = "~" + secrets.token_hex(8)
+    parser = DefusedXMLParser(target=_Builder(mask), encoding="utf-8", forbid_dtd=True)
+    try:
+        parser.feed(_mask_forbidden(body.lstrip(), mask.encode()))
+        root: Element = parser.close()
+    except DefusedXmlException:
+        raise malformed("a document type declaration is not allowed") from None
+    except (ParseError, ValueError, LookupError) as error:
+        raise malformed(str(error)) from None
+    if root.name not in roots:
+        raise malformed(f"the root element must be {roots[0]}")
+    return root
+
+
+def escape(text: str) -> str:
+    """`text` as element content that a parser gives back unchanged."""
+    return text.translate(_ESCAPES) if _NEEDS_ESCAPE.search(text) else text
+
+
+def leaf(name: str, value: str | int | None) -> str:
+    """An element that holds a value, or nothing at all for None."""
+    if value is None:
+        return ""
+    text = escape(value) if isinstance(value, str) else str(value).lower()
+    return f"<{name}>{text}</{name}>"
+
+
+def node(name: str, *children: str) -> str:
+    """An element around `children`, which are XML already."""
+    return f"<{name}>{''.join(children)}</{name}>"
+
+
+def document(root: str, *children: str) -> bytes:
+    return f'{DECLARATION}<{root} xmlns="{NAMESPACE}">{"".join(children)}</{root}>'.encode()
