@@ -1,0 +1,48 @@
+"""S3's limits on tags, and the query-string form that `x-amz-tagging` gives them."""
+
+import unicodedata
+from collections.abc import Iterable
+from urllib.parse import parse_qsl
+
+from s3srv.errors import S3Error, invalid_argument
+
+MAX_OBJECT_TAGS = 10
+MAX_BUCKET_TAGS = 50
+MAX_KEY_LENGTH = 128
+MAX_VALUE_LENGTH = 256
+
+
+def check_tags(pairs: Iterable[tuple[str, str]], limit: int = MAX_OBJECT_TAGS) -> dict[str, str]:
+    """The tags in key order, as AWS returns them."""
+    tags: dict[str, str] = {}
+    for key, value in pairs:
+        if not key or not _fits(key, MAX_KEY_LENGTH):
+            raise S3Error("InvalidTag", "The TagKey you have provided is invalid", TagKey=key)
+        if key.startswith("aws:"):
+            raise S3Error("InvalidTag", "Your TagKey cannot be prefixed with aws:", TagKey=key)
+        if not _fits(value, MAX_VALUE_LENGTH):
+            message = "The TagValue you have provided is invalid"
+            raise S3Error("InvalidTag", message, TagKey=key, TagValue=value)
+        if key in tags:
+            message = "Cannot provide multiple Tags with the same key"
+            raise S3Error("InvalidTag", message, TagKey=key)
+        tags[key] = value
+        if len(tags) > limit:
+            raise S3Error("InvalidTag", f"The number of tags cannot be greater than {limit}")
+    return dict(sorted(tags.items()))
+
+
+def parse_tag_header(text: str) -> dict[str, str]:
+    try:
+        pairs = parse_qsl(text.encode("latin-1").decode(), keep_blank_values=True, errors="strict")
+    except UnicodeError:
+        message = "The header 'x-amz-tagging' must be UTF-8, encoded as URL query parameters."
+        raise invalid_argument("x-amz-tagging", text, message) from None
+    return check_tags(pairs)
+
+
+def _fits(text: str, length: int) -> bool:
+    """Tags hold letters, numbers, spaces and a few signs. Their length is counted in UTF-16."""
+    return len(text.encode("utf-16-le", "surrogatepass")) <= 2 * length and all(
+        c in "+-=._:/@" or unicodedata.category(c)[0] in "LMNZ" for c in text
+    )
