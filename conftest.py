@@ -1,0 +1,16 @@
+"""Command-line options of the test suites. pytest reads them only from this folder."""
+
+
+def pytest_addoption(parser):
+    group = parser.getgroup("conformance")
+    group.addoption(
+        "--endpoint",
+        metavar="URL",
+        help="run conformance/ against this S3 server, with the keys in AWS_ACCESS_KEY_ID and "
+        "AWS_SECRET_ACCESS_KEY (default: start s3srv)",
+    )
+    group.addoption(
+        "--full-sync",
+        action="store_true",
+        help="make the sync tests move Python's standard library and a 1 GiB file",
+    )
