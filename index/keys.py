@@ -1,0 +1,103 @@
+"""The keys of the index's rows. They are part of the stored format.
+
+The first byte names the kind of row. Numbers are big-endian, so that they sort.
+"""
+
+BUCKET = b"b"  # name -> Bucket
+USAGE = b"z"  # bucket -> Usage
+KEY_GENERATION = b"g"  # bucket name -> how often its key was rotated; outlives the bucket
+USER = b"u"  # name -> User
+ACCESS_KEY = b"k"  # access key -> user name
+USER_ID = b"i"  # canonical id -> user name
+CURRENT = b"o"  # bucket, key -> the latest Version, unless that is a delete marker
+OLDER = b"v"  # bucket, key, inverted stamp -> every other Version, newest first
+NULL = b"n"  # bucket, key -> the stamp of the null version, when it is an OLDER row
+MANIFEST = b"m"  # id -> Manifest
+EXTENT = b"e"  # manifest id, index -> Extent
+PIECE = b"p"  # id -> Piece
+SEGMENT = b"s"  # number -> the live bytes in that journal segment
+UPLOAD = b"U"  # bucket, key, upload id -> Upload
+PART = b"P"  # upload id, number -> Part
+RECEIPT = b"r"  # bucket, token -> Receipt
+TIMER = b"x"  # due time, row -> Expiry, or nothing if that row is simply to be deleted
+EVENT = b"q"  # webhook, sequence number -> Event
+OUTBOX = b"Q"  # webhook -> Outbox
+MASTER_KEY = b"M"  # -> the fingerprint of the master key, once data depends on it
+
+# Every row sorts below this.
+END = b"\xff"
+# Few rows, which most requests read.
+HOT = frozenset(BUCKET + USAGE + KEY_GENERATION + USER + ACCESS_KEY + USER_ID + SEGMENT + OUTBOX)
+
+_LAST_STAMP = (1 << 64) - 1
+_KEY_END = b"\0\0"
+
+
+def named(kind: bytes, name: str) -> bytes:
+    return kind + name.encode()
+
+
+def scope(kind: bytes, name: str) -> bytes:
+    """The prefix of one bucket's, or one webhook's, rows of a kind."""
+    return b"%b%b\0" % (kind, name.encode())
+
+
+def scoped(kind: bytes, bucket: str, key: str) -> bytes:
+    return b"%b%b\0%b" % (kind, bucket.encode(), key.encode())
+
+
+def past(prefix: bytes) -> bytes:
+    """The first key after all that start with `prefix`."""
+    stem = prefix.rstrip(b"\xff")
+    return stem[:-1] + bytes([stem[-1] + 1])
+
+
+def escape(key: bytes) -> bytes:
+    """Make room for a terminator after `key`, keeping its order among other keys."""
+    return key.replace(b"\0", b"\0\1")
+
+
+def family(kind: bytes, bucket: str, key: bytes) -> bytes:
+    """The prefix of one key's OLDER or UPLOAD rows."""
+    return scope(kind, bucket) + escape(key) + _KEY_END
+
+
+def key_in_family(rest: bytes) -> bytes:
+    """The object key in an OLDER or UPLOAD row's key, given what follows its scope."""
+    return rest[: rest.index(_KEY_END)].replace(b"\0\1", b"\0")
+
+
+def newest_first(stamp: int) -> bytes:
+    return (_LAST_STAMP - stamp).to_bytes(8)
+
+
+def older(bucket: str, key: str, stamp: int) -> bytes:
+    return family(OLDER, bucket, key.encode()) + newest_first(stamp)
+
+
+def upload(bucket: str, key: str, upload_id: str) -> bytes:
+    return family(UPLOAD, bucket, key.encode()) + upload_id.encode()
+
+
+def part(upload_id: str, number: int) -> bytes:
+    return scope(PART, upload_id) + number.to_bytes(4)
+
+
+def extent(manifest: bytes, index: int) -> bytes:
+    return EXTENT + manifest + index.to_bytes(4)
+
+
+def segment(number: int) -> bytes:
+    return SEGMENT + number.to_bytes(8)
+
+
+def timer(due: int, row: bytes = b"") -> bytes:
+    return TIMER + due.to_bytes(8) + row
+
+
+def row_of_timer(key: bytes) -> bytes:
+    return key[len(TIMER) + 8 :]
+
+
+def event(webhook: str, sequence: int) -> bytes:
+    return scope(EVENT, webhook) + sequence.to_bytes(8)

@@ -1,0 +1,91 @@
+"""Paging through keys in UTF-8 byte order, rolled up at a delimiter.
+
+A page costs one seek, and one more for each common prefix, however many keys lie under it.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from s3srv.index import keys
+
+T = TypeVar("T")
+
+# Given a start and a stop key, yields keys with their items. None marks a key to pass over.
+Source = Callable[[bytes, bytes], Iterator[tuple[bytes, T | None]]]
+
+# How many keys one call passes over before it lets other requests run.
+_PASS_OVER_LIMIT = 1000
+# No UTF-8 text holds this byte.
+_PAST_ALL_KEYS = b"\xff"
+
+
+@dataclass(frozen=True, slots=True)
+class Query:
+    prefix: str = ""
+    delimiter: str = ""
+    # Only keys and common prefixes that sort after this.
+    after: str = ""
+    limit: int = 1000
+
+
+@dataclass(slots=True)
+class Page(Generic[T]):
+    entries: list[tuple[str, T]] = field(default_factory=list)
+    prefixes: list[str] = field(default_factory=list)
+    truncated: bool = False
+
+    @property
+    def last(self) -> str:
+        """The last key or common prefix: the next page's `after`."""
+        key = self.entries[-1][0] if self.entries else ""
+        return max(key, self.prefixes[-1] if self.prefixes else "")
+
+    @property
+    def last_item(self) -> T | None:
+        """The last entry's item, unless the page ends with a common prefix."""
+        if self.entries and self.entries[-1][0] == self.last:
+            return self.entries[-1][1]
+        return None
+
+
+def first_key(query: Query, *, within_after: bool = False) -> bytes:
+    """Where a page starts. `within_after` is for keys with several entries, some still to come."""
+    prefix, after = query.prefix.encode(), query.after.encode()
+    if not after or after < prefix:
+        return prefix
+    if query.delimiter and after.startswith(prefix):
+        delimiter = query.delimiter.encode()
+        at = after.find(delimiter, len(prefix))
+        if at >= 0:
+            return keys.past(after[: at + len(delimiter)])
+    return after if within_after else after + b"\0"
+
+
+def fill(page: Page[T], source: Source[T], query: Query, start: bytes) -> bytes | None:
+    """Add entries from `start` on. Returns None when the page is done, or else where to go on."""
+    prefix, delimiter = query.prefix.encode(), query.delimiter.encode()
+    stop = prefix + _PAST_ALL_KEYS
+    entries = page.entries
+    room = query.limit - len(entries) - len(page.prefixes)
+    passed_over = 0
+    while query.limit and start < stop:
+        for key, item in source(start, stop):
+            if item is None:
+                passed_over += 1
+                if passed_over == _PASS_OVER_LIMIT:
+                    return key + b"\0"
+                continue
+            if not room:
+                page.truncated = True
+                return None
+            room -= 1
+            if delimiter and (at := key.find(delimiter, len(prefix))) >= 0:
+                common = key[: at + len(delimiter)]
+                page.prefixes.append(common.decode())
+                start = keys.past(common)
+                break
+            entries.append((key.decode(), item))
+        else:
+            break
+    return None

@@ -1,0 +1,263 @@
+"""The values of the index's rows, as MessagePack. They are part of the stored format.
+
+A record may gain fields, at its end and with defaults. None may be renamed, moved or removed.
+Times named `stamp`, `created` and `expires` are microseconds since the epoch.
+"""
+
+from typing import Literal
+
+from msgspec import Struct, msgpack
+
+from s3srv.auth.model import Grants, Ownership, PublicAccessBlock
+from s3srv.index.configs import (
+    CorsRule,
+    DefaultEncryption,
+    DefaultRetention,
+    LifecycleRule,
+    NotificationRule,
+    Website,
+)
+
+MICROS = 1_000_000
+NULL_VERSION = "null"
+
+ChecksumType = Literal["FULL_OBJECT", "COMPOSITE"]
+LockMode = Literal["GOVERNANCE", "COMPLIANCE"]
+
+
+class Record(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
+    """Stored as an array, so that the many small rows carry no field names."""
+
+
+class Checksum(Record, frozen=True):
+    algorithm: str  # as in botocore's model: "CRC32", "SHA256"...
+    value: str  # base64, followed by "-N" when composite
+    type: ChecksumType = "FULL_OBJECT"
+
+
+class Retention(Record, frozen=True):
+    mode: LockMode
+    until: float  # seconds since the epoch
+
+
+class Encryption(Record, frozen=True):
+    algorithm: str  # "AES256", "aws:kms", "aws:kms:dsse", or "customer" for SSE-C
+    wrapped_key: bytes
+    kms_key_id: str | None = None
+    kms_context: str | None = None
+    bucket_key: bool = False
+
+
+class Attributes(Record, frozen=True):
+    """What a writer says about an object, apart from its bytes."""
+
+    owner: str
+    # System metadata under lower-case header names: content-type, cache-control...
+    headers: dict[str, str] = {}
+    # User metadata, without "x-amz-meta-". Values are the header's bytes, decoded as Latin-1.
+    metadata: dict[str, str] = {}
+    tags: dict[str, str] = {}
+    grants: Grants = None
+    storage_class: str = "STANDARD"
+    retention: Retention | None = None
+    legal_hold: bool | None = None
+
+
+class Summary(Record, frozen=True):
+    """The first fields of a Version: all that a listing decodes."""
+
+    stamp: int
+    size: int
+    etag: str  # without quotes
+    owner: str
+    checksum: Checksum | None = None
+    storage_class: str = "STANDARD"
+    expires: int = 0
+
+    @property
+    def modified(self) -> int:
+        """Last-Modified, in whole seconds."""
+        return self.stamp // MICROS
+
+
+class Version(Summary, frozen=True):
+    """One version of an object, or a delete marker. Its stamp orders it among its key's."""
+
+    null: bool = True
+    # The id of the only piece when `extents` is 0, otherwise of a manifest. Empty for no bytes.
+    content: bytes = b""
+    headers: dict[str, str] = {}
+    metadata: dict[str, str] = {}
+    tags: dict[str, str] = {}
+    extents: int = 0
+    delete_marker: bool = False
+    grants: Grants = None
+    encryption: Encryption | None = None
+    retention: Retention | None = None
+    legal_hold: bool | None = None
+
+    @property
+    def version_id(self) -> str:
+        return NULL_VERSION if self.null else f"{self.stamp:016x}"
+
+
+class Manifest(Record, frozen=True):
+    """A list of extents that versions share. Each version sees its first `extents` of them."""
+
+    refs: int
+    count: int
+
+
+class Extent(Record, frozen=True):
+    """A whole piece at an offset of an object: one part, or one append."""
+
+    piece: bytes  # empty for no bytes
+    offset: int
+    size: int
+    number: int
+    checksum: Checksum | None = None
+
+
+class Piece(Record, frozen=True):
+    """Immutable stored bytes: in a journal segment, or in a file of their own if `segment` is 0."""
+
+    refs: int
+    size: int
+    segment: int = 0
+    offset: int = 0
+    crc: int = 0
+    # The upload in whose directory the file was staged.
+    group: str = ""
+
+
+class Upload(Record, frozen=True):
+    id: str
+    stamp: int
+    initiator: str
+    attributes: Attributes
+    checksum_algorithm: str | None = None
+    checksum_type: ChecksumType | None = None
+    encryption: Encryption | None = None
+    expires_in: int | None = None
+
+
+class Part(Record, frozen=True):
+    number: int
+    stamp: int
+    size: int
+    etag: str
+    piece: bytes
+    # In the upload's algorithm or, if it has none, in the one that the part was sent with.
+    checksum: Checksum | None
+    # The part's share of the object's checksum.
+    digest: bytes
+
+
+class Receipt(Record, frozen=True):
+    """The outcome of a request that clients may repeat."""
+
+    fingerprint: bytes
+    version: Version
+
+
+class Usage(Record, frozen=True):
+    """Every stored version counts; delete markers do not."""
+
+    objects: int = 0
+    bytes: int = 0
+    staged_bytes: int = 0
+
+
+class Quota(Record, frozen=True):
+    bytes: int | None = None
+    objects: int | None = None
+
+
+class Expiry(Record, frozen=True):
+    """The version that a timer ends."""
+
+    bucket: str
+    key: str
+    stamp: int
+
+
+class Origin(Record, frozen=True):
+    """Who made a change, for its events."""
+
+    principal: str = "s3srv"
+    source_ip: str = ""
+    request_id: str = ""
+
+
+class Event(Record, frozen=True):
+    name: str  # "ObjectCreated:Put"
+    stamp: int
+    rule_id: str
+    bucket: str
+    bucket_owner: str
+    key: str
+    size: int
+    etag: str
+    version_id: str | None  # None in a bucket that was never versioned
+    origin: Origin
+
+
+class Outbox(Record, frozen=True):
+    """The counters of one webhook's queue."""
+
+    next: int = 0
+    backlog: int = 0
+    dropped: int = 0
+
+
+class Bucket(Struct, frozen=True, omit_defaults=True):
+    name: str
+    owner: str
+    # Tells this bucket from an earlier one of the same name.
+    created: int
+    location: str | None = None
+    versioning: Literal["Enabled", "Suspended"] | None = None
+    grants: Grants = None
+    policy: str | None = None
+    public_access_block: PublicAccessBlock | None = None
+    ownership: Ownership | None = None
+    lock_enabled: bool = False
+    default_retention: DefaultRetention | None = None
+    encryption: DefaultEncryption | None = None
+    tags: dict[str, str] | None = None
+    cors: tuple[CorsRule, ...] = ()
+    lifecycle: tuple[LifecycleRule, ...] = ()
+    website: Website | None = None
+    notifications: tuple[NotificationRule, ...] = ()
+    quota: Quota | None = None
+
+
+class User(Struct, frozen=True, omit_defaults=True):
+    name: str
+    id: str
+    display_name: str
+    access_key: str
+    secret_key: str
+    created: int
+    email: str | None = None
+
+    def __repr__(self) -> str:
+        return f"User({self.name!r})"
+
+
+encode = msgpack.Encoder().encode
+decode_bucket = msgpack.Decoder(Bucket).decode
+decode_event = msgpack.Decoder(Event).decode
+decode_expiry = msgpack.Decoder(Expiry).decode
+decode_extent = msgpack.Decoder(Extent).decode
+decode_int = msgpack.Decoder(int).decode
+decode_manifest = msgpack.Decoder(Manifest).decode
+decode_outbox = msgpack.Decoder(Outbox).decode
+decode_part = msgpack.Decoder(Part).decode
+decode_piece = msgpack.Decoder(Piece).decode
+decode_receipt = msgpack.Decoder(Receipt).decode
+decode_summary = msgpack.Decoder(Summary).decode
+decode_upload = msgpack.Decoder(Upload).decode
+decode_usage = msgpack.Decoder(Usage).decode
+decode_user = msgpack.Decoder(User).decode
+decode_version = msgpack.Decoder(Version).decode
