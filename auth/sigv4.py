@@ -1,0 +1,149 @@
+"""The steps of Signature Version 4, as pure functions. Text is wire text (see wire.py)."""
+
+import hmac
+import re
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from hashlib import sha256
+from urllib.parse import quote, unquote_to_bytes, urlencode, urlsplit
+
+from s3srv.auth.signing_time import format_stamp
+from s3srv.auth.wire import signature_mismatch, to_wire, utf8
+
+ALGORITHM = "AWS4-HMAC-SHA256"
+UNSIGNED_PAYLOAD = "UNSIGNED-PAYLOAD"
+EMPTY_SHA256 = sha256().hexdigest()
+MAX_EXPIRES_SECONDS = 7 * 24 * 60 * 60
+
+_PLAIN_PATH = re.compile(r"[A-Za-z0-9_.~/-]*").fullmatch
+_PLAIN_PARAMETER = re.compile(r"[A-Za-z0-9_.~-]*").fullmatch
+_BLANKS = re.compile(r"[ \t]+")
+
+
+def canonical_uri(raw_path: str) -> str:
+    """Encoded exactly once. S3 does not normalise `//` or `..`."""
+    if _PLAIN_PATH(raw_path):
+        return raw_path
+    return quote(unquote_to_bytes(raw_path.encode("latin-1")), safe="/")
+
+
+def canonical_query(raw_query: str) -> str:
+    if not raw_query:
+        return ""
+    parameters = (parameter.partition("=") for parameter in raw_query.split("&") if parameter)
+    pairs = sorted((_uri_encode(name), _uri_encode(value)) for name, _, value in parameters)
+    return "&".join([f"{name}={value}" for name, value in pairs if name != "X-Amz-Signature"])
+
+
+def _uri_encode(raw: str) -> str:
+    if _PLAIN_PARAMETER(raw):
+        return raw
+    return quote(unquote_to_bytes(raw.replace("+", " ").encode("latin-1")), safe="")
+
+
+def canonical_headers(headers: Mapping[str, str], names: Iterable[str]) -> str:
+    lines = ""
+    for name in names:
+        lines += f"{name}:{headers.get(name, '')}\n"
+    return _BLANKS.sub(" ", lines) if "  " in lines or "\t" in lines else lines
+
+
+def canonical_request(
+    method: str, uri: str, query: str, headers: str, signed_headers: str, payload_hash: str
+) -> bytes:
+    text = f"{method}\n{uri}\n{query}\n{headers}\n{signed_headers}\n{payload_hash}"
+    return text.encode("latin-1")
+
+
+def string_to_sign(stamp: str, scope: str, request: bytes) -> bytes:
+    return f"{ALGORITHM}\n{stamp}\n{scope}\n{sha256(request).hexdigest()}".encode("latin-1")
+
+
+class SigningKey:
+    """HMAC-SHA256 (RFC 2104) with the key's two blocks already hashed.
+
+    Copying two hash states takes about half the time of `hmac.digest`, on every request.
+    """
+
+    __slots__ = ("_inner", "_outer")
+
+    def __init__(self, key: bytes) -> None:
+        block = key.ljust(sha256().block_size, b"\0")
+        self._inner = sha256(bytes(byte ^ 0x36 for byte in block))
+        self._outer = sha256(bytes(byte ^ 0x5C for byte in block))
+
+    def sign(self, message: bytes) -> str:
+        inner = self._inner.copy()
+        inner.update(message)
+        outer = self._outer.copy()
+        outer.update(inner.digest())
+        return outer.hexdigest()
+
+    def signed(self, message: bytes, signature: str) -> bool:
+        """Compares in constant time."""
+        return signature.isascii() and hmac.compare_digest(self.sign(message), signature)
+
+
+@lru_cache(maxsize=2048)
+def signing_key(secret: str, scope: str) -> SigningKey:
+    key = b"AWS4" + utf8(secret)
+    for part in scope.encode("latin-1").split(b"/"):
+        key = hmac.digest(key, part, "sha256")
+    return SigningKey(key)
+
+
+class ChunkSigner:
+    """Follows the chain of an aws-chunked body: each signature covers the one before it."""
+
+    def __init__(self, access_key: str, key: SigningKey, stamp: str, scope: str, seed: str) -> None:
+        self._access_key = access_key
+        self._key = key
+        self._stamp_and_scope = f"{stamp}\n{scope}"
+        self._previous = seed
+
+    def verify_chunk(self, chunk_hash: str, signature: str) -> None:
+        self._verify("PAYLOAD", f"{EMPTY_SHA256}\n{chunk_hash}", signature)
+
+    def verify_trailer(self, trailers: Mapping[str, str], signature: str) -> None:
+        lines = canonical_headers(trailers, sorted(trailers))
+        self._verify("TRAILER", sha256(lines.encode("latin-1")).hexdigest(), signature)
+
+    def _verify(self, kind: str, hashes: str, signature: str) -> None:
+        text = f"{ALGORITHM}-{kind}\n{self._stamp_and_scope}\n{self._previous}\n{hashes}"
+        message = text.encode("latin-1")
+        if not self._key.signed(message, signature):
+            raise signature_mismatch(self._access_key, signature, message)
+        self._previous = signature
+
+
+def presign(
+    method: str,
+    endpoint_url: str,
+    bucket: str,
+    key: str,
+    access_key: str,
+    secret: str,
+    expires: int,
+    now: float,
+    region: str,
+) -> str:
+    """A path-style URL that is good for `expires` seconds from `now`."""
+    endpoint = urlsplit(endpoint_url)
+    # Clients leave a default port out of the Host header, and browsers lower its case.
+    host = endpoint.netloc.lower().removesuffix(":443" if endpoint.scheme == "https" else ":80")
+    path = endpoint.path.rstrip("/") + quote(f"/{bucket}/{key}" if key else f"/{bucket}")
+    stamp = format_stamp(now)
+    scope = f"{stamp[:8]}/{region}/s3/aws4_request"
+    parameters = {
+        "X-Amz-Algorithm": ALGORITHM,
+        "X-Amz-Credential": utf8(f"{access_key}/{scope}"),
+        "X-Amz-Date": stamp,
+        "X-Amz-Expires": expires,
+        "X-Amz-SignedHeaders": "host",
+    }
+    query = canonical_query(urlencode(parameters))
+    headers = f"host:{to_wire(host)}\n"
+    request = canonical_request(method, to_wire(path), query, headers, "host", UNSIGNED_PAYLOAD)
+    scope = to_wire(scope)
+    signature = signing_key(secret, scope).sign(string_to_sign(stamp, scope, request))
+    return f"{endpoint.scheme}://{host}{path}?{query}&X-Amz-Signature={signature}"
