@@ -1,0 +1,109 @@
+"""Access control lists: canned ACLs, grant headers, ownership, and what a bucket accepts."""
+
+import re
+from typing import Literal
+
+from s3srv.auth.model import BucketAccess, Caller, Grant, Grants, Permission
+from s3srv.errors import S3Error, invalid_argument
+
+ALL_USERS = "http://acs.amazonaws.com/groups/global/AllUsers"
+AUTHENTICATED_USERS = "http://acs.amazonaws.com/groups/global/AuthenticatedUsers"
+LOG_DELIVERY = "http://acs.amazonaws.com/groups/s3/LogDelivery"
+GROUPS = frozenset({ALL_USERS, AUTHENTICATED_USERS, LOG_DELIVERY})
+PUBLIC_GROUPS = frozenset({ALL_USERS, AUTHENTICATED_USERS})
+
+GranteeKind = Literal["id", "uri", "emailAddress"]
+
+_GROUP_ACLS: dict[str, tuple[Grant, ...]] = {
+    "public-read": (Grant("Group", ALL_USERS, "READ"),),
+    "public-read-write": (Grant("Group", ALL_USERS, "READ"), Grant("Group", ALL_USERS, "WRITE")),
+    "authenticated-read": (Grant("Group", AUTHENTICATED_USERS, "READ"),),
+    "log-delivery-write": (
+        Grant("Group", LOG_DELIVERY, "WRITE"),
+        Grant("Group", LOG_DELIVERY, "READ_ACP"),
+    ),
+}
+_BUCKET_OWNER_ACLS: dict[str, Permission] = {
+    "bucket-owner-read": "READ",
+    "bucket-owner-full-control": "FULL_CONTROL",
+}
+_GRANTEE_KINDS: dict[str, GranteeKind] = {"id": "id", "uri": "uri", "emailaddress": "emailAddress"}
+_GRANTEE = re.compile(r'\s*+(\w++)\s*+=\s*+(?:"([^"]++)"|([^\s",]++))\s*+(?:,|\Z)')
+
+
+def canned_grants(name: str, owner: str, bucket_owner: str) -> Grants:
+    """The grants that the value of `x-amz-acl` stands for."""
+    if name == "private":
+        return None
+    if name in _GROUP_ACLS:
+        return (*_GROUP_ACLS[name], _full_control(owner))
+    if name in _BUCKET_OWNER_ACLS:
+        if owner == bucket_owner:
+            return None
+        return _full_control(owner), Grant("CanonicalUser", bucket_owner, _BUCKET_OWNER_ACLS[name])
+    if name == "aws-exec-read":
+        raise S3Error("NotImplemented", "The ACL aws-exec-read grants to EC2: it is not supported.")
+    known = ", ".join(["private", *_GROUP_ACLS, *_BUCKET_OWNER_ACLS])
+    raise invalid_argument("x-amz-acl", name, f"The canned ACL must be one of: {known}.")
+
+
+def effective_grants(grants: Grants, owner: str) -> tuple[Grant, ...]:
+    """`grants`, with the default ACL spelled out."""
+    return (_full_control(owner),) if grants is None else grants
+
+
+def is_public(grants: Grants) -> bool:
+    return any(grant.kind == "Group" and grant.grantee in PUBLIC_GROUPS for grant in grants or ())
+
+
+def parse_grant_header(value: str) -> list[tuple[GranteeKind, str]]:
+    """The grantees in an `x-amz-grant-*` header, such as `id="1", emailAddress=a@example.com`."""
+    grantees: list[tuple[GranteeKind, str]] = []
+    position = 0
+    while position < len(value) or not grantees:
+        match = _GRANTEE.match(value, position)
+        if match is None or match[1].lower() not in _GRANTEE_KINDS:
+            message = 'A grant header lists id="...", uri="..." or emailAddress="...", with commas.'
+            raise invalid_argument("x-amz-grant", value, message)
+        kind, grantee = _GRANTEE_KINDS[match[1].lower()], match[2] or match[3]
+        if kind == "uri" and grantee not in GROUPS:
+            raise invalid_argument("uri", grantee, "Invalid group uri")
+        grantees.append((kind, grantee))
+        position = match.end()
+    return grantees
+
+
+def check_acls_enabled(bucket: BucketAccess) -> None:
+    """For PutBucketAcl and PutObjectAcl, which a bucket with ACLs disabled always refuses."""
+    if bucket.ownership == "BucketOwnerEnforced":
+        raise S3Error("AccessControlListNotSupported")
+
+
+def check_acl_allowed(bucket: BucketAccess, grants: Grants, owner: str) -> None:
+    """Refuse an ACL that the bucket's ownership controls or public access block rule out."""
+    if set(effective_grants(grants, owner)) != {_full_control(bucket.owner)}:
+        check_acls_enabled(bucket)
+    block = bucket.public_access_block
+    if block is not None and block.block_public_acls and is_public(grants):
+        message = "Access Denied: the bucket's BlockPublicAcls setting forbids public ACLs."
+        raise S3Error("AccessDenied", message)
+
+
+def object_owner(bucket: BucketAccess, caller: Caller, canned: str | None) -> str:
+    """Who owns an object that `caller` writes with the canned ACL `canned`.
+
+    Raises if the bucket has ACLs disabled and another user asks to keep the object.
+    """
+    # Root writes for the bucket's owner, who otherwise could not read what root put there.
+    if caller.id == bucket.owner or caller.kind == "root":
+        return bucket.owner
+    if canned == "bucket-owner-full-control":
+        handed_over = bucket.ownership in ("BucketOwnerEnforced", "BucketOwnerPreferred")
+        return bucket.owner if handed_over else caller.id
+    if canned is not None:
+        check_acls_enabled(bucket)
+    return bucket.owner if bucket.ownership == "BucketOwnerEnforced" else caller.id
+
+
+def _full_control(user_id: str) -> Grant:
+    return Grant("CanonicalUser", user_id, "FULL_CONTROL")

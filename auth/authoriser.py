@@ -1,0 +1,185 @@
+"""The one place that decides whether a caller may do something. It denies by default.
+
+Each user is like an AWS account. An explicit Deny comes first, then root and bucket keys, then
+ownership, the policy's Allow, and ACLs.
+"""
+
+from enum import Enum
+
+from s3srv.auth import actions
+from s3srv.auth.acl import ALL_USERS, AUTHENTICATED_USERS
+from s3srv.auth.condition_keys import Question
+from s3srv.auth.context import Context
+from s3srv.auth.model import (
+    BucketAccess,
+    Caller,
+    Grants,
+    ObjectAccess,
+    Permission,
+    PublicAccessBlock,
+)
+from s3srv.auth.policy import Policy, parse_policy
+from s3srv.errors import S3Error
+
+_NO_BLOCK = PublicAccessBlock()
+
+
+class _Refusal(Enum):
+    ROOT_ONLY = "only root may"
+    OWNER_ONLY = "only root and the bucket's owner may"
+    UNSIGNED = "the request is not signed"
+    BUCKET_KEY = "a bucket key reaches only the objects of its own bucket"
+    EXPLICIT_DENY = "of an explicit deny in the bucket policy"
+    RESTRICTED = "the bucket's policy is public and its RestrictPublicBuckets setting is on"
+    FOREIGN_OBJECT = "another user owns the object, and its ACL does not allow it"
+    POLICY_NOT_DELEGATED = "the bucket's owner cannot hand over control of the policy"
+    NOT_GRANTED = "no bucket policy or ACL allows it"
+
+
+def is_allowed(
+    caller: Caller,
+    action: str,
+    bucket: BucketAccess | None,
+    key: str | None,
+    obj: ObjectAccess | None,
+    context: Context,
+) -> bool:
+    """Whether `caller` may perform the IAM `action`.
+
+    `obj` is the version acted on, if there is one; for an upload, its owner is the initiator.
+    "s3:ListBucket" with a `key` asks whether the caller may learn that the key is missing.
+    """
+    return _refusal(caller, action, bucket, key, obj, context) is None
+
+
+def authorise(
+    caller: Caller,
+    action: str,
+    bucket: BucketAccess | None,
+    key: str | None,
+    obj: ObjectAccess | None,
+    context: Context,
+) -> None:
+    """Like `is_allowed`, but raises an error that gives the reason."""
+    refusal = _refusal(caller, action, bucket, key, obj, context)
+    if refusal is None:
+        return
+    # The reason must not tell someone with no rights in the bucket that the object exists.
+    if refusal is _Refusal.FOREIGN_OBJECT and not is_allowed(
+        caller, "s3:ListBucket", bucket, key, None, context
+    ):
+        refusal = _Refusal.NOT_GRANTED
+    code = "MethodNotAllowed" if refusal is _Refusal.POLICY_NOT_DELEGATED else "AccessDenied"
+    who = f"{caller.kind} {caller.name}" if caller.kind in ("user", "bucket-key") else caller.name
+    raise S3Error(code, f"Access Denied: {who} may not perform {action} because {refusal.value}.")
+
+
+def _refusal(
+    caller: Caller,
+    action: str,
+    bucket: BucketAccess | None,
+    key: str | None,
+    obj: ObjectAccess | None,
+    context: Context,
+) -> _Refusal | None:
+    if bucket is None or action in actions.SERVICE_ACTIONS:
+        return _service_refusal(caller, action, bucket)
+    is_root = caller.kind == "root"
+    if is_root or (caller.kind == "user" and caller.id == bucket.owner):
+        if bucket.policy is None and (is_root or obj is None or obj.owner == caller.id):
+            return None
+        # No policy can lock out those who must be able to mend it.
+        if action in actions.POLICY_ACTIONS:
+            return None
+    return _resource_refusal(Question(caller, action, bucket, key, obj, context))
+
+
+def _service_refusal(caller: Caller, action: str, bucket: BucketAccess | None) -> _Refusal | None:
+    if caller.kind == "root":
+        return None
+    if caller.kind == "anonymous":
+        return _Refusal.UNSIGNED
+    if action == actions.LIST_ALL_MY_BUCKETS:
+        return None
+    if caller.kind == "bucket-key":
+        return _Refusal.BUCKET_KEY
+    if action == actions.MANAGE_BUCKET_KEY:
+        return None if bucket is not None and bucket.owner == caller.id else _Refusal.OWNER_ONLY
+    return None if action == actions.CREATE_BUCKET else _Refusal.ROOT_ONLY
+
+
+def _resource_refusal(question: Question) -> _Refusal | None:
+    caller, action, bucket = question.caller, question.action, question.bucket
+    if action not in actions.RESOURCE_ACTIONS:
+        return _Refusal.NOT_GRANTED
+    policy = None if bucket.policy is None else parse_policy(bucket.policy)
+    if policy is not None and policy.denies(question):
+        return _Refusal.EXPLICIT_DENY
+    if caller.kind == "root":
+        return None
+    if caller.kind == "bucket-key":
+        within = caller.name == bucket.name and action in actions.BUCKET_KEY_ACTIONS
+        return None if within else _Refusal.BUCKET_KEY
+    if _started_the_upload(question) or _acl_allows(question):
+        return None
+    if _is_foreign_object(question):
+        return _Refusal.FOREIGN_OBJECT
+    return None if caller.id == bucket.owner else _policy_refusal(policy, question)
+
+
+def _policy_refusal(policy: Policy | None, question: Question) -> _Refusal | None:
+    if policy is None or not policy.allows(question):
+        return _Refusal.NOT_GRANTED
+    block = question.bucket.public_access_block or _NO_BLOCK
+    if policy.public and block.restrict_public_buckets:
+        return _Refusal.RESTRICTED
+    return _Refusal.POLICY_NOT_DELEGATED if question.action in actions.POLICY_ACTIONS else None
+
+
+def _started_the_upload(question: Question) -> bool:
+    upload, caller = question.obj, question.caller
+    # Anonymous callers share one id, so it proves nothing about who started an upload.
+    if question.action not in actions.UPLOAD_ACTIONS or caller.kind == "anonymous":
+        return False
+    return upload is not None and upload.owner == caller.id
+
+
+def _is_foreign_object(question: Question) -> bool:
+    """Whether the action is for an object's owner to allow, and that is not the bucket's owner."""
+    return (
+        question.obj is not None
+        and question.obj.owner != question.bucket.owner
+        and question.action in actions.OBJECT_ACL_PERMISSION
+        and question.bucket.ownership != "BucketOwnerEnforced"
+    )
+
+
+def _acl_allows(question: Question) -> bool:
+    caller, bucket, obj = question.caller, question.bucket, question.obj
+    if bucket.ownership == "BucketOwnerEnforced":
+        return False
+    grantees = _grantees(caller, bucket.public_access_block or _NO_BLOCK)
+    if permission := actions.BUCKET_ACL_PERMISSION.get(question.action):
+        return _granted(bucket.grants, grantees, permission)
+    if obj is not None and (permission := actions.OBJECT_ACL_PERMISSION.get(question.action)):
+        owns = ("CanonicalUser", obj.owner) in grantees
+        return owns or _granted(obj.grants, grantees, permission)
+    return False
+
+
+def _grantees(caller: Caller, block: PublicAccessBlock) -> list[tuple[str, str]]:
+    """The kind and name of each grantee that stands for the caller."""
+    itself = ("CanonicalUser", caller.id)
+    if caller.kind == "anonymous":
+        # What is granted to the anonymous id is granted to everyone.
+        return [] if block.ignore_public_acls else [itself, ("Group", ALL_USERS)]
+    if block.ignore_public_acls:
+        return [itself]
+    return [itself, ("Group", ALL_USERS), ("Group", AUTHENTICATED_USERS)]
+
+
+def _granted(grants: Grants, grantees: list[tuple[str, str]], permission: Permission) -> bool:
+    return any(
+        grant.permission in (permission, "FULL_CONTROL") and (grant.kind, grant.grantee) in grantees
+        for grant in grants or ()
+    )
