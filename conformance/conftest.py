@@ -19,6 +19,9 @@ from conformance.support import remove_bucket, set_versioning, unique_name
 
 DOMAIN = "s3.test"
 
+# These need other packages. `make test-clients` names the folder, which overrides this.
+collect_ignore = ["clients"]
+
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "tls: run over HTTPS as well as HTTP")
