@@ -39,7 +39,8 @@ BUCKET_ACTIONS = POLICY_ACTIONS | s3_actions("""
     GetBucketAbac PutBucketAbac ListTagsForResource TagResource UntagResource
     CreateBucketMetadataTableConfiguration GetBucketMetadataTableConfiguration
     DeleteBucketMetadataTableConfiguration UpdateBucketMetadataInventoryTableConfiguration
-    UpdateBucketMetadataJournalTableConfiguration
+    UpdateBucketMetadataJournalTableConfiguration UpdateBucketMetadataAnnotationTableConfiguration
+    GetBucketDefaultStorageClass PutBucketDefaultStorageClass
 """)
 
 OBJECT_ACTIONS = s3_actions("""
@@ -50,6 +51,7 @@ OBJECT_ACTIONS = s3_actions("""
     DeleteObjectTagging DeleteObjectVersionTagging
     GetObjectRetention PutObjectRetention GetObjectLegalHold PutObjectLegalHold
     BypassGovernanceRetention AbortMultipartUpload ListMultipartUploadParts
+    GetObjectAnnotation PutObjectAnnotation DeleteObjectAnnotation ListObjectAnnotations
     UpdateObjectEncryption GetObjectVersionForReplication InitiateReplication
     ObjectOwnerOverrideToBucketOwner ReplicateDelete ReplicateObject ReplicateTags
 """)

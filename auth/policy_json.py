@@ -54,9 +54,10 @@ def read_document(text: str) -> dict[str, object]:
 def strings(element: object, name: str) -> list[str]:
     """The values of an element that holds one string or a list of them."""
     values = element if isinstance(element, list) else [element]
-    if not values or not all(isinstance(value, str) for value in values):
+    texts = [value for value in values if isinstance(value, str)]
+    if not texts or len(texts) < len(values):
         raise malformed(f"{name} must be a string, or a list of one or more strings")
-    return values
+    return texts
 
 
 def _too_large() -> S3Error:
