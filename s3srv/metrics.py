@@ -4,6 +4,7 @@ api/prometheus.py turns them into Prometheus's format when somebody asks.
 """
 
 from bisect import bisect_left
+from collections import Counter
 
 from msgspec import Struct
 
@@ -48,6 +49,8 @@ class Metrics:
 
     def __init__(self) -> None:
         self.operations: dict[str, OperationTotals] = {}
+        # By error code: refusals made before there was a request for the S3 front to count.
+        self.refusals: Counter[str] = Counter()
 
     def observe(self, record: RequestRecord) -> None:
         totals = self.operations.get(record.operation)

@@ -1,0 +1,22 @@
+"""The Sanic app of the admin port."""
+
+from sanic import Config, Sanic
+
+from s3srv.api import health
+from s3srv.api.state import App, ServerState
+
+
+def build_app(state: ServerState) -> App:
+    config = Config(env_prefix=None)  # SANIC_ variables belong to the user's own programs
+    config.update(
+        ACCESS_LOG=False,
+        AUTO_EXTEND=False,
+        FALLBACK_ERROR_FORMAT="json",
+        MOTD=False,
+        REQUEST_MAX_HEADER_SIZE=16 * 1024,
+        REQUEST_MAX_SIZE=4 * 1024 * 1024,  # routes that stream their bodies are exempt
+        TOUCHUP=False,  # it recompiles parts of Sanic at every start
+    )
+    app = Sanic("s3srv", config=config, ctx=state, configure_logging=False)
+    app.blueprint(health.routes)
+    return app

@@ -1,0 +1,37 @@
+"""/livez, /readyz and /metrics. They need no credentials, and name no bucket, key or user."""
+
+from sanic import Blueprint, HTTPResponse, Request, raw, text
+
+from s3srv.api.state import ServerState
+
+routes = Blueprint("health")
+
+
+@routes.route("/livez", methods=["GET", "HEAD"])
+async def livez(_: Request) -> HTTPResponse:
+    """The process answers. It does so during recovery too, which a restart would not shorten."""
+    return text("ok\n")
+
+
+@routes.route("/readyz", methods=["GET", "HEAD"])
+async def readyz(request: Request) -> HTTPResponse:
+    reason = why_not_ready(request.app.ctx)
+    return text("ok\n") if reason is None else text(f"{reason}\n", status=503)
+
+
+@routes.get("/metrics")
+async def metrics(request: Request) -> HTTPResponse:
+    from s3srv.api import prometheus  # slow to import, and not needed to start
+
+    state = request.app.ctx
+    body = await prometheus.render(state, ready=why_not_ready(state) is None)
+    return raw(body, content_type=prometheus.CONTENT_TYPE)
+
+
+def why_not_ready(state: ServerState) -> str | None:
+    """None if the server takes reads and writes right now."""
+    if state.phase != "serving":
+        return state.phase
+    if state.opened is None:
+        return "opening the store"
+    return state.store.disk.problem

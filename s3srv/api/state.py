@@ -1,0 +1,54 @@
+"""What the admin port's handlers can see of the server. It is the Sanic app's `ctx`."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from sanic import Config, Sanic
+
+from s3srv.errors import S3Error
+from s3srv.metrics import Metrics
+from s3srv.store.store import Store
+from s3srv.tasks.scheduler import Scheduler
+
+Phase = Literal["starting", "serving", "stopping"]
+
+
+@dataclass(frozen=True)
+class OpenStore:
+    """A store, and the background work that runs for as long as it is open."""
+
+    store: Store
+    scheduler: Scheduler
+
+
+@dataclass
+class ServerState:
+    endpoint_url: str  # of the S3 port, as a client on this machine reaches it
+    region: str
+    domains: tuple[str, ...]
+    webhooks: frozenset[str]
+    metrics: Metrics
+    count_connections: Callable[[], int]
+    started: float = field(default_factory=time.time)
+    phase: Phase = "starting"
+    # None during recovery. It is replaced when a failed restart or a reset opens the store
+    # again, so handlers must not keep it from one request to the next.
+    opened: OpenStore | None = None
+
+    @property
+    def store(self) -> Store:
+        return self._require_open().store
+
+    @property
+    def scheduler(self) -> Scheduler:
+        return self._require_open().scheduler
+
+    def _require_open(self) -> OpenStore:
+        if self.opened is None:
+            raise S3Error("ServiceUnavailable", "The server is still opening its store.")
+        return self.opened
+
+
+App = Sanic[Config, ServerState]

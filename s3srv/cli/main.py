@@ -1,0 +1,61 @@
+"""The `s3srv` command: a table of subcommands, each imported only when it is needed."""
+
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from s3srv.errors import OperatorError
+
+# Name -> "module:attribute" within s3srv.cli. The attribute is a function, or a typer.Typer
+# for a group of subcommands. `--help` lists them in this order.
+COMMANDS = {
+    "serve": "serve:serve",
+    "env": "env:env",
+}
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("s3srv", version("s3srv"))
+        raise typer.Exit
+
+
+def _s3srv(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Print the version.", callback=_print_version),
+    ] = False,
+) -> None:
+    """A durable S3 server. Start with `s3srv serve`."""
+
+
+def build_app(names: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        callback=_s3srv,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        # Typer's own tracebacks can show local variables, and so secrets.
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for name in names:
+        module, _, attribute = COMMANDS[name].partition(":")
+        command = getattr(import_module(f"s3srv.cli.{module}"), attribute)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main() -> None:
+    chosen = [name for name in sys.argv[1:2] if name in COMMANDS]
+    try:
+        build_app(chosen or list(COMMANDS))(prog_name="s3srv")
+    except OperatorError as error:
+        sys.exit(f"s3srv: {' '.join(str(error).splitlines())}")

@@ -1,0 +1,55 @@
+"""DATA/server.json: how commands and test harnesses find a running server and its real ports."""
+
+import logging
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from s3srv.errors import OperatorError
+
+FILE_NAME = "server.json"
+
+log = logging.getLogger(__name__)
+
+
+class RunningServer(msgspec.Struct, frozen=True):
+    pid: int
+    endpoint_url: str
+    admin_url: str
+    region: str
+    tls_cert: str | None  # an absolute path
+
+
+def announce(data: Path, server: RunningServer) -> None:
+    """Write the file whole or not at all. A full disk must not keep the server from starting."""
+    draft = data / f"{FILE_NAME}.tmp"
+    try:
+        draft.write_bytes(msgspec.json.encode(server) + b"\n")
+        draft.replace(data / FILE_NAME)
+    except OSError as error:
+        log.warning("Commands will not find this server: cannot write %s: %s", draft, error)
+        withdraw(data)
+
+
+def withdraw(data: Path) -> None:
+    for name in FILE_NAME, f"{FILE_NAME}.tmp":
+        with suppress(OSError):
+            (data / name).unlink()
+
+
+def find_server(data: Path) -> RunningServer:
+    """The server that is running on this data directory. Raises OperatorError if there is none."""
+    path = data / FILE_NAME
+    try:
+        server = msgspec.json.decode(path.read_bytes(), type=RunningServer)
+        with suppress(PermissionError):  # it runs, as another user
+            os.kill(server.pid, 0)
+    except (FileNotFoundError, ProcessLookupError, msgspec.DecodeError):
+        raise OperatorError(
+            f"no server is running on {data}; start one with `s3srv serve`, or give its --data"
+        ) from None
+    except OSError as error:
+        raise OperatorError(f"cannot read {path}: {error.strerror}") from None
+    return server

@@ -1,0 +1,184 @@
+"""Parses the head of an HTTP/1.x request and says how its body is framed. No I/O.
+
+Whatever two HTTP parsers could read differently is refused, so that no request can be smuggled
+past a proxy: bare CR or LF, folded lines, space before a colon, and any doubt about the length.
+"""
+
+import re
+from urllib.parse import unquote_to_bytes
+
+from msgspec import Struct
+
+from s3srv.auth.head import Head
+from s3srv.errors import S3Error
+
+MAX_HEAD_BYTES = 64 * 1024
+
+_TOKEN = re.compile(r"[-!#$%&'*+.^_`|~0-9A-Za-z]+")
+_REQUEST_LINE = re.compile(rf"({_TOKEN.pattern}) ([!-~\x80-\xff]+) HTTP/1\.([01])")
+_ABSOLUTE_TARGET = re.compile(r"https?://([^/?#@]+)(/.*|\?.*|)", re.IGNORECASE)
+_HARMLESS_BYTES = bytes(set(range(256)) - set(b"\0\r\n"))
+_MAX_LENGTH_DIGITS = 19
+
+# Header names already checked, with their lower-case forms. Bounded, as clients choose them.
+_known_names: dict[str, str] = {}
+_MAX_KNOWN_NAMES = 1024
+_MAX_KNOWN_NAME_LENGTH = 64
+
+
+class Request(Struct, gc=False):
+    """A request's head, and what it means for the connection."""
+
+    head: Head
+    content_length: int | None
+    chunked: bool
+    keep_alive: bool
+    expects_continue: bool
+
+
+class HeadParser:
+    """Finds one head after another in the bytes of a connection."""
+
+    __slots__ = ("_partial",)
+
+    def __init__(self) -> None:
+        self._partial = bytearray()
+
+    @property
+    def started(self) -> bool:
+        """Whether part of a head has arrived."""
+        return bool(self._partial)
+
+    def feed(self, data: bytes) -> tuple[Request, bytes] | None:
+        """The request and the bytes after its head, or None until the head is whole."""
+        if self._partial:
+            searched = max(0, len(self._partial) - 3)
+            self._partial += data
+            if self._partial.find(b"\r\n\r\n", searched) < 0:
+                return self._check_partial(searched)
+            data = bytes(self._partial)
+            self._partial.clear()
+        else:
+            data = data.lstrip(b"\r\n")  # some clients send a line break after a body
+        end = data.find(b"\r\n\r\n", 0, MAX_HEAD_BYTES)
+        if end < 0:
+            self._partial += data
+            return self._check_partial(0)
+        return _parse(data[:end]), data[end + 4 :]
+
+    def _check_partial(self, searched: int) -> None:
+        """Refuse at once what can never become a head, rather than wait for a time-out."""
+        partial = self._partial
+        if partial.startswith(b"\x16"):
+            raise _bad_request("This port speaks plain HTTP, but the client began TLS.")
+        if len(partial) >= MAX_HEAD_BYTES:
+            raise S3Error("RequestHeaderSectionTooLarge", MaxSizeAllowed=MAX_HEAD_BYTES)
+        if partial.find(b"\n\n", searched) >= 0:
+            raise _bad_request("Lines of the request's head must end with CR LF.")
+
+
+def _parse(raw: bytes) -> Request:
+    request_line, *lines = raw.decode("latin-1").split("\r\n")
+    if len(raw.translate(None, _HARMLESS_BYTES)) != 2 * len(lines):
+        raise _bad_request("The request's head holds a NUL, or a CR or LF on its own.")
+    match = _REQUEST_LINE.fullmatch(request_line)
+    if match is None:
+        raise _bad_request("The request line is not of the form 'METHOD /path HTTP/1.1'.")
+    method, target, minor_version = match.groups()
+    headers = _parse_headers(lines)
+    if target[0] != "/":
+        headers["host"], target = _split_absolute(target)
+    raw_path, _, raw_query = target.partition("?")
+    head = Head(method, raw_path, raw_query, _parse_query(raw_query) if raw_query else {}, headers)
+    return _frame(head, minor_version == "1")
+
+
+def _parse_headers(lines: list[str]) -> dict[str, str]:
+    headers: dict[str, str] = {}
+    for line in lines:
+        sent_name, colon, value = line.partition(":")
+        if not colon:
+            raise _bad_request("A header line has no colon.")
+        name = _known_names.get(sent_name) or _check_name(sent_name)
+        if name in headers:
+            headers[name] += "," + value.strip(" \t")
+        else:
+            headers[name] = value.strip(" \t")
+    return headers
+
+
+def _check_name(sent_name: str) -> str:
+    if not _TOKEN.fullmatch(sent_name):
+        raise _bad_request("A header's name is empty, or holds a character that HTTP forbids.")
+    name = sent_name.lower()
+    if len(name) <= _MAX_KNOWN_NAME_LENGTH:
+        if len(_known_names) >= _MAX_KNOWN_NAMES:
+            _known_names.clear()
+        _known_names[sent_name] = name
+    return name
+
+
+def _split_absolute(target: str) -> tuple[str, str]:
+    """The host and the rest of a target in the form that clients send to proxies."""
+    match = _ABSOLUTE_TARGET.fullmatch(target)
+    if match is None:
+        raise S3Error("InvalidURI", "The request's path must start with a slash.")
+    host, rest = match.groups()
+    return host, rest if rest.startswith("/") else "/" + rest
+
+
+def _parse_query(raw_query: str) -> dict[str, str]:
+    query: dict[str, str] = {}
+    for pair in raw_query.replace("+", " ").split("&"):
+        if pair:
+            name, _, value = pair.partition("=")
+            if "%" in pair or not pair.isascii():
+                name, value = _unquote(name), _unquote(value)
+            query.setdefault(name, value)
+    return query
+
+
+def _unquote(text: str) -> str:
+    try:
+        return unquote_to_bytes(text.encode("latin-1")).decode()
+    except UnicodeDecodeError:
+        raise S3Error("InvalidURI", "The query string is not valid UTF-8.") from None
+
+
+def _frame(head: Head, is_http_11: bool) -> Request:
+    headers = head.headers
+    if "," in headers.get("host", "") or (is_http_11 and "host" not in headers):
+        raise _bad_request("The request must have exactly one Host header.")
+    chunked = "transfer-encoding" in headers
+    if chunked:
+        _check_transfer_encoding(headers, is_http_11)
+    length = headers.get("content-length")
+    if length is not None and not (
+        length.isascii() and length.isdigit() and len(length) <= _MAX_LENGTH_DIGITS
+    ):
+        raise _bad_request("Content-Length must be a single, non-negative decimal number.")
+    keep_alive = is_http_11
+    if "connection" in headers:
+        options = headers["connection"].lower().replace(",", " ").split()
+        keep_alive = "close" not in options and (is_http_11 or "keep-alive" in options)
+    # Like AWS, ignore any other expectation.
+    expects_continue = is_http_11 and headers.get("expect", "").lower() == "100-continue"
+    content_length = None if length is None else int(length)
+    return Request(head, content_length, chunked, keep_alive, expects_continue)
+
+
+def _check_transfer_encoding(headers: dict[str, str], is_http_11: bool) -> None:
+    if "content-length" in headers:
+        raise _bad_request("A request cannot have both Content-Length and Transfer-Encoding.")
+    if not is_http_11:
+        raise _bad_request("HTTP/1.0 has no Transfer-Encoding.")
+    if headers["transfer-encoding"].lower() != "chunked":
+        raise S3Error(
+            "NotImplemented",
+            "The only Transfer-Encoding that is implemented is 'chunked'.",
+            Header="Transfer-Encoding",
+        )
+
+
+def _bad_request(message: str) -> S3Error:
+    return S3Error("BadRequest", message)

@@ -1,0 +1,154 @@
+"""One HTTP/1.x request and its reply: the S3 front's `Exchange`, on a real connection."""
+
+from http import HTTPStatus
+
+from s3srv.errors import S3Error
+from s3srv.server.chunk_decoder import ChunkDecoder
+from s3srv.server.connection import Connection
+from s3srv.server.head_parser import Request
+
+# Up to this much of an unwanted body is read and dropped to keep the connection.
+MAX_SKIPPED_BYTES = 256 * 1024
+
+_STATUS_LINES = {code.value: f"HTTP/1.1 {code.value} {code.phrase}\r\n" for code in HTTPStatus}
+_WITHOUT_BODY = (204, 304)
+# Below this size, copying a body behind its head is cheaper than a second write.
+_JOINED_BODY_BYTES = 32 * 1024
+
+
+def render_head(
+    common_headers: str, status: int, headers: dict[str, str], length: int, keep_alive: bool
+) -> bytes:
+    fields = "".join([f"{name}: {value}\r\n" for name, value in headers.items()])
+    if not fields.count("\n") == fields.count("\r") == len(headers):
+        raise ValueError("a reply header holds a line break")
+    size = "" if status in _WITHOUT_BODY else f"Content-Length: {length}\r\n"
+    connection = "Connection: keep-alive" if keep_alive else "Connection: close"
+    text = f"{_STATUS_LINES[status]}{common_headers}{fields}{size}{connection}\r\n\r\n"
+    return text.encode("latin-1")
+
+
+class HttpExchange:
+    """See `s3srv.s3.exchange.Exchange` for what each method promises."""
+
+    __slots__ = (
+        "_connection",
+        "_decoder",
+        "_failure",
+        "_owes_continue",
+        "_unread",
+        "_unwritten",
+        "content_length",
+        "head",
+        "keep_alive",
+        "peer",
+        "secure",
+        "tls_version",
+    )
+
+    def __init__(self, connection: Connection, request: Request) -> None:
+        self.head = request.head
+        self.peer = connection.peer
+        self.tls_version = connection.tls_version
+        self.secure = connection.tls_version is not None
+        self.content_length = request.content_length
+        self.keep_alive = request.keep_alive
+        self._connection = connection
+        self._owes_continue = request.expects_continue
+        self._unread = request.content_length or 0
+        self._decoder = ChunkDecoder() if request.chunked else None  # None again at the end
+        self._failure: S3Error | None = None
+        self._unwritten: int | None = None  # None until the reply starts
+
+    @property
+    def body_finished(self) -> bool:
+        return not self._unread and self._decoder is None
+
+    @property
+    def reply_finished(self) -> bool:
+        return self._unwritten == 0
+
+    async def read(self) -> bytes:
+        if self._owes_continue:
+            self._owes_continue = False
+            self._connection.put(b"HTTP/1.1 100 Continue\r\n\r\n")
+        if self._failure is not None:
+            raise self._failure
+        try:
+            if self._decoder is not None:
+                return await self._read_chunks(self._decoder)
+            if not self._unread:
+                return b""
+            piece = await self._receive()
+        except S3Error as error:
+            self._failure = error
+            self.keep_alive = False
+            raise
+        if len(piece) > self._unread:
+            self._connection.unread(piece[self._unread :])
+            piece = piece[: self._unread]
+        self._unread -= len(piece)
+        return piece
+
+    async def _read_chunks(self, decoder: ChunkDecoder) -> bytes:
+        piece = b""
+        while not piece and not decoder.done:
+            piece = decoder.feed(await self._receive())
+        if decoder.done:
+            self._connection.unread(decoder.leftover)
+            self._decoder = None
+        return piece
+
+    async def _receive(self) -> bytes:
+        state = self._connection.state
+        try:
+            piece = await self._connection.receive(state.now + state.limits.stall_seconds)
+        except TimeoutError:
+            raise S3Error("RequestTimeout") from None
+        if not piece:
+            raise S3Error("IncompleteBody")
+        return piece
+
+    def reply(self, status: int, headers: dict[str, str], body: bytes = b"") -> None:
+        head = self._begin(status, headers, len(body))
+        if not self._unwritten:
+            self._connection.put(head)
+        elif len(body) <= _JOINED_BODY_BYTES:
+            self._connection.put(head + body)
+        else:
+            self._connection.put(head)
+            self._connection.put(body)
+        self._unwritten = 0
+
+    def start(self, status: int, headers: dict[str, str], length: int) -> None:
+        self._connection.put(self._begin(status, headers, length))
+
+    def _begin(self, status: int, headers: dict[str, str], length: int) -> bytes:
+        if self._unwritten is not None:
+            raise RuntimeError("the reply has already started")
+        # A client that was never told to continue may or may not send its body, so there is no
+        # knowing where its next request starts.
+        if (
+            self._connection.retiring
+            or self._owes_continue
+            or self._decoder is not None
+            or self._unread > MAX_SKIPPED_BYTES
+        ):
+            self.keep_alive = self._owes_continue = False
+        common_headers = self._connection.state.common_headers
+        head = render_head(common_headers, status, headers, length, self.keep_alive)
+        self._unwritten = 0 if self.head.method == "HEAD" or status in _WITHOUT_BODY else length
+        return head
+
+    async def write(self, data: bytes | memoryview) -> None:
+        if self.head.method == "HEAD":
+            return
+        if self._unwritten is None or len(data) > self._unwritten:
+            raise RuntimeError("the reply's head declared fewer bytes than were written")
+        self._unwritten -= len(data)
+        self._connection.put(data)
+        await self._connection.wait_writable()
+
+    def abort(self) -> None:
+        self.keep_alive = False
+        self._connection.abort()

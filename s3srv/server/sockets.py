@@ -1,0 +1,102 @@
+"""Listening sockets, their URLs and their TLS. Every failure is one line for the operator."""
+
+import errno
+import resource
+import socket
+import ssl
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
+from s3srv.errors import OperatorError
+
+BACKLOG = 4096
+
+_WANTED_DESCRIPTORS = 65536
+# Left for the journal, the index and the admin port.
+_RESERVED_DESCRIPTORS = 256
+_LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+def bind(address: str, flag: str) -> socket.socket:
+    """Claim HOST:PORT. Clients are refused until `listen` is called."""
+    host, colon, port = address.rpartition(":")
+    if not (colon and port.isascii() and port.isdigit() and int(port[:6]) < 65536):
+        raise OperatorError(f"{flag} {address!r} must be HOST:PORT, such as 127.0.0.1:9000")
+    try:
+        found = socket.getaddrinfo(
+            host.strip("[]") or "0.0.0.0", int(port), type=socket.SOCK_STREAM
+        )
+        family, *_, where = min(found, key=lambda each: each[0] != socket.AF_INET)
+        sock = socket.socket(family)
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        sock.bind(where)
+    except UnicodeError:
+        raise OperatorError(f"{flag} {address!r} has no valid host name") from None
+    except OSError as error:
+        advice = f"; choose another with {flag}" if error.errno == errno.EADDRINUSE else ""
+        raise OperatorError(f"cannot listen on {address}: {error.strerror}{advice}") from None
+    return sock
+
+
+def listen(sock: socket.socket) -> None:
+    try:
+        sock.listen(BACKLOG)
+    except OSError as error:
+        host, port = sock.getsockname()[:2]
+        raise OperatorError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+
+
+def inherit(descriptor: int) -> socket.socket:
+    """A TCP socket that was left open for this process."""
+    try:
+        sock = socket.socket(fileno=descriptor)
+    except OSError as error:
+        raise OperatorError(f"inherited descriptor {descriptor}: {error.strerror}") from None
+    if sock.type != socket.SOCK_STREAM or sock.family not in (socket.AF_INET, socket.AF_INET6):
+        raise OperatorError(f"inherited descriptor {descriptor} is not a TCP socket")
+    sock.set_inheritable(False)
+    return sock
+
+
+def url_of(sock: socket.socket, secure: bool) -> str:
+    """The URL at which a client on this machine reaches the socket."""
+    host, port = sock.getsockname()[:2]
+    host = _LOOPBACK_FOR.get(host, host)
+    return f"{'https' if secure else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+def load_tls(certificate: Path | None, key: Path | None) -> ssl.SSLContext | None:
+    if certificate is None or key is None:
+        return None
+
+    def refuse_password() -> NoReturn:
+        raise OperatorError(f"the TLS key {key} has a passphrase; give an unencrypted key")
+
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.set_alpn_protocols(["http/1.1"])
+    try:
+        for path in certificate, key:
+            path.open("rb").close()  # OpenSSL would not say which file it cannot read
+        context.load_cert_chain(certificate, key, refuse_password)
+    except ssl.SSLError:
+        raise OperatorError(f"{certificate} and {key} are not a PEM chain and its key") from None
+    except OSError as error:
+        raise OperatorError(f"cannot read {error.filename}: {error.strerror}") from None
+    return context
+
+
+def make_room_for(connections: int) -> int:
+    """Raise the limit on open files, and return how many of `connections` fit under it."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft == resource.RLIM_INFINITY:
+        return connections
+    # A connection may hold a file open as well as its socket.
+    wanted = max(_WANTED_DESCRIPTORS, 2 * connections + _RESERVED_DESCRIPTORS)
+    if hard != resource.RLIM_INFINITY:
+        wanted = min(wanted, hard)
+    if wanted > soft:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+            soft = wanted
+    return min(connections, max(soft - _RESERVED_DESCRIPTORS, soft // 2) // 2)

@@ -1,0 +1,76 @@
+"""From settings to a running server: logs, the data directory, sockets, and the event loop."""
+
+import gc
+import shutil
+import socket
+import tempfile
+from pathlib import Path
+
+import uvloop
+
+from s3srv import logs
+from s3srv.errors import OperatorError
+from s3srv.server import sockets, successor, systemd
+from s3srv.server.backend import Backend
+from s3srv.server.lifecycle import Server
+from s3srv.server.settings import DEFAULT_DATA, Settings
+from s3srv.server.successor import Handover
+
+# Requests free their objects by reference counting, so the default of a collection for every
+# 700 new objects finds almost nothing.
+_GC_THRESHOLDS = (20_000, 20, 20)
+
+
+def run(settings: Settings) -> None:
+    """Serve until told to stop."""
+    logs.configure(settings.log_level, settings.log_format)
+    # What has been imported stays for good, so no collection need look at it again.
+    gc.freeze()
+    gc.set_threshold(*_GC_THRESHOLDS)
+    gc.enable()
+    handover = successor.take_handover()
+    if handover is not None and handover.trial:
+        uvloop.run(_stand_trial(settings, Path(handover.data)))
+        return
+    data = Path(handover.data) if handover is not None else _choose_data(settings)
+    try:
+        uvloop.run(_serve(settings, data, handover))
+    finally:
+        if settings.ephemeral:
+            shutil.rmtree(data, ignore_errors=True)
+
+
+def _choose_data(settings: Settings) -> Path:
+    if not settings.ephemeral:
+        return settings.data or DEFAULT_DATA
+    try:
+        return Path(tempfile.mkdtemp(prefix="s3srv-"))
+    except OSError as error:
+        raise OperatorError(f"cannot make a temporary directory: {error.strerror}") from None
+
+
+async def _serve(settings: Settings, data: Path, handover: Handover | None) -> None:
+    if handover is None:
+        listeners = systemd.activated_sockets()
+    else:
+        listeners = {port: sockets.inherit(fd) for port, fd in handover.listeners.items()}
+    server = Server(
+        settings,
+        Backend(settings, data),
+        listeners.get("s3") or sockets.bind(settings.address, "--address"),
+        listeners.get("admin") or sockets.bind(settings.admin_address, "--admin-address"),
+    )
+    if handover is not None:
+        for port, descriptors in handover.connections.items():
+            server.ports[port].parked += map(sockets.inherit, descriptors)
+    await server.run(restarted=handover is not None)
+
+
+async def _stand_trial(settings: Settings, data: Path) -> None:
+    """Go through a real start as far as can be done without taking a client's request."""
+    backend = Backend(settings, data)
+    with socket.socket() as unbound:
+        Server(settings, backend, unbound, unbound)
+    if successor.report_loaded():
+        opened, _ = await backend.open()
+        await backend.close(opened)

@@ -1,0 +1,61 @@
+"""OpenTelemetry traces: one span for each S3 request, made after it has been answered."""
+
+import time
+
+from s3srv.errors import OperatorError
+from s3srv.metrics import RequestRecord
+
+try:
+    from opentelemetry.exporter.otlp.proto.http.trace_exporter import OTLPSpanExporter
+    from opentelemetry.sdk.resources import OTELResourceDetector, Resource
+    from opentelemetry.sdk.trace import TracerProvider
+    from opentelemetry.sdk.trace.export import BatchSpanProcessor
+    from opentelemetry.trace import SpanKind, StatusCode
+    from opentelemetry.trace.propagation.tracecontext import TraceContextTextMapPropagator
+except ImportError:
+    raise OperatorError("--otlp-endpoint needs an extra: pip install 's3srv[otel]'") from None
+
+# A collector that is down must not hold up a stop for long.
+_EXPORT_SECONDS = 3
+
+
+class Traces:
+    def __init__(self, endpoint: str) -> None:
+        url = endpoint.rstrip("/").removesuffix("/v1/traces") + "/v1/traces"
+        # The standard OTEL_ variables, such as OTEL_SERVICE_NAME, win over our default.
+        resource = Resource.create({"service.name": "s3srv"}).merge(OTELResourceDetector().detect())
+        self._provider = TracerProvider(resource=resource)
+        exporter = OTLPSpanExporter(url, timeout=_EXPORT_SECONDS)
+        self._provider.add_span_processor(BatchSpanProcessor(exporter))
+        self._tracer = self._provider.get_tracer("s3srv")
+        self._propagator = TraceContextTextMapPropagator()
+
+    def observe(self, record: RequestRecord) -> None:
+        end = time.time_ns()
+        attributes = {
+            "rpc.method": record.operation,
+            "aws.request_id": record.request_id,
+            "aws.s3.bucket": record.bucket,
+            "aws.s3.key": record.key,
+            "http.request.method": record.method,
+            "http.request.body.size": record.bytes_in,
+            "http.response.status_code": record.status,
+            "http.response.body.size": record.bytes_out,
+            "error.type": record.error_code,
+            "client.address": record.peer,
+            "user.name": record.caller,
+        }
+        span = self._tracer.start_span(
+            f"S3.{record.operation}",
+            self._propagator.extract({"traceparent": record.traceparent or ""}),
+            SpanKind.SERVER,
+            {name: value for name, value in attributes.items() if value is not None},
+            start_time=end - int(record.seconds * 1e9),
+        )
+        if record.status >= 500:
+            span.set_status(StatusCode.ERROR)
+        span.end(end)
+
+    def flush(self) -> None:
+        """Send the spans that are still queued. It blocks, so call it on a thread."""
+        self._provider.force_flush(_EXPORT_SECONDS * 1000)
