@@ -55,6 +55,7 @@ CODES: dict[str, tuple[int, str]] = {
     "MalformedPolicy": (400, "The policy is not valid."),
     "MalformedTrailerError": (400, "The request's trailing data was not well-formed."),
     "MalformedXML": (400, "The XML you provided was not well-formed or did not fit the schema."),
+    "MasterKeyUnavailable": (500, "The server runs without the master key that this needs."),
     "MaxMessageLengthExceeded": (400, "Your request was too big."),
     "MaxPostPreDataLengthExceededError": (400, "The fields before the file were too large."),
     "MetadataTooLarge": (400, "Your metadata headers exceed the maximum allowed metadata size"),

@@ -1,0 +1,181 @@
+"""Multipart uploads: creating, adding parts, listing, aborting and completing."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+
+from s3srv.errors import invalid_argument
+from s3srv.index import keys, listing
+from s3srv.index.listing import Page, Query
+from s3srv.index.records import (
+    Bucket,
+    ChecksumType,
+    Part,
+    Upload,
+    Version,
+    decode_part,
+    decode_upload,
+    encode,
+)
+from s3srv.index.view import View
+from s3srv.multipart import rules
+from s3srv.multipart.completion import Completion, complete
+from s3srv.multipart.rows import find_upload, no_such_upload
+from s3srv.store import keyring, locks, staging, usage
+from s3srv.store.body import Body
+from s3srv.store.bucket_rows import same_bucket
+from s3srv.store.change import SERVER, Change
+from s3srv.store.checksums import DEFAULT_ALGORITHM
+from s3srv.store.ingest import Received
+from s3srv.store.store import Store
+from s3srv.store.writes import Write, check_write
+
+_UPLOAD_ID = re.compile(r"[0-9a-f]{24}")
+
+
+class Uploads:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._objects = store.objects
+        self._core = store.core
+
+    async def create(
+        self,
+        bucket: Bucket,
+        key: str,
+        write: Write,
+        initiator: str,
+        checksum_algorithm: str | None = None,
+        checksum_type: ChecksumType | None = None,
+    ) -> Upload:
+        """`write` describes the finished object. Its expiry counts from Complete."""
+        check_write(key, write.expires_in)
+        checksum_type = rules.checksum_type(checksum_algorithm, checksum_type)
+        if write.attributes.retention or write.attributes.legal_hold is not None:
+            locks.require_lock_enabled(bucket)
+        encryption = keyring.choose(bucket, write.encryption)
+        data_key = await self._objects.keyring.lock(encryption) if encryption else None
+        upload = Upload(
+            id=self._core.blobs.new_id().hex(),
+            stamp=self._core.stamp(),
+            initiator=initiator,
+            attributes=write.attributes,
+            checksum_algorithm=checksum_algorithm,
+            checksum_type=checksum_type,
+            encryption=data_key.record if data_key else None,
+            expires_in=write.expires_in,
+        )
+        row = keys.upload(bucket.name, key, upload.id)
+        await self._objects.change(bucket, SERVER, lambda it: it.txn.put(row, encode(upload)))
+        return upload
+
+    async def find(self, bucket: Bucket, key: str, upload_id: str) -> Upload | None:
+        return await self._core.kv.read(
+            lambda view: find_upload(view, same_bucket(view, bucket), key, upload_id)
+        )
+
+    async def get(self, bucket: Bucket, key: str, upload_id: str) -> Upload:
+        upload = await self.find(bucket, key, upload_id)
+        if upload is None:
+            raise no_such_upload(upload_id)
+        return upload
+
+    async def put_part(
+        self,
+        bucket: Bucket,
+        key: str,
+        upload: Upload,
+        number: int,
+        body: Body,
+        customer_key: bytes | None = None,
+    ) -> Part:
+        """Stage a part in a new file. For UploadPartCopy, the body is `Download.as_body`."""
+        rules.check_part(upload, number, body.checksum_algorithm)
+        data_key = self._objects.keyring.unlock(upload.encryption, customer_key)
+        if bucket.quota:
+            await self._core.kv.read(_refuse_early, bucket, upload, number, body.size or 0)
+        algorithm = upload.checksum_algorithm or DEFAULT_ALGORITHM
+        shown = upload.checksum_algorithm or body.checksum_algorithm
+        with await self._objects.receiver.receive(body, algorithm, data_key, upload.id) as received:
+            part = Part(
+                number=number,
+                stamp=self._core.stamp(),
+                size=received.size,
+                etag=received.etag,
+                piece=received.piece,
+                checksum=received.checksum(shown) if shown else None,
+                digest=received.digests[algorithm],
+            )
+            await self._objects.change(bucket, SERVER, _put_part, key, upload, part, received)
+        return part
+
+    async def parts(self, upload: Upload, after: int, limit: int) -> tuple[list[Part], bool]:
+        """The parts numbered above `after`, and whether there are more."""
+
+        def query(view: View) -> list[Part]:
+            start = keys.part(upload.id, min(after, rules.MAX_PARTS) + 1)
+            rows = view.scan(start, keys.part(upload.id, rules.MAX_PARTS + 1))
+            return [decode_part(value) for _, value in islice(rows, limit + 1)]
+
+        parts = await self._core.kv.read(query)
+        return parts[:limit], len(parts) > limit
+
+    async def page(self, bucket: Bucket, query: Query, after_id: str | None = None) -> Page[Upload]:
+        """Uploads by key, each key's oldest first; after upload `after_id` of `query.after`."""
+        if after_id is not None and not _UPLOAD_ID.fullmatch(after_id):
+            raise invalid_argument("upload-id-marker", after_id, "Invalid uploadId marker")
+        start = listing.first_key(query, within_after=after_id is not None)
+        source = partial(_uploads, query.after, after_id)
+        return await self._store.listings.page(bucket, query, source, start)
+
+    async def abort(self, bucket: Bucket, key: str, upload_id: str) -> None:
+        await self._objects.change(bucket, SERVER, _abort, key, upload_id)
+        self._core.blobs.close_group(upload_id)
+
+    async def complete(
+        self, bucket: Bucket, key: str, upload_id: str, completion: Completion
+    ) -> Version:
+        """Make the object. A repeat gives the same version again, and changes nothing."""
+        step = (key, upload_id, completion, self._objects.keyring)
+        version = await self._objects.change(bucket, completion.origin, complete, *step)
+        self._core.blobs.close_group(upload_id)
+        return version
+
+
+def _stored_part(view: View, upload: Upload, number: int) -> Part | None:
+    value = view.get(keys.part(upload.id, number))
+    return decode_part(value) if value else None
+
+
+def _refuse_early(view: View, bucket: Bucket, upload: Upload, number: int, size: int) -> None:
+    old = _stored_part(view, upload, number)
+    usage.check_quota(bucket, usage.of(view, bucket.name), 0, size - (old.size if old else 0))
+
+
+def _put_part(change: Change, key: str, upload: Upload, part: Part, received: Received) -> None:
+    if find_upload(change.txn, change.bucket, key, upload.id) is None:
+        raise no_such_upload(upload.id)
+    if old := _stored_part(change.txn, upload, part.number):
+        staging.release_part(change, old)
+        change.staged_bytes -= old.size
+    received.keep(change.txn)
+    change.txn.put(keys.part(upload.id, part.number), encode(part))
+    change.staged_bytes += part.size
+
+
+def _abort(change: Change, key: str, upload_id: str) -> None:
+    if find_upload(change.txn, change.bucket, key, upload_id) is None:
+        raise no_such_upload(upload_id)
+    staging.discard_upload(change, keys.upload(change.bucket.name, key, upload_id), upload_id)
+
+
+def _uploads(
+    after_key: str, after_id: str | None, view: View, bucket: Bucket, start: bytes, stop: bytes
+) -> Iterator[tuple[bytes, Upload]]:
+    scope = keys.scope(keys.UPLOAD, bucket.name)
+    first = scope + keys.escape(start)
+    if after_id and start == after_key.encode():
+        first = keys.upload(bucket.name, after_key, after_id) + b"\0"
+    for row, value in view.scan(first, scope + keys.escape(stop)):
+        yield keys.key_in_family(row[len(scope) :]), decode_upload(value)

@@ -1,0 +1,123 @@
+"""Append: one more extent at the end of an object, at a cost that does not depend on its size.
+
+The ETag becomes the MD5 of the old ETag and the new bytes' ETag, then "-" and the number of
+extents. Like a multipart ETag, it changes with the content but is not the content's MD5.
+"""
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from s3srv.errors import S3Error
+from s3srv.index.records import MICROS, Bucket, Checksum, Extent, Version
+from s3srv.store import checksums, content
+from s3srv.store.body import Body
+from s3srv.store.change import Change
+from s3srv.store.ingest import Received
+from s3srv.store.objects import Objects
+from s3srv.store.preconditions import ANY, Preconditions
+from s3srv.store.writes import Write, check_write
+
+MAX_EXTENTS = 100_000
+
+
+class Appended(Struct, frozen=True):
+    version: Version
+    # Of the appended bytes alone.
+    checksum: Checksum | None
+
+
+async def append_object(
+    objects: Objects, bucket: Bucket, key: str, offset: int, body: Body, write: Write
+) -> Appended:
+    """Add `body` at `offset`, which must be the object's size. Offset 0 may create the object.
+
+    An existing object keeps its attributes and its encryption; `write` gives only the SSE-C key,
+    the preconditions, locks for the new version, and a new expiry.
+    """
+    check_write(key, write.expires_in)
+    base = await objects.find(bucket, key)
+    if base is None or base.delete_marker:
+        return await _create(objects, bucket, key, offset, body, write)
+    _check_offset(base, offset)
+    customer_key = write.encryption.customer_key if write.encryption else None
+    data_key = objects.keyring.unlock(base.encryption, customer_key)
+    algorithm = _running_crc(base) or checksums.DEFAULT_ALGORITHM
+    with await objects.receiver.receive(body, algorithm, data_key) as received:
+        if not received.size:
+            raise S3Error("EntityTooSmall", "An append must bring at least one byte.")
+        spare_id = objects.core.blobs.new_id()
+        step = (key, base, received, spare_id, write)
+        version = await objects.change(bucket, write.origin, _extend, *step)
+    sent = body.checksum_algorithm
+    return Appended(version, received.checksum(sent) if sent else None)
+
+
+async def _create(
+    objects: Objects, bucket: Bucket, key: str, offset: int, body: Body, write: Write
+) -> Appended:
+    if write.preconditions:
+        write.preconditions.check(key, None)
+    if offset:
+        raise S3Error("NoSuchKey", Key=key)
+    only_if_absent = replace(write, preconditions=Preconditions(if_none_match=(ANY,)))
+    try:
+        version = await objects.put(bucket, key, body, only_if_absent)
+    except S3Error as error:
+        if error.code == "PreconditionFailed" and not write.preconditions:
+            raise S3Error("InvalidWriteOffset") from None
+        raise
+    return Appended(version, version.checksum)
+
+
+def _check_offset(version: Version, offset: int) -> None:
+    if offset != version.size:
+        message = f"The write offset is {offset}, but the object's size is {version.size}."
+        raise S3Error("InvalidWriteOffset", message)
+    if version.extents >= MAX_EXTENTS:
+        raise S3Error("TooManyParts", f"An object can have at most {MAX_EXTENTS} parts.")
+
+
+def _running_crc(version: Version) -> str | None:
+    """The algorithm of the object's checksum, if it can be carried on without reading the object."""
+    checksum = version.checksum
+    if checksum is None or checksum.type != "FULL_OBJECT":
+        return None
+    return checksum.algorithm if checksums.ALGORITHMS[checksum.algorithm].combine else None
+
+
+def _extend(
+    change: Change, key: str, base: Version, received: Received, spare_id: bytes, write: Write
+) -> Version:
+    current = change.current(key)
+    if write.preconditions:
+        write.preconditions.check(key, current)
+    if current is None:
+        raise S3Error("NoSuchKey", Key=key)
+    _check_offset(current, base.size)
+    algorithm = _running_crc(current)
+    if current.encryption != base.encryption or algorithm != _running_crc(base):
+        raise S3Error("ConditionalRequestConflict", "The object was replaced during the append.")
+    checksum = None
+    if algorithm and current.checksum:
+        so_far = checksums.from_text(algorithm, current.checksum.value)
+        runs = [(so_far, current.size), (received.digests[algorithm], received.size)]
+        checksum = checksums.combined(algorithm, runs)
+    received.keep(change.txn)
+    own_checksum = received.checksum(algorithm) if algorithm else None
+    number = content.extents(change.txn, current, max(current.extents - 1, 0), 1)[0].number + 1
+    extent = Extent(received.piece, current.size, received.size, number, own_checksum)
+    manifest, count = content.extend(change.txn, current, extent, spare_id)
+    chained = checksums.digest_of("MD5", f"{current.etag}{received.etag}".encode())
+    longer = replace(
+        current,
+        stamp=change.now,
+        size=current.size + received.size,
+        etag=f"{chained.hex()}-{count}",
+        checksum=checksum,
+        expires=change.now + write.expires_in * MICROS if write.expires_in else current.expires,
+        content=manifest,
+        extents=count,
+        retention=write.attributes.retention,
+        legal_hold=write.attributes.legal_hold,
+    )
+    return change.add(key, longer, "ObjectCreated:Put")

@@ -1,0 +1,217 @@
+"""One transaction on one bucket's objects.
+
+Every version is added, edited and removed here, so this is where versioning, object lock, usage,
+quotas, expiry timers and events are kept true.
+"""
+
+from collections.abc import Awaitable, Callable
+
+from msgspec.structs import replace
+
+from s3srv.disk.interfaces import Args, T, Txn
+from s3srv.index import keys
+from s3srv.index.records import (
+    NULL_VERSION,
+    Bucket,
+    Event,
+    Expiry,
+    Origin,
+    Version,
+    decode_version,
+    encode,
+)
+from s3srv.index.view import first_under
+from s3srv.store import content, events, locks, usage, versions
+from s3srv.store.bucket_rows import same_bucket
+from s3srv.store.core import Core
+
+# The origin of what the server does by itself.
+SERVER = Origin()
+
+
+class Change:
+    __slots__ = ("_bytes", "_core", "_objects", "_origin", "bucket", "now", "staged_bytes", "txn")
+
+    def __init__(self, core: Core, txn: Txn, bucket: Bucket, origin: Origin) -> None:
+        self.txn = txn
+        self.bucket = bucket
+        self.now = core.stamp()
+        self.staged_bytes = 0
+        self._core = core
+        self._origin = origin
+        self._objects = 0
+        self._bytes = 0
+
+    def find(self, key: str, version_id: str | None = None) -> Version | None:
+        """The named version, or the latest. Either may be a delete marker."""
+        return versions.find(self.txn, self.bucket, key, version_id, self.now)
+
+    def current(self, key: str) -> Version | None:
+        """The object that a plain GET would return."""
+        version = self.find(key)
+        return None if version is None or version.delete_marker else version
+
+    def add(self, key: str, version: Version, event: str) -> Version:
+        """Make `version`, stamped `now`, the latest. It brings a reference to its content."""
+        bucket = self.bucket
+        if not version.delete_marker:
+            version = locks.for_new_version(bucket, version, self.now)
+        latest = versions.stored_latest(self.txn, bucket, key)
+        null = bucket.versioning != "Enabled"
+        if latest is not None and latest.stamp >= version.stamp:  # the clock was set back
+            version = replace(version, stamp=latest.stamp + 1)
+        if version.null != null:
+            version = replace(version, null=null)
+        if latest is not None and null and latest.null:
+            self._destroy(key, latest, is_current=not latest.delete_marker)
+        elif latest is not None:
+            if null and (old := versions.stored_version(self.txn, bucket, key, NULL_VERSION)):
+                self._destroy(key, old, is_current=False)
+            if not latest.delete_marker:
+                self.txn.delete(keys.scoped(keys.CURRENT, bucket.name, key))
+                self._put_older(key, latest)
+        if version.delete_marker:
+            self._put_older(key, version)
+        else:
+            self._put_current(key, version)
+            self._objects += 1
+            self._bytes += version.size
+        if version.expires:
+            timer = Expiry(bucket.name, key, version.stamp)
+            self.txn.put(self._timer(key, version), encode(timer))
+        self.announce(event, key, version)
+        return version
+
+    def delete(self, key: str, owner: str, family: str = "ObjectRemoved") -> Version | None:
+        """Delete without naming a version. Returns the delete marker, if the bucket takes one."""
+        if self.bucket.versioning:
+            marker = versions.delete_marker(self.now, owner, null=True)
+            return self.add(key, marker, f"{family}:DeleteMarkerCreated")
+        if version := versions.stored_latest(self.txn, self.bucket, key):
+            self.remove(key, version, f"{family}:Delete")
+        return None
+
+    def remove(
+        self, key: str, version: Version, event: str, *, bypass_governance: bool = False
+    ) -> None:
+        """Destroy a version for good. The one before it may become the latest."""
+        stored, is_current = self._stored(key, version)
+        self._destroy(key, stored, is_current=is_current, bypass_governance=bypass_governance)
+        if self.bucket.versioning:
+            self._promote(key)
+        self.announce(event, key, stored)
+
+    def edit(
+        self, key: str, version: Version, event: str | None, *, bypass_governance: bool = False
+    ) -> Version:
+        """Rewrite the version that has `version`'s stamp. Its content must stay the same."""
+        stored, is_current = self._stored(key, version)
+        locks.check_change(stored, version, self.now, bypass_governance=bypass_governance)
+        if version.retention or version.legal_hold:
+            locks.require_lock_enabled(self.bucket)
+            if version.expires:  # a lock outranks an expiry
+                self.txn.delete(self._timer(key, version))
+                version = replace(version, expires=0)
+        if is_current:
+            self._put_current(key, version)
+        else:
+            self._put_older(key, version)
+        if event:
+            self.announce(event, key, version)
+        return version
+
+    def expire(self, key: str, version: Version) -> None:
+        """Make the rows say what readers have seen since `version` passed its expiry."""
+        stored, is_current = self._stored(key, version)
+        self._destroy(key, stored, is_current=is_current)
+        if marker := versions.visible(self.bucket, stored, stored.expires):
+            self._put_older(key, marker)
+        self.announce("LifecycleExpiration:Delete", key, stored)
+
+    def announce(self, name: str, key: str, version: Version) -> None:
+        bucket = self.bucket
+        for rule in bucket.notifications:
+            if events.wanted(rule, name, key):
+                event = Event(
+                    name=name,
+                    stamp=self._core.stamp(),
+                    rule_id=rule.id,
+                    bucket=bucket.name,
+                    bucket_owner=bucket.owner,
+                    key=key,
+                    size=version.size,
+                    etag=version.etag,
+                    version_id=version.version_id if bucket.versioning else None,
+                    origin=self._origin,
+                )
+                events.enqueue(self.txn, rule.webhook, event)
+                if signal := self._core.event_signals.get(rule.webhook):
+                    signal.set()
+
+    def settle(self) -> None:
+        """Charge the whole change at once, so that only its net growth meets the quota."""
+        if self._objects or self._bytes or self.staged_bytes:
+            usage.adjust(self.txn, self.bucket, self._objects, self._bytes, self.staged_bytes)
+
+    def _stored(self, key: str, version: Version) -> tuple[Version, bool]:
+        """A version's row, and whether it is the CURRENT one."""
+        older = self.txn.get(keys.older(self.bucket.name, key, version.stamp))
+        value = older or self.txn.get(keys.scoped(keys.CURRENT, self.bucket.name, key))
+        stored = decode_version(value) if value else None
+        if stored is None or stored.stamp != version.stamp:
+            raise LookupError(f"{key!r} has no version stamped {version.stamp}")
+        return stored, older is None
+
+    def _destroy(
+        self, key: str, version: Version, *, is_current: bool, bypass_governance: bool = False
+    ) -> None:
+        locks.check_destroy(version, self.now, bypass_governance=bypass_governance)
+        if is_current:
+            self.txn.delete(keys.scoped(keys.CURRENT, self.bucket.name, key))
+        else:
+            self._delete_older(key, version)
+        if version.expires:
+            self.txn.delete(self._timer(key, version))
+        if not version.delete_marker:
+            content.release(self.txn, version)
+            self._objects -= 1
+            self._bytes -= version.size
+
+    def _promote(self, key: str) -> None:
+        """Restore the rule that a latest version is a CURRENT row unless it is a delete marker."""
+        if self.txn.get(keys.scoped(keys.CURRENT, self.bucket.name, key)) is not None:
+            return
+        row = first_under(self.txn, keys.family(keys.OLDER, self.bucket.name, key.encode()))
+        if row and not (version := decode_version(row[1])).delete_marker:
+            self._delete_older(key, version)
+            self._put_current(key, version)
+
+    def _put_current(self, key: str, version: Version) -> None:
+        self.txn.put(keys.scoped(keys.CURRENT, self.bucket.name, key), encode(version))
+
+    def _put_older(self, key: str, version: Version) -> None:
+        self.txn.put(keys.older(self.bucket.name, key, version.stamp), encode(version))
+        if version.null:
+            self.txn.put(keys.scoped(keys.NULL, self.bucket.name, key), encode(version.stamp))
+
+    def _delete_older(self, key: str, version: Version) -> None:
+        self.txn.delete(keys.older(self.bucket.name, key, version.stamp))
+        if version.null:
+            self.txn.delete(keys.scoped(keys.NULL, self.bucket.name, key))
+
+    def _timer(self, key: str, version: Version) -> bytes:
+        return keys.timer(version.expires, keys.older(self.bucket.name, key, version.stamp))
+
+
+def commit(
+    core: Core, bucket: Bucket, origin: Origin, step: Callable[[Change, *Args], T], *args: *Args
+) -> Awaitable[T]:
+    """Run `step` in a transaction, if `bucket` is still the one that the caller was let into."""
+
+    def run(txn: Txn) -> T:
+        change = Change(core, txn, same_bucket(txn, bucket), origin)
+        result = step(change, *args)
+        change.settle()
+        return result
+
+    return core.kv.transact(run)

@@ -1,0 +1,159 @@
+"""Copy and rename. Neither moves bytes, unless a copy changes how they are encrypted."""
+
+import asyncio
+import hashlib
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from s3srv.disk.interfaces import T
+from s3srv.errors import S3Error
+from s3srv.index.records import Bucket, Checksum, Origin, Version
+from s3srv.store import checksums, content, keyring, receipts, versions
+from s3srv.store.bucket_rows import same_bucket
+from s3srv.store.change import SERVER, Change
+from s3srv.store.download import Download
+from s3srv.store.objects import Objects
+from s3srv.store.preconditions import Preconditions
+from s3srv.store.writes import Stored, Write, add_version, attributes_of, check_write, stored_of
+
+_EVENT = "ObjectCreated:Copy"
+_ATTEMPTS = 100
+
+
+class SourceChanged(Exception):
+    """The source was replaced or removed before the copy committed. Look it up and try again."""
+
+
+class Rename(Struct, frozen=True):
+    source: str
+    target: str
+    source_preconditions: Preconditions | None = None
+    target_preconditions: Preconditions | None = None
+    # A repeat of a rename with the same token succeeds without doing it again.
+    client_token: str | None = None
+
+
+async def copy_object(
+    objects: Objects,
+    source: Download,
+    bucket: Bucket,
+    key: str,
+    write: Write,
+    *,
+    source_customer_key: bytes | None = None,
+    checksum_algorithm: str | None = None,
+) -> Version:
+    """Copy an open, authorised version. The copy keeps its ETag and parts if it shares its bytes.
+
+    Raises SourceChanged: see `retrying`.
+    """
+    check_write(key, write.expires_in)
+    version = source.version
+    assert version is not None and not version.delete_marker
+    old_key = source.unlock(source_customer_key)
+    encryption = keyring.choose(bucket, write.encryption)
+    stored = stored_of(version)
+    if old_key and encryption:
+        new_key = await objects.keyring.lock(encryption, old_key.key)
+        stored = replace(stored, encryption=new_key.record)
+        shares_bytes = new_key.hides_md5 == old_key.hides_md5
+    else:
+        shares_bytes = not old_key and not encryption
+    if not shares_bytes:
+        body = await source.as_body(0, version.size)
+        inherited = version.checksum.algorithm if version.checksum else None
+        body.checksum_algorithm = checksum_algorithm or inherited
+        return await objects.put(bucket, key, body, write, _EVENT)
+    if checksum_algorithm and not _is_full(version.checksum, checksum_algorithm):
+        stored = replace(stored, checksum=await _checksum(source, version, checksum_algorithm))
+    return await objects.change(bucket, write.origin, _share, source, key, stored, write)
+
+
+async def retrying(attempt: Callable[[], Awaitable[T]]) -> T:
+    """Run `attempt`, which opens a source and copies it, until the source holds still."""
+    for _ in range(_ATTEMPTS):
+        with suppress(SourceChanged):
+            return await attempt()
+    raise S3Error("ConditionalRequestConflict", "The source keeps changing. Try again.")
+
+
+async def rename_object(
+    objects: Objects,
+    bucket: Bucket,
+    rename: Rename,
+    authorise: Callable[[Bucket, Version | None], None],
+    owner: str,
+    origin: Origin = SERVER,
+) -> Version:
+    """Move the current object. `authorise` is asked about the source in the transaction.
+
+    In a versioned bucket, the source gets a delete marker for `owner` and keeps its versions.
+    """
+    check_write(rename.target)
+    token = rename.client_token and f"rename {owner} {rename.client_token}"
+    fingerprint = hashlib.sha256(repr(rename).encode()).digest()
+
+    def step(change: Change) -> Version:
+        if token and (receipt := receipts.find(change.txn, change.bucket, token)):
+            if receipt.fingerprint != fingerprint:
+                raise S3Error("IdempotencyParameterMismatch")
+            return receipt.version
+        source = change.current(rename.source)
+        authorise(change.bucket, source)
+        moved = _move(change, rename, source, owner)
+        if token:
+            receipts.keep(change, token, fingerprint, moved)
+        return moved
+
+    return await objects.change(bucket, origin, step)
+
+
+def _move(change: Change, rename: Rename, source: Version | None, owner: str) -> Version:
+    if source is None:
+        raise S3Error("NoSuchKey", Key=rename.source)
+    if rename.source_preconditions:
+        rename.source_preconditions.check(rename.source, source)
+    if rename.target_preconditions:
+        rename.target_preconditions.check(rename.target, change.current(rename.target))
+    if rename.source == rename.target:
+        return source
+    content.retain(change.txn, source)
+    change.delete(rename.source, owner)
+    moved = replace(source, stamp=change.now, retention=None, legal_hold=None)
+    return change.add(rename.target, moved, _EVENT)
+
+
+def restore_version(change: Change, key: str, version: Version) -> Version:
+    """Make an older version's bytes and attributes the latest again, as a new version."""
+    content.retain(change.txn, version)
+    attributes = replace(attributes_of(version), grants=version.grants)
+    return add_version(change, key, stored_of(version), Write(attributes), _EVENT)
+
+
+def _share(change: Change, source: Download, key: str, stored: Stored, write: Write) -> Version:
+    version = source.version
+    assert version is not None
+    bucket = same_bucket(change.txn, source.bucket)
+    still = versions.stored_at(change.txn, bucket, source.key, version.stamp)
+    if still is None or still.content != version.content:
+        raise SourceChanged
+    content.retain(change.txn, version)
+    return add_version(change, key, stored, write, _EVENT)
+
+
+def _is_full(checksum: Checksum | None, algorithm: str) -> bool:
+    return checksum is not None and (checksum.algorithm, checksum.type) == (
+        algorithm,
+        "FULL_OBJECT",
+    )
+
+
+async def _checksum(source: Download, version: Version, algorithm: str) -> Checksum:
+    hasher = checksums.ALGORITHMS[algorithm].new()
+    await source.select(0, version.size)
+    while chunk := await source.read():
+        await asyncio.to_thread(hasher.update, chunk)
+    return Checksum(algorithm, checksums.to_text(hasher.digest()))

@@ -1,0 +1,114 @@
+"""Which encryption a write gets, and the keys that wrap objects' data keys."""
+
+import os
+
+from msgspec import Struct
+
+from s3srv.disk.interfaces import KeyValueStore, Txn
+from s3srv.errors import S3Error
+from s3srv.index import keys
+from s3srv.index.records import Bucket, Encryption
+from s3srv.store.encryption import CUSTOMER, EncryptionRequest, derive, unwrap, wrap
+
+DEFAULT_KMS_KEY = "alias/aws/s3"
+
+
+class DataKey(Struct, frozen=True):
+    key: bytes
+    record: Encryption
+
+    @property
+    def hides_md5(self) -> bool:
+        """As on AWS, the ETag is the MD5 only of plain and SSE-S3 objects."""
+        return self.record.algorithm != "AES256"
+
+    def __repr__(self) -> str:
+        return f"DataKey({self.record.algorithm!r})"
+
+
+def fingerprint(master_key: bytes) -> bytes:
+    return derive(master_key, b"fingerprint")
+
+
+def choose(bucket: Bucket, asked: EncryptionRequest | None) -> EncryptionRequest | None:
+    """What was asked for, completed from the bucket's default."""
+    default = bucket.encryption
+    if asked is None:
+        if default is None or default.algorithm is None:
+            return None
+        asked = EncryptionRequest(default.algorithm, kms_key_id=default.kms_key_id)
+    if asked.algorithm == CUSTOMER and default and "SSE-C" in default.blocked:
+        raise S3Error("AccessDenied", "This bucket blocks uploads that specify SSE-C.")
+    if not asked.algorithm.startswith("aws:kms"):
+        return asked
+    bucket_key = asked.bucket_key
+    return EncryptionRequest(
+        asked.algorithm,
+        kms_key_id=asked.kms_key_id or DEFAULT_KMS_KEY,
+        kms_context=asked.kms_context,
+        bucket_key=bool(default and default.bucket_key) if bucket_key is None else bucket_key,
+    )
+
+
+class Keyring:
+    def __init__(self, kv: KeyValueStore, master_key: bytes | None) -> None:
+        self._kv = kv
+        self._master_key = master_key
+
+    async def lock(self, request: EncryptionRequest, key: bytes | None = None) -> DataKey:
+        """Wrap a data key, by default a new one, as `request` says."""
+        key = key or os.urandom(32)
+        wrapping = self._wrapping_key(request.algorithm, request.kms_key_id, request.customer_key)
+        if request.algorithm != CUSTOMER:
+            await self._record_fingerprint()
+        record = Encryption(
+            request.algorithm,
+            wrap(wrapping, key),
+            request.kms_key_id,
+            request.kms_context,
+            bool(request.bucket_key),
+        )
+        return DataKey(key, record)
+
+    def unlock(self, record: Encryption | None, customer_key: bytes | None) -> DataKey | None:
+        """The data key of an object or upload. Refuses a missing, needless or wrong SSE-C key."""
+        needs_customer_key = record is not None and record.algorithm == CUSTOMER
+        if needs_customer_key and customer_key is None:
+            raise S3Error(
+                "InvalidRequest",
+                "The object was stored using a form of Server Side Encryption. "
+                "The correct parameters must be provided to retrieve the object.",
+            )
+        if customer_key is not None and not needs_customer_key:
+            raise S3Error(
+                "InvalidRequest", "The encryption parameters are not applicable to this object."
+            )
+        if record is None:
+            return None
+        wrapping = self._wrapping_key(record.algorithm, record.kms_key_id, customer_key)
+        key = unwrap(wrapping, record.wrapped_key)
+        if key is not None:
+            return DataKey(key, record)
+        if needs_customer_key:
+            raise S3Error(
+                "InvalidRequest", "The provided encryption key is not the one that was used."
+            )
+        raise S3Error("MasterKeyUnavailable", "The master key does not open this object's key.")
+
+    def _wrapping_key(self, algorithm: str, name: str | None, customer_key: bytes | None) -> bytes:
+        if algorithm == CUSTOMER:
+            assert customer_key is not None
+            return derive(customer_key, b"sse-c")
+        if self._master_key is None:
+            raise S3Error("MasterKeyUnavailable")
+        return derive(self._master_key, b"sse-s3" if name is None else b"kms " + name.encode())
+
+    async def _record_fingerprint(self) -> None:
+        """From now on, a start with another master key is refused."""
+        assert self._master_key is not None
+        if await self._kv.read(lambda view: view.get(keys.MASTER_KEY)) is None:
+            await self._kv.transact(_put_fingerprint, fingerprint(self._master_key))
+
+
+def _put_fingerprint(txn: Txn, value: bytes) -> None:
+    txn.put(keys.MASTER_KEY, value)

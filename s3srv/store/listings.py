@@ -1,0 +1,151 @@
+"""Listing a bucket: its objects, its versions, or its objects as they were at some moment."""
+
+import asyncio
+import heapq
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TypeVar
+
+from msgspec import Struct
+
+from s3srv.disk.interfaces import T
+from s3srv.index import keys, listing
+from s3srv.index.listing import Page, Query
+from s3srv.index.records import (
+    NULL_VERSION,
+    Bucket,
+    Summary,
+    Version,
+    decode_summary,
+    decode_version,
+)
+from s3srv.index.view import View
+from s3srv.store import versions
+from s3srv.store.bucket_rows import same_bucket
+from s3srv.store.core import Core
+
+S = TypeVar("S", bound=Summary)
+# Like listing.Source, given the view and the bucket first.
+BucketSource = Callable[[View, Bucket, bytes, bytes], Iterator[tuple[bytes, T | None]]]
+
+
+class Listed(Struct, frozen=True):
+    version: Version
+    is_latest: bool
+
+
+class Listings:
+    def __init__(self, core: Core) -> None:
+        self._core = core
+
+    async def objects(self, bucket: Bucket, query: Query) -> Page[Summary]:
+        source = partial(_current, decode_summary, self._core.now())
+        return await self.page(bucket, query, source, listing.first_key(query))
+
+    async def records(self, bucket: Bucket, query: Query, at: int | None = None) -> Page[Version]:
+        """Like `objects`, with whole records; as of the moment `at` (µs), if it is given."""
+        now = self._core.now()
+        source: BucketSource[Version] = (
+            partial(_current, decode_version, now) if at is None else partial(_as_of, at, now)
+        )
+        return await self.page(bucket, query, source, listing.first_key(query))
+
+    async def versions(
+        self, bucket: Bucket, query: Query, after_version: str | None = None
+    ) -> Page[Listed]:
+        """Versions and delete markers, each key's newest first.
+
+        With `after_version`, the page starts after that version of the key `query.after`.
+        """
+        if after_version not in (None, NULL_VERSION):
+            versions.stamp_of(after_version)
+        source = partial(_versions, query.after, after_version, self._core.now())
+        start = listing.first_key(query, within_after=after_version is not None)
+        return await self.page(bucket, query, source, start)
+
+    async def page(
+        self, bucket: Bucket, query: Query, source: BucketSource[T], start: bytes
+    ) -> Page[T]:
+        page: Page[T] = Page()
+
+        def fill(view: View, start: bytes) -> bytes | None:
+            rows = partial(source, view, same_bucket(view, bucket))
+            return listing.fill(page, rows, query, start)
+
+        while more := await self._core.kv.read(fill, start):
+            start = more
+            await asyncio.sleep(0)
+        return page
+
+
+def _current(
+    decode: Callable[[bytes], S], now: int, view: View, bucket: Bucket, start: bytes, stop: bytes
+) -> Iterator[tuple[bytes, S | None]]:
+    scope = keys.scope(keys.CURRENT, bucket.name)
+    skip = len(scope)
+    for row, value in view.scan(scope + start, scope + stop):
+        item = decode(value)
+        yield row[skip:], None if 0 < item.expires <= now else item
+
+
+def _older(view: View, bucket: Bucket, start: bytes, stop: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """OLDER rows, by their object's key. `start` is already escaped."""
+    scope = keys.scope(keys.OLDER, bucket.name)
+    for row, value in view.scan(scope + start, scope + keys.escape(stop)):
+        yield keys.key_in_family(row[len(scope) :]), value
+
+
+def _versions(
+    after_key: str,
+    after_version: str | None,
+    now: int,
+    view: View,
+    bucket: Bucket,
+    start: bytes,
+    stop: bytes,
+) -> Iterator[tuple[bytes, Listed | None]]:
+    first_current, first_older, previous = start, keys.escape(start), None
+    if after_version and start == after_key.encode():
+        latest = versions.stored_latest(view, bucket, after_key)
+        stamp = _marker_stamp(view, bucket, after_key, after_version)
+        if latest and stamp and latest.stamp >= stamp:
+            first_current, previous = start + b"\0", start
+            row = keys.older(bucket.name, after_key, stamp - 1)
+            first_older = row[len(keys.scope(keys.OLDER, bucket.name)) :]
+    scope = keys.scope(keys.CURRENT, bucket.name)
+    rows = view.scan(scope + first_current, scope + stop)
+    current = ((row[len(scope) :], value) for row, value in rows)
+    older = _older(view, bucket, first_older, stop)
+    # The merge is stable, so a key's CURRENT row comes before its OLDER ones.
+    for key, value in heapq.merge(current, older, key=lambda row: row[0]):
+        version = versions.visible(bucket, decode_version(value), now)
+        yield key, version and Listed(version, key != previous)
+        previous = key
+
+
+def _marker_stamp(view: View, bucket: Bucket, key: str, version_id: str) -> int | None:
+    """None if the marker is a null version that has gone: then the key is listed from its top."""
+    if version_id != NULL_VERSION:
+        return versions.stamp_of(version_id)
+    version = versions.stored_version(view, bucket, key, version_id)
+    return version.stamp if version else None
+
+
+def _as_of(
+    moment: int, now: int, view: View, bucket: Bucket, start: bytes, stop: bytes
+) -> Iterator[tuple[bytes, Version | None]]:
+    scope = keys.scope(keys.CURRENT, bucket.name)
+    current = (row[len(scope) :] for row, _ in view.scan(scope + start, scope + stop))
+    previous = None
+    for key in heapq.merge(current, _keys_with_older(view, bucket, start, stop)):
+        if key != previous:
+            previous = key
+            version = versions.find_as_of(view, bucket, key.decode(), moment, now)
+            yield key, None if version is None or version.delete_marker else version
+
+
+def _keys_with_older(view: View, bucket: Bucket, start: bytes, stop: bytes) -> Iterator[bytes]:
+    """One seek for each key, however many versions it has."""
+    while row := next(_older(view, bucket, keys.escape(start), stop), None):
+        yield row[0]
+        start = row[0] + b"\0"

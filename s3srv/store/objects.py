@@ -1,0 +1,188 @@
+"""Putting, reading, editing and deleting objects.
+
+Each method takes the Bucket that its caller was authorised for, and raises NoSuchBucket if that
+bucket has gone since, even if another has taken its name.
+"""
+
+from collections.abc import Awaitable, Callable
+
+from msgspec import Struct
+
+from s3srv.disk.interfaces import SMALL_BODY, Args, T
+from s3srv.errors import S3Error
+from s3srv.index.records import Bucket, Origin, Version
+from s3srv.index.view import View
+from s3srv.store import keyring, locks, usage, versions
+from s3srv.store.body import Body
+from s3srv.store.bucket_rows import same_bucket
+from s3srv.store.change import SERVER, Change, commit
+from s3srv.store.checksums import DEFAULT_ALGORITHM
+from s3srv.store.core import Core
+from s3srv.store.download import Download
+from s3srv.store.ingest import Received, Receiver
+from s3srv.store.keyring import DataKey, Keyring
+from s3srv.store.preconditions import Preconditions
+from s3srv.store.writes import Stored, Write, add_version, check_write
+
+
+class Deletion(Struct, frozen=True):
+    key: str
+    version_id: str | None = None
+    preconditions: Preconditions | None = None
+    # The caller must have authorised s3:BypassGovernanceRetention.
+    bypass_governance: bool = False
+
+
+class Objects:
+    def __init__(self, core: Core, keys: Keyring) -> None:
+        self.core = core
+        self.keyring = keys
+        self.receiver = Receiver(core.blobs)
+
+    async def put(
+        self, bucket: Bucket, key: str, body: Body, write: Write, event: str = "ObjectCreated:Put"
+    ) -> Version:
+        check_write(key, write.expires_in)
+        if (body.size or 0) > SMALL_BODY:
+            await self.core.kv.read(self._refuse_early, bucket, key, body, write)
+        encryption = keyring.choose(bucket, write.encryption)
+        data_key = await self.keyring.lock(encryption) if encryption else None
+        algorithm = body.checksum_algorithm or DEFAULT_ALGORITHM
+        with await self.receiver.receive(body, algorithm, data_key) as received:
+            step = (key, received, algorithm, data_key, write, event)
+            return await commit(self.core, bucket, write.origin, _put, *step)
+
+    async def find(self, bucket: Bucket, key: str, version_id: str | None = None) -> Version | None:
+        """The named version, or the latest. Either may be a delete marker."""
+        return await self.core.kv.read(self._find, bucket, key, version_id, None)
+
+    async def open(
+        self, bucket: Bucket, key: str, version_id: str | None = None, *, at: int | None = None
+    ) -> Download:
+        """Like `find`, with the means to read. `at` asks for the version of that moment (µs)."""
+        snapshot = await self.core.kv.snapshot()
+        try:
+            version = await snapshot.read(self._find, bucket, key, version_id, at)
+        except BaseException:
+            snapshot.close()
+            raise
+        return Download(self.core.blobs, self.keyring, snapshot, bucket, key, version)
+
+    async def edit(
+        self,
+        bucket: Bucket,
+        key: str,
+        version_id: str | None,
+        edit: Callable[[Bucket, Version | None], Version],
+        *,
+        event: str | None = None,
+        origin: Origin = SERVER,
+        bypass_governance: bool = False,
+    ) -> Version:
+        """Change a version's tags, ACL, locks or storage class.
+
+        `edit` runs in the transaction. It gets what `find` gives, and must refuse None and delete
+        markers. If the right to edit depends on the version, it must authorise there.
+        """
+
+        def step(change: Change) -> Version:
+            edited = edit(change.bucket, change.find(key, version_id))
+            return change.edit(key, edited, event, bypass_governance=bypass_governance)
+
+        return await commit(self.core, bucket, origin, step)
+
+    async def delete(
+        self, bucket: Bucket, deletion: Deletion, owner: str, origin: Origin = SERVER
+    ) -> Version | None:
+        """Returns the delete marker that was made for `owner`, or the named version, if any."""
+        return await commit(self.core, bucket, origin, _delete, deletion, owner)
+
+    async def delete_many(
+        self, bucket: Bucket, deletions: list[Deletion], owner: str, origin: Origin = SERVER
+    ) -> list[Version | S3Error | None]:
+        """Like `delete`, with each refusal in the place of its result."""
+        results: list[Version | S3Error | None] = []
+        for first in range(0, len(deletions), _DELETES_AT_ONCE):
+            batch = deletions[first : first + _DELETES_AT_ONCE]
+            results += await commit(self.core, bucket, origin, _delete_each, batch, owner)
+        return results
+
+    def change(
+        self, bucket: Bucket, origin: Origin, step: Callable[[Change, *Args], T], *args: *Args
+    ) -> Awaitable[T]:
+        """Run several steps as one transaction, for work such as lifecycle rules."""
+        return commit(self.core, bucket, origin, step, *args)
+
+    def _find(
+        self, view: View, bucket: Bucket, key: str, version_id: str | None, at: int | None
+    ) -> Version | None:
+        bucket = same_bucket(view, bucket)
+        if at is not None:
+            return versions.find_as_of(view, bucket, key, at, self.core.now())
+        return versions.find(view, bucket, key, version_id, self.core.now())
+
+    def _refuse_early(self, view: View, bucket: Bucket, key: str, body: Body, write: Write) -> None:
+        """Spare the client a long upload that its commit would refuse."""
+        if write.attributes.retention or write.attributes.legal_hold is not None:
+            locks.require_lock_enabled(bucket)
+        if not (write.preconditions or bucket.quota):
+            return
+        latest = self._find(view, bucket, key, None, None)
+        if write.preconditions:
+            write.preconditions.check(key, None if latest and latest.delete_marker else latest)
+        replaced = None
+        if bucket.versioning != "Enabled":
+            replaced = versions.stored_version(view, bucket, key, "null")
+        growth = (body.size or 0) - (replaced.size if replaced else 0)
+        usage.check_quota(bucket, usage.of(view, bucket.name), 0 if replaced else 1, growth)
+
+
+# Keeps each transaction to a few milliseconds of the event loop.
+_DELETES_AT_ONCE = 250
+
+
+def _put(
+    change: Change,
+    key: str,
+    received: Received,
+    algorithm: str,
+    data_key: DataKey | None,
+    write: Write,
+    event: str,
+) -> Version:
+    received.keep(change.txn)
+    encryption = data_key.record if data_key else None
+    checksum = received.checksum(algorithm)
+    stored = Stored(received.size, received.etag, checksum, received.piece, 0, encryption)
+    return add_version(change, key, stored, write, event)
+
+
+def _delete(change: Change, deletion: Deletion, owner: str) -> Version | None:
+    key, preconditions = deletion.key, deletion.preconditions
+    if deletion.version_id is None:
+        check_write(key)
+        if preconditions:
+            preconditions.check(key, change.current(key))
+        return change.delete(key, owner)
+    version = change.find(key, deletion.version_id)
+    if preconditions:
+        preconditions.check(key, version)
+    if version:
+        bypass = deletion.bypass_governance
+        change.remove(key, version, "ObjectRemoved:Delete", bypass_governance=bypass)
+    return version
+
+
+def _delete_each(
+    change: Change, deletions: list[Deletion], owner: str
+) -> list[Version | S3Error | None]:
+    results: list[Version | S3Error | None] = []
+    for deletion in deletions:
+        try:
+            results.append(_delete(change, deletion, owner))
+        except S3Error as error:
+            # A refusal comes before any row is changed; a storage failure may come at any point.
+            if error.status >= 500:
+                raise
+            results.append(error)
+    return results

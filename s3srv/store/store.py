@@ -1,0 +1,96 @@
+"""The store: what buckets, objects and versions mean. This file puts its parts together.
+
+| Part | Job |
+|---|---|
+| `buckets`, `users` | Their records and keys |
+| `objects` | Put, open, edit and delete. `copies.py`, `append.py` and `multipart/` build on it |
+| `listings` | Pages of objects and of versions |
+| `events` | The webhooks' outboxes |
+
+The store authorises nothing: its callers do that first.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from s3srv.disk.directory import RootKeys, load_master_key, load_root_keys
+from s3srv.disk.disk import Disk, DiskOptions
+from s3srv.errors import OperatorError
+from s3srv.index import keys
+from s3srv.store.buckets import Buckets
+from s3srv.store.core import Core
+from s3srv.store.events import Events
+from s3srv.store.keyring import Keyring, fingerprint
+from s3srv.store.listings import Listings
+from s3srv.store.objects import Objects
+from s3srv.store.timers import run_timers
+from s3srv.store.users import Users
+
+
+@dataclass(frozen=True)
+class StoreOptions:
+    data: Path
+    root_access_key: str | None = None
+    root_secret_key: str | None = field(default=None, repr=False)
+    master_key_file: Path | None = None
+    # Serve all that does not need the master key, because it is lost.
+    without_master_key: bool = False
+    sync_linger_ms: float = 5
+    clock: Callable[[], float] = time.time
+    disk: DiskOptions = field(default_factory=DiskOptions)
+
+
+class Store:
+    def __init__(
+        self, disk: Disk, root: RootKeys, master_key: bytes | None, clock: Callable[[], float]
+    ) -> None:
+        self.disk = disk
+        self.root = root
+        self.clock = clock
+        self.core = Core(disk.kv, disk.blobs, clock)
+        self.buckets = Buckets(self.core, root.secret_key)
+        self.users = Users(self.core, root)
+        self.objects = Objects(self.core, Keyring(disk.kv, master_key))
+        self.listings = Listings(self.core)
+        self.events = Events(self.core)
+
+    @classmethod
+    async def open(cls, options: StoreOptions) -> "Store":
+        """Lock the data directory and recover it. Raises OperatorError."""
+        disk = await Disk.open(options.data, options.sync_linger_ms / 1000, options.disk)
+        try:
+            given = (options.root_access_key, options.root_secret_key)
+            root = await asyncio.to_thread(load_root_keys, disk.directory, *given)
+            master_key = None if options.without_master_key else await _master_key(disk, options)
+        except BaseException:
+            await disk.close()
+            raise
+        return cls(disk, root, master_key, options.clock)
+
+    async def run_timers(self) -> int:
+        """Give back the space of expired objects. Returns how many there were."""
+        return await run_timers(self.core)
+
+    async def close(self) -> None:
+        await self.disk.close()
+
+
+async def _master_key(disk: Disk, options: StoreOptions) -> bytes:
+    in_use = await disk.kv.read(lambda view: view.get(keys.MASTER_KEY))
+    path = options.master_key_file or disk.directory.master_key
+    create = in_use is None and options.master_key_file is None
+    key = await asyncio.to_thread(load_master_key, disk.directory, path, create)
+    if key is None and in_use is None:
+        raise OperatorError(
+            f"the master key {path} does not exist; make one with `openssl rand -hex 32 > {path}`"
+        )
+    if key is None or in_use not in (None, fingerprint(key)):
+        cause = "does not exist" if key is None else "is not the one that they were encrypted with"
+        raise OperatorError(
+            f"{options.data} holds encrypted objects, and the master key {path} {cause}; give the "
+            "right file with --master-key-file, or serve all else with --without-master-key"
+        )
+    return key

@@ -1,0 +1,48 @@
+"""Timers: removing expired objects, which readers already ignore, and old receipts."""
+
+from itertools import islice
+
+from s3srv.disk.interfaces import Txn
+from s3srv.index import keys
+from s3srv.index.records import decode_expiry
+from s3srv.index.view import Row, View
+from s3srv.store import versions
+from s3srv.store.bucket_rows import find_bucket
+from s3srv.store.change import SERVER, Change
+from s3srv.store.core import Core
+
+_AT_ONCE = 200
+
+
+async def run_timers(core: Core) -> int:
+    """Carry out all that are due. Returns how many objects expired."""
+    expired = 0
+    now = core.now()
+    start = keys.TIMER
+    while due := await core.kv.read(_due, start, now):
+        expired += await core.kv.transact(_fire, core, due)
+        start = due[-1][0] + b"\0"
+    return expired
+
+
+def _due(view: View, start: bytes, now: int) -> list[Row]:
+    return list(islice(view.scan(start, keys.timer(now + 1)), _AT_ONCE))
+
+
+def _fire(txn: Txn, core: Core, due: list[Row]) -> int:
+    expired = 0
+    for key, value in due:
+        if txn.get(key) is None:  # cancelled since it was read
+            continue
+        txn.delete(key)
+        if not value:
+            txn.delete(keys.row_of_timer(key))
+            continue
+        expiry = decode_expiry(value)
+        bucket = find_bucket(txn, expiry.bucket)
+        if bucket and (version := versions.stored_at(txn, bucket, expiry.key, expiry.stamp)):
+            change = Change(core, txn, bucket, SERVER)
+            change.expire(expiry.key, version)
+            change.settle()
+            expired += 1
+    return expired

@@ -1,0 +1,191 @@
+"""Users, and who an access key may belong to."""
+
+import base64
+import re
+import secrets
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from s3srv.auth.bucket_keys import bucket_secret
+from s3srv.auth.model import ANONYMOUS_ID, ROOT, ROOT_ID, Caller
+from s3srv.disk.directory import RootKeys
+from s3srv.disk.interfaces import Txn
+from s3srv.errors import S3Error, invalid_argument
+from s3srv.index import keys
+from s3srv.index.records import User, decode_user, encode
+from s3srv.index.view import View, under
+from s3srv.store import buckets
+from s3srv.store.bucket_rows import find_bucket
+from s3srv.store.core import Core
+
+_NAME = re.compile(r"[\w+=,.@$-]{1,64}", re.ASCII)
+_ID = re.compile(r"[\w+=,.@$-]{1,128}", re.ASCII)
+_EMAIL = re.compile(r"[^@\s]+@[^@\s]+")
+_MAX_TEXT = 256
+
+
+class Credential(Struct, frozen=True):
+    caller: Caller
+    secret: str
+
+    def __repr__(self) -> str:
+        return f"Credential({self.caller!r})"
+
+
+class NewUser(Struct, frozen=True):
+    """What is left out is made up."""
+
+    name: str
+    id: str | None = None
+    email: str | None = None
+    display_name: str | None = None
+    access_key: str | None = None
+    secret_key: str | None = None
+
+
+class Users:
+    def __init__(self, core: Core, root: RootKeys) -> None:
+        self._core = core
+        self._root = root
+        self._as_root = [Credential(ROOT, root.secret_key)]
+
+    async def credentials(self, access_key: str) -> list[Credential]:
+        """Whom the key could name: root, a user, a bucket. The secret that verifies decides."""
+        return await self._core.kv.read(self._credentials, access_key)
+
+    async def add(self, new: NewUser) -> User:
+        user = User(
+            name=new.name,
+            id=secrets.token_hex(32) if new.id is None else new.id,
+            display_name=new.name if new.display_name is None else new.display_name,
+            access_key=_access_key() if new.access_key is None else new.access_key,
+            secret_key=_secret_key() if new.secret_key is None else new.secret_key,
+            created=self._core.now(),
+            email=new.email,
+        )
+        _check(user)
+        await self._core.kv.transact(self._insert, user)
+        return user
+
+    async def rotate(
+        self, name: str, access_key: str | None = None, secret_key: str | None = None
+    ) -> User:
+        """Give a user a new key pair. The old one stops working at once."""
+
+        def step(txn: Txn) -> User:
+            user = replace(
+                _take(txn, name),
+                access_key=_access_key() if access_key is None else access_key,
+                secret_key=_secret_key() if secret_key is None else secret_key,
+            )
+            _check(user)
+            self._insert(txn, user)
+            return user
+
+        return await self._core.kv.transact(step)
+
+    async def remove(self, name: str) -> list[str]:
+        """Returns the names of the user's buckets, which now belong to root and have new keys."""
+        return await self._core.kv.transact(
+            lambda txn: buckets.pass_to_root(txn, _take(txn, name).id)
+        )
+
+    async def all(self) -> list[User]:
+        return await self._core.kv.read(_all)
+
+    async def by_id(self, canonical_id: str) -> User | None:
+        return await self._core.kv.read(_through, keys.USER_ID, canonical_id)
+
+    async def by_email(self, email: str) -> User | None:
+        return await self._core.kv.read(_by_email, email)
+
+    async def display_name(self, canonical_id: str) -> str | None:
+        """None if the id is neither root's nor a user's."""
+        if canonical_id == ROOT_ID:
+            return ROOT.name
+        user = await self.by_id(canonical_id)
+        return user.display_name if user else None
+
+    def _credentials(self, view: View, access_key: str) -> list[Credential]:
+        if access_key == self._root.access_key:
+            found = self._as_root
+        elif user := _through(view, keys.ACCESS_KEY, access_key):
+            found = [Credential(Caller("user", user.id, user.name), user.secret_key)]
+        else:
+            found = []
+        if bucket := find_bucket(view, access_key):
+            generation = buckets.key_generation(view, bucket.name)
+            secret = bucket_secret(self._root.secret_key, bucket.name, generation)
+            return [*found, Credential(Caller("bucket-key", bucket.owner, bucket.name), secret)]
+        return found
+
+    def _insert(self, txn: Txn, user: User) -> None:
+        for what, taken in (
+            ("name", user.name in (ROOT.name, "anonymous") or _named(txn, user.name)),
+            ("id", user.id in (ROOT_ID, ANONYMOUS_ID) or _through(txn, keys.USER_ID, user.id)),
+            ("e-mail address", user.email and _by_email(txn, user.email)),
+            ("access key", user.access_key == self._root.access_key),
+            ("access key", _through(txn, keys.ACCESS_KEY, user.access_key)),
+        ):
+            if taken:
+                raise S3Error("UserAlreadyExists", f"Another user has this {what}.")
+        txn.put(keys.named(keys.USER, user.name), encode(user))
+        txn.put(keys.named(keys.USER_ID, user.id), user.name.encode())
+        txn.put(keys.named(keys.ACCESS_KEY, user.access_key), user.name.encode())
+
+
+def _access_key() -> str:
+    return base64.b32encode(secrets.token_bytes(15)).decode()[:20]
+
+
+def _secret_key() -> str:
+    return secrets.token_hex(20)
+
+
+def _check(user: User) -> None:
+    for field, value, pattern in (("name", user.name, _NAME), ("id", user.id, _ID)):
+        if not pattern.fullmatch(value):
+            limit = 64 if pattern is _NAME else 128
+            message = f"A user's {field} is 1 to {limit} letters, digits and _+=,.@$- signs."
+            raise invalid_argument(field, value, message)
+    if user.email is not None and not _EMAIL.fullmatch(user.email):
+        raise invalid_argument("email", user.email, "That is not an e-mail address.")
+    for field, text in (
+        ("display name", user.display_name),
+        ("access key", user.access_key),
+        ("secret key", user.secret_key),
+        ("e-mail address", user.email or "-"),
+    ):
+        if not (0 < len(text) <= _MAX_TEXT and text.isprintable()):
+            message = f"A user's {field} is 1 to {_MAX_TEXT} printable characters."
+            raise S3Error("InvalidArgument", message)
+
+
+def _named(view: View, name: str) -> User | None:
+    value = view.get(keys.named(keys.USER, name))
+    return decode_user(value) if value else None
+
+
+def _through(view: View, kind: bytes, text: str) -> User | None:
+    name = view.get(keys.named(kind, text))
+    return _named(view, name.decode()) if name else None
+
+
+def _all(view: View) -> list[User]:
+    return [decode_user(value) for _, value in under(view, keys.USER)]
+
+
+def _by_email(view: View, email: str) -> User | None:
+    wanted = email.casefold()
+    return next((user for user in _all(view) if (user.email or "").casefold() == wanted), None)
+
+
+def _take(txn: Txn, name: str) -> User:
+    user = _named(txn, name)
+    if user is None:
+        raise S3Error("NoSuchUser", f"There is no user named {name!r}.")
+    txn.delete(keys.named(keys.USER, name))
+    txn.delete(keys.named(keys.USER_ID, user.id))
+    txn.delete(keys.named(keys.ACCESS_KEY, user.access_key))
+    return user

@@ -1,0 +1,90 @@
+"""Finding a key's versions in a view.
+
+`stored` functions give rows as they are. The others give what clients see at the time `now`: a
+version past its expiry is gone, and leaves a delete marker in a bucket that has been versioned.
+"""
+
+import re
+from collections.abc import Iterator
+
+from s3srv.errors import invalid_argument
+from s3srv.index import keys
+from s3srv.index.records import NULL_VERSION, Bucket, Version, decode_int, decode_version
+from s3srv.index.view import View, first_under, under
+
+_VERSION_ID = re.compile(r"[0-9a-f]{16}")
+
+
+def stamp_of(version_id: str) -> int:
+    if not _VERSION_ID.fullmatch(version_id):
+        raise invalid_argument("versionId", version_id, "Invalid version id specified")
+    return int(version_id, 16)
+
+
+def delete_marker(stamp: int, owner: str, *, null: bool) -> Version:
+    return Version(stamp, 0, "", owner, null=null, delete_marker=True)
+
+
+def visible(bucket: Bucket, version: Version | None, now: int) -> Version | None:
+    if version is None or not 0 < version.expires <= now:
+        return version
+    if bucket.versioning:
+        return delete_marker(version.stamp, version.owner, null=version.null)
+    return None
+
+
+def stored_latest(view: View, bucket: Bucket, key: str) -> Version | None:
+    value = view.get(keys.scoped(keys.CURRENT, bucket.name, key))
+    if value is not None:
+        return decode_version(value)
+    if bucket.versioning:
+        row = first_under(view, keys.family(keys.OLDER, bucket.name, key.encode()))
+        return row and decode_version(row[1])
+    return None
+
+
+def stored_at(view: View, bucket: Bucket, key: str, stamp: int) -> Version | None:
+    value = view.get(keys.older(bucket.name, key, stamp)) or view.get(
+        keys.scoped(keys.CURRENT, bucket.name, key)
+    )
+    version = decode_version(value) if value else None
+    return version if version and version.stamp == stamp else None
+
+
+def stored_version(view: View, bucket: Bucket, key: str, version_id: str) -> Version | None:
+    null = version_id == NULL_VERSION
+    if not null:
+        version = stored_at(view, bucket, key, stamp_of(version_id))
+    elif pointer := view.get(keys.scoped(keys.NULL, bucket.name, key)):
+        version = stored_at(view, bucket, key, decode_int(pointer))
+    else:
+        value = view.get(keys.scoped(keys.CURRENT, bucket.name, key))
+        version = decode_version(value) if value else None
+    return version if version and version.null == null else None
+
+
+def find(view: View, bucket: Bucket, key: str, version_id: str | None, now: int) -> Version | None:
+    """The named version, or the latest. Either may be a delete marker."""
+    if version_id is None:
+        return visible(bucket, stored_latest(view, bucket, key), now)
+    return visible(bucket, stored_version(view, bucket, key, version_id), now)
+
+
+def find_as_of(view: View, bucket: Bucket, key: str, moment: int, now: int) -> Version | None:
+    """The version, perhaps a delete marker, that was the latest at `moment`."""
+    version = stored_latest(view, bucket, key)
+    if version and version.stamp > moment:
+        family = keys.family(keys.OLDER, bucket.name, key.encode())
+        row = next(view.scan(family + keys.newest_first(max(moment, 0)), keys.past(family)), None)
+        version = row and decode_version(row[1])
+    return visible(bucket, version, now)
+
+
+def history(view: View, bucket: Bucket, key: str, now: int) -> Iterator[Version]:
+    """Every version of a key, newest first."""
+    value = view.get(keys.scoped(keys.CURRENT, bucket.name, key))
+    if value and (version := visible(bucket, decode_version(value), now)):
+        yield version
+    for _, value in under(view, keys.family(keys.OLDER, bucket.name, key.encode())):
+        if version := visible(bucket, decode_version(value), now):
+            yield version
