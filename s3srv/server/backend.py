@@ -42,6 +42,7 @@ class Backend:
             root_access_key=access_key,
             root_secret_key=secret_key,
             master_key_file=settings.master_key_file,
+            without_master_key=settings.without_master_key,
             sync_linger_ms=settings.sync_linger_ms,
         )
         store = await Store.open(options)

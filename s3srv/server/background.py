@@ -6,4 +6,16 @@ from s3srv.tasks.scheduler import Job
 
 
 def jobs(store: Store, settings: Settings) -> list[Job]:
-    return []
+    upkeep = store.disk.upkeep
+
+    async def expire() -> str | None:
+        count = await store.run_timers()
+        return f"removed {count} expired objects" if count else None
+
+    return [
+        Job("expiry", expire, 1),
+        Job("checkpoint", upkeep.checkpoint_if_due, 2),
+        Job("compaction", upkeep.compact, 2),
+        Job("index-tidying", upkeep.tidy_index, 2),
+        Job("orphans", upkeep.sweep_orphans, 600),
+    ]

@@ -196,6 +196,7 @@ class Server:
 
     async def _come_to_rest(self, trial: successor.Trial) -> None:
         await trial.loads()
+        log.info("Waiting for requests in flight")
         seconds, ports = self._settings.drain_seconds, self.ports.values()
         # New clients wait while the ports drain, so long requests are first seen out.
         if not (

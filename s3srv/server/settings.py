@@ -55,6 +55,9 @@ class Settings:
         5.0, "MS", "How long writes may wait to share a sync. 0 gives each write its own."
     )
     master_key_file: Path | None = setting(None, "FILE", "The key for encryption at rest (SSE-S3).")
+    without_master_key: bool = setting(
+        False, None, "Start although the master key is lost, and serve all that does not need it."
+    )
     allow_insecure_sse_c: bool = setting(
         False, None, "Accept customers' encryption keys over plain HTTP, as behind a TLS proxy."
     )
@@ -92,6 +95,8 @@ class Settings:
         self._check_numbers()
         if self.ephemeral and self.data is not None:
             raise OperatorError("--ephemeral makes its own directory: drop --data or S3SRV_DATA")
+        if self.without_master_key and self.master_key_file is not None:
+            raise OperatorError("give --master-key-file or --without-master-key, not both")
         if (self.tls_cert is None) != (self.tls_key is None):
             raise OperatorError("--tls-cert and --tls-key must be given together")
         if not re.fullmatch(r"[\w-]{1,64}", self.region, re.ASCII):

@@ -1,9 +1,11 @@
 """From settings to a running server: logs, the data directory, sockets, and the event loop."""
 
+import asyncio
 import gc
 import shutil
 import socket
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import uvloop
@@ -19,6 +21,8 @@ from s3srv.server.successor import Handover
 # Requests free their objects by reference counting, so the default of a collection for every
 # 700 new objects finds almost nothing.
 _GC_THRESHOLDS = (20_000, 20, 20)
+# Hashing, file I/O and syncs block on these. Most of their time is spent waiting for the disk.
+_THREADS = 32
 
 
 def run(settings: Settings) -> None:
@@ -50,6 +54,7 @@ def _choose_data(settings: Settings) -> Path:
 
 
 async def _serve(settings: Settings, data: Path, handover: Handover | None) -> None:
+    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_THREADS, "s3srv"))
     if handover is None:
         listeners = systemd.activated_sockets()
     else:

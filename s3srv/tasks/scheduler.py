@@ -17,10 +17,13 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Job:
-    """`run` does one round and returns a line that sums it up. It is cancelled at a stop."""
+    """`run` does one round, and is cancelled at a stop.
+
+    It returns a line that sums up the round, or None if there was nothing to do.
+    """
 
     name: str
-    run: Callable[[], Awaitable[str]]
+    run: Callable[[], Awaitable[str | None]]
     # The pause between one round's end and the next one's start. None: only when asked.
     interval_seconds: float | None
     # The pause before the first round, if that is not the interval.
@@ -65,7 +68,7 @@ class _Runner:
                         await self._asked.wait()
                 self._asked.clear()
                 served = len(self._waiting)  # those who ask during the round get the next one
-                await self._run_once()
+                await self._run_once(asked=served > 0)
                 for outcome in self._waiting[:served]:
                     if not outcome.done():
                         outcome.set_result(msgspec.structs.replace(self.status))
@@ -75,19 +78,30 @@ class _Runner:
             for outcome in self._waiting:
                 outcome.cancel()
 
-    async def _run_once(self) -> None:
+    async def _run_once(self, *, asked: bool) -> None:
         status = self.status
         status.running, status.last_start = True, time.time()
         try:
-            status.summary = await self.job.run()
-            status.outcome = "ok"
+            summary = await self.job.run()
         except Exception as error:
-            status.outcome, status.summary = "failed", str(error) or type(error).__name__
-            status.failures += 1
-            expected = isinstance(error, S3Error | OSError)
-            log.error("Task %s failed: %s", status.name, status.summary, exc_info=not expected)
+            self._note_failure(error)
+        else:
+            # The summary of the last real work outlasts the empty rounds that follow it.
+            if summary is not None or asked or status.outcome != "ok":
+                status.summary = summary or "nothing to do"
+            status.outcome = "ok"
+            if summary is not None:
+                log.debug("Task %s: %s", status.name, summary)
         status.running, status.last_end = False, time.time()
         status.runs += 1
+
+    def _note_failure(self, error: Exception) -> None:
+        status, summary = self.status, str(error) or type(error).__name__
+        if summary != status.summary:  # a lasting fault is logged once
+            expected = isinstance(error, S3Error | OSError)
+            log.error("Task %s failed: %s", status.name, summary, exc_info=not expected)
+        status.outcome, status.summary = "failed", summary
+        status.failures += 1
 
 
 class Scheduler:

@@ -1,0 +1,27 @@
+"""The buckets that `--bucket` names. They exist by the time that the S3 port opens."""
+
+import logging
+
+from msgspec.structs import replace
+
+from s3srv.auth import policy
+from s3srv.auth.model import ROOT_ID
+from s3srv.index.records import Bucket
+from s3srv.store.store import Store
+
+log = logging.getLogger(__name__)
+
+
+async def ensure_bucket(store: Store, name: str, public: bool) -> None:
+    """Create the bucket if it is missing. Its contents and its own policy are never touched."""
+    bucket = await store.buckets.find(name)
+    if bucket is None:
+        bucket, _ = await store.buckets.create(Bucket(name, ROOT_ID, 0))
+    public_read = policy.public_read_policy(name)
+    if not public or bucket.policy == public_read:
+        return
+    block = bucket.public_access_block
+    if bucket.policy is None and not (block and block.block_public_policy):
+        await store.buckets.edit(bucket, lambda found: replace(found, policy=public_read))
+    else:
+        log.warning("Not making %s public: it has its own policy, or blocks public ones", name)
