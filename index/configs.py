@@ -12,6 +12,8 @@ RetentionMode = Literal["GOVERNANCE", "COMPLIANCE"]
 EncryptionAlgorithm = Literal["AES256", "aws:kms", "aws:kms:dsse"]
 DestinationKind = Literal["Queue", "Topic", "CloudFunction"]
 Scheme = Literal["http", "https"]
+MinimumSize = Literal["all_storage_classes_128K", "varies_by_storage_class"]
+MINIMUM_SIZES: tuple[MinimumSize, ...] = ("all_storage_classes_128K", "varies_by_storage_class")
 
 
 class CorsRule(Struct, frozen=True, omit_defaults=True):
@@ -73,9 +75,7 @@ class LifecycleRule(Struct, frozen=True, omit_defaults=True):
     noncurrent_transitions: tuple[NoncurrentTransition, ...] = ()
     abort_upload_days: int | None = None
     # x-amz-transition-default-minimum-object-size; the same in every rule of a bucket.
-    minimum_size: Literal["all_storage_classes_128K", "varies_by_storage_class"] = (
-        "all_storage_classes_128K"
-    )
+    minimum_size: MinimumSize = "all_storage_classes_128K"
 
 
 class Redirect(Struct, frozen=True, omit_defaults=True):

@@ -1,0 +1,178 @@
+"""The job that carries out lifecycle rules.
+
+A scan only proposes. Each proposal is judged again inside the transaction that acts on it, by the
+rules and versions as they are then, so a write or a lock that came in between is respected.
+"""
+
+import asyncio
+from collections import Counter
+from collections.abc import Iterable
+from itertools import islice
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from s3srv.errors import S3Error
+from s3srv.index import keys
+from s3srv.index.configs import LifecycleRule
+from s3srv.index.listing import Query
+from s3srv.index.records import Bucket, Version
+from s3srv.multipart.rows import find_upload
+from s3srv.multipart.uploads import Uploads
+from s3srv.store import staging, versions
+from s3srv.store.change import SERVER, Change
+from s3srv.store.lifecycle import MAX_NEWER_VERSIONS, Standing, abort_due, action_due
+from s3srv.store.store import Store
+
+# These keep each stretch on the event loop to a few milliseconds, with a pause for requests.
+_PAGE = 200
+_CHANGES_AT_ONCE = 25
+_PAUSE_SECONDS = 0.002
+# No rule tells apart versions that have more newer ones than this.
+_DEPTH = MAX_NEWER_VERSIONS + 2
+
+
+class _Proposal(Struct, frozen=True):
+    key: str
+    version: Version
+    standing: Standing
+
+
+async def apply_lifecycle(store: Store) -> str:
+    """One round over every bucket that has rules."""
+    done: Counter[str] = Counter()
+    after = ""
+    while buckets := await store.buckets.list(after=after, limit=_PAGE):
+        for bucket in buckets:
+            try:
+                await _apply_to_bucket(store, bucket, done)
+            except S3Error as error:
+                if error.code != "NoSuchBucket":
+                    raise
+        after = buckets[-1].name
+        await asyncio.sleep(0)
+    return (
+        f"objects expired: {done['expire']}, versions and markers removed: {done['remove']}, "
+        f"transitions: {done['transition']}, uploads aborted: {done['abort']}"
+    )
+
+
+async def _apply_to_bucket(store: Store, bucket: Bucket, done: Counter[str]) -> None:
+    rules = [rule for rule in bucket.lifecycle if rule.enabled]
+    for prefix in _outermost_prefixes(filter(_acts_on_versions, rules)):
+        await _apply_to_versions(store, bucket, prefix, done)
+    for prefix in _outermost_prefixes(rule for rule in rules if rule.abort_upload_days):
+        await _abort_uploads(store, bucket, prefix, done)
+
+
+def _acts_on_versions(rule: LifecycleRule) -> bool:
+    current = rule.expiration or rule.transitions
+    return bool(current or rule.noncurrent_expiration or rule.noncurrent_transitions)
+
+
+def _outermost_prefixes(rules: Iterable[LifecycleRule]) -> list[str]:
+    outermost: list[str] = []
+    for prefix in sorted({rule.filter.prefix or "" for rule in rules}):
+        if not outermost or not prefix.startswith(outermost[-1]):
+            outermost.append(prefix)
+    return outermost
+
+
+async def _apply_to_versions(store: Store, bucket: Bucket, prefix: str, done: Counter[str]) -> None:
+    after, after_version = "", None
+    standing = Standing()
+    while True:
+        query = Query(prefix, after=after, limit=_PAGE)
+        page = await store.listings.versions(bucket, query, after_version)
+        now = store.core.now()
+        proposals = []
+        for key, listed in page.entries:
+            version = listed.version
+            if listed.is_latest:
+                standing = Standing()
+            if action_due(bucket, key, version, standing, now):
+                proposals.append(_Proposal(key, version, standing))
+            standing = Standing(standing.newer + 1, version.stamp)
+            after, after_version = key, version.version_id
+        # Oldest first, so that a delete marker can follow the last version that it hid.
+        proposals.reverse()
+        for first in range(0, len(proposals), _CHANGES_AT_ONCE):
+            batch = proposals[first : first + _CHANGES_AT_ONCE]
+            done.update(await store.objects.change(bucket, SERVER, _carry_out, batch))
+        if not page.truncated:
+            return
+        await asyncio.sleep(_PAUSE_SECONDS)
+
+
+def _carry_out(change: Change, proposals: list[_Proposal]) -> list[str]:
+    """Returns the kind of each action taken."""
+    taken = []
+    for proposal in proposals:
+        while kind := _act(change, proposal):
+            taken.append(kind)
+            # A transition comes before an expiry that is due as well, but does not delay it.
+            if kind != "transition":
+                break
+    return taken
+
+
+def _act(change: Change, proposal: _Proposal) -> str | None:
+    key = proposal.key
+    version = change.find(key, proposal.version.version_id)
+    if version is None or version.stamp != proposal.version.stamp:
+        return None
+    action = action_due(change.bucket, key, version, _standing(change, proposal), change.now)
+    if action is None:
+        return None
+    if action.kind == "expire":
+        change.delete(key, change.bucket.owner, "LifecycleExpiration")
+    elif action.kind == "remove":
+        change.remove(key, version, "LifecycleExpiration:Delete")
+    else:
+        moved = replace(version, storage_class=action.storage_class)
+        change.edit(key, moved, "LifecycleTransition")
+    return action.kind
+
+
+def _standing(change: Change, proposal: _Proposal) -> Standing:
+    history = versions.history(change.txn, change.bucket, proposal.key, change.now)
+    replaced = 0
+    for newer, version in enumerate(islice(history, _DEPTH)):
+        if version.stamp == proposal.version.stamp:
+            return Standing(newer, replaced, has_older=next(history, None) is not None)
+        replaced = version.stamp
+    # Too deep to walk to. If the scan saw it as current, all of these have come since.
+    return Standing(_DEPTH, proposal.standing.replaced or replaced)
+
+
+async def _abort_uploads(store: Store, bucket: Bucket, prefix: str, done: Counter[str]) -> None:
+    uploads = Uploads(store)
+    after, after_id = "", None
+    while True:
+        page = await uploads.page(bucket, Query(prefix, after=after, limit=_PAGE), after_id)
+        for key, upload in page.entries:
+            after, after_id = key, upload.id
+            if _is_abandoned(store, bucket, key, upload.stamp):
+                done["abort"] += await _abort(store, bucket, key, upload.id, upload.stamp)
+        if not page.truncated:
+            return
+        await asyncio.sleep(_PAUSE_SECONDS)
+
+
+def _is_abandoned(store: Store, bucket: Bucket, key: str, initiated: int) -> bool:
+    due = abort_due(bucket, key, initiated)
+    return due is not None and due.time <= store.clock()
+
+
+async def _abort(store: Store, bucket: Bucket, key: str, upload_id: str, initiated: int) -> bool:
+    def step(change: Change) -> bool:
+        still_open = find_upload(change.txn, change.bucket, key, upload_id) is not None
+        if not (still_open and _is_abandoned(store, change.bucket, key, initiated)):
+            return False
+        staging.discard_upload(change, keys.upload(bucket.name, key, upload_id), upload_id)
+        return True
+
+    aborted = await store.objects.change(bucket, SERVER, step)
+    if aborted:
+        store.core.blobs.close_group(upload_id)
+    return aborted
