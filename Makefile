@@ -27,3 +27,18 @@ $(VENV)/.installed-run: pyproject.toml | $(BIN)/python
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@
+
+.PHONY: test-clients test-sync
+
+# Also needs restic and node. s3fs pins botocore, so the clients get their own environment.
+test-clients: conformance/clients/javascript/node_modules
+	$(MAKE) VENV=.venv-clients .venv-clients/.installed-clients
+	.venv-clients/bin/pytest conformance/clients $(ARGS)
+
+conformance/clients/javascript/node_modules: conformance/clients/javascript/package.json
+	cd $(<D) && npm install --no-package-lock --no-audit --no-fund
+	touch $@
+
+# aws cli, rclone and s5cmd on Python's standard library and a 1 GiB file.
+test-sync: $(VENV)/.installed-dev
+	$(BIN)/pytest conformance/test_tools.py --full-sync -k after_a_kill --durations=3 $(ARGS)
