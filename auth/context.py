@@ -99,7 +99,7 @@ def tag_values(tags: Mapping[str, str], name: str) -> list[str]:
 
 def parse_time(text: str) -> float:
     """An ISO 8601 time (UTC unless it says otherwise) as seconds since the epoch."""
-    moment = datetime.fromisoformat(text)
+    moment = datetime.fromisoformat(text.strip())
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 

@@ -99,7 +99,7 @@ def test_every_condition_of_a_statement_must_hold():
     assert not may(ANONYMOUS, "GetObject", bucket, secure=True)
 
 
-UNTIL = {"x-amz-object-lock-retain-until-date": "2023-11-24T22:13:20Z"}
+UNTIL = {"x-amz-object-lock-retain-until-date": "2023-11-24T22:13:20Z "}
 
 
 @pytest.mark.parametrize(
