@@ -1,22 +1,25 @@
 """What a handler returns, and the reply that an error becomes."""
 
-from collections.abc import AsyncGenerator
+import secrets
+from collections.abc import Awaitable, Callable
 
 from msgspec import Struct
 
 from s3srv.errors import S3Error
 from s3srv.s3 import xml
 
+# Tells this server process from others, as x-amz-id-2 and HostId do on AWS.
+HOST_ID = secrets.token_hex(8)
+
 
 class Reply(Struct):
-    """A whole reply. For HEAD, `length` is that of the body that GET would send."""
-
     status: int = 200
     headers: dict[str, str] = {}
-    body: bytes = b""
-    # A body too large to hold comes as `length` bytes from `stream`. The front closes it.
-    stream: AsyncGenerator[bytes | memoryview, None] | None = None
+    body: bytes | memoryview = b""
+    # Set if `body` is only the start of this many bytes. `rest` gives the others, then b"".
+    # A reply to HEAD has a length and no `rest`.
     length: int | None = None
+    rest: Callable[[], Awaitable[bytes | memoryview]] | None = None
 
 
 def xml_reply(root: str, *children: str, headers: dict[str, str] | None = None) -> Reply:
@@ -26,14 +29,13 @@ def xml_reply(root: str, *children: str, headers: dict[str, str] | None = None) 
 
 
 def error_reply(error: S3Error, request_id: str) -> Reply:
-    if error.status == 304:
-        return Reply(304, dict(error.headers))
     content = xml.node(
         "Error",
         xml.leaf("Code", error.code),
         xml.leaf("Message", _legible(error.message)),
         *(xml.leaf(name, _legible(str(value))) for name, value in error.details.items()),
         xml.leaf("RequestId", request_id),
+        xml.leaf("HostId", HOST_ID),
     )
     headers = {"Content-Type": "application/xml", **error.headers}
     return Reply(error.status, headers, (xml.DECLARATION + content).encode(errors="replace"))

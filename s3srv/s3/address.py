@@ -1,0 +1,41 @@
+"""Which bucket and key a request names, in path style or virtual-hosted style.
+
+A key is percent-decoded once and never normalised.
+"""
+
+from collections.abc import Sequence
+from urllib.parse import unquote_to_bytes
+
+from s3srv.errors import S3Error
+
+
+def virtual_bucket(host: str, domains: Sequence[str]) -> str | None:
+    """The bucket in a Host of the form BUCKET.DOMAIN. `domains` come longest first."""
+    name = host.partition(":")[0].lower().removesuffix(".")
+    for domain in domains:
+        if name == domain:
+            return None
+        if name.endswith(f".{domain}"):
+            return name[: -len(domain) - 1] or None
+    return None
+
+
+def split_path(raw_path: str, bucket_in_host: str | None) -> tuple[str, str]:
+    """The bucket and the key. Either is empty if the request names none."""
+    if raw_path[:1] != "/":
+        raise S3Error("InvalidURI", URI=raw_path)
+    if bucket_in_host is not None:
+        return bucket_in_host, decode(raw_path[1:])
+    bucket, _, key = raw_path[1:].partition("/")
+    if key and not bucket:
+        raise S3Error("InvalidURI", "The path has a key but no bucket.", URI=raw_path)
+    return decode(bucket), decode(key)
+
+
+def decode(raw: str) -> str:
+    if "%" not in raw and raw.isascii():
+        return raw
+    try:
+        return unquote_to_bytes(raw.encode("latin-1")).decode()
+    except UnicodeError:
+        raise S3Error("InvalidURI", "Names must be UTF-8, percent-encoded.", URI=raw) from None

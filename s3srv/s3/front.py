@@ -1,0 +1,161 @@
+"""The S3 front: every request goes route, authenticate, authorise, handler, reply."""
+
+import itertools
+import logging
+import secrets
+from collections.abc import Callable, Iterable
+from time import perf_counter
+
+from s3srv.auth.claim import Claim, hoisted_headers, read_claim
+from s3srv.auth.model import Caller
+from s3srv.errors import S3Error
+from s3srv.metrics import RequestRecord
+from s3srv.multipart.uploads import Uploads
+from s3srv.s3 import address, cors
+from s3srv.s3.exchange import Exchange
+from s3srv.s3.reply import HOST_ID, Reply, error_reply
+from s3srv.s3.request import Request, Service
+from s3srv.s3.route import Level
+from s3srv.s3.router import find_route
+from s3srv.store.store import Store
+from s3srv.store.users import Credential
+
+log = logging.getLogger(__name__)
+
+_request_ids = map("{:016X}".format, itertools.count(secrets.randbits(63)))
+
+
+class Front:
+    def __init__(
+        self,
+        store: Store,
+        *,
+        domains: Iterable[str],
+        region: str,
+        allow_insecure_sse_c: bool,
+        webhooks: frozenset[str],
+        observe: Callable[[RequestRecord], None],
+    ) -> None:
+        self._service = Service(store, Uploads(store), region, allow_insecure_sse_c, webhooks)
+        self._domains = sorted((domain.lower() for domain in domains), key=len, reverse=True)
+        self._observe = observe
+
+    async def handle(self, exchange: Exchange) -> None:
+        """Answer one request. Whatever goes wrong becomes a reply, or cuts the connection."""
+        started = perf_counter()
+        request = Request(self._service, exchange, next(_request_ids))
+        try:
+            try:
+                reply = await self._answer(request)
+            except Exception as failure:
+                reply = error_reply(_report(request, failure), request.id)
+            try:
+                await _send(request, reply)
+            except ConnectionError:
+                exchange.abort()
+            except Exception as failure:
+                _report(request, failure)
+                exchange.abort()
+        finally:
+            request.close()
+        self._observe(_record(request, reply.status, perf_counter() - started))
+
+    async def _answer(self, request: Request) -> Reply:
+        head, headers, store = request.head, request.headers, request.store
+        bucket_in_host = None
+        if self._domains:
+            bucket_in_host = address.virtual_bucket(headers.get("host", ""), self._domains)
+        request.bucket_name, request.key = address.split_path(head.raw_path, bucket_in_host)
+        level: Level = "service"
+        if request.bucket_name:
+            level = "object" if request.key else "bucket"
+            request.found_bucket = await store.buckets.find(request.bucket_name)
+        if head.method == "OPTIONS" and level != "service":
+            request.operation = "Preflight"
+            return Reply(200, cors.preflight(request.bucket.cors, head))
+
+        # A presigned URL's parameters can stand for headers, and those can pick the route.
+        hoisted = hoisted_headers(head) if head.query else None
+        route = find_route(head, level, hoisted)
+        request.operation, request.action = route.operation, route.action
+        if claim := read_claim(head, request.now, bucket_in_host):
+            request.caller = _verified(claim, await store.users.credentials(claim.access_key))
+            request.claim = claim
+        if hoisted:
+            headers.update(hoisted)
+
+        if route.handler is None:
+            raise S3Error("NotImplemented", f"{route.operation} is not implemented.")
+        if "x-amz-expected-bucket-owner" in headers and request.found_bucket:
+            request.expect_owner(request.found_bucket, "x-amz-expected-bucket-owner")
+        await route.guard(request)
+        return await route.handler(request)
+
+
+def error_document(error: S3Error) -> tuple[dict[str, str], bytes]:
+    """The headers and body that refuse a request which never reached the front."""
+    request_id = next(_request_ids)
+    reply = error_reply(error, request_id)
+    identity = {"x-amz-request-id": request_id, "x-amz-id-2": HOST_ID}
+    return reply.headers | identity, bytes(reply.body)
+
+
+def _verified(claim: Claim, credentials: list[Credential]) -> Caller:
+    """An access key can be both a user's and a bucket's name. The secret tells them apart."""
+    for credential in credentials:
+        try:
+            claim.verify(credential.secret)
+        except S3Error:
+            if credential is credentials[-1]:
+                raise
+        else:
+            return credential.caller
+    raise S3Error("InvalidAccessKeyId", AWSAccessKeyId=claim.access_key)
+
+
+async def _send(request: Request, reply: Reply) -> None:
+    exchange, headers = request.exchange, reply.headers
+    headers["x-amz-request-id"] = request.id
+    headers["x-amz-id-2"] = HOST_ID
+    if "origin" in request.headers and request.found_bucket:
+        headers |= cors.reply_headers(request.found_bucket.cors, request.head)
+    if reply.length is None:
+        exchange.reply(reply.status, headers, bytes(reply.body))
+        request.bytes_out = 0 if request.head.method == "HEAD" else len(reply.body)
+        return
+    exchange.start(reply.status, headers, reply.length)
+    piece = reply.body
+    while piece and reply.rest:
+        await exchange.write(piece)
+        request.bytes_out += len(piece)
+        piece = await reply.rest()
+
+
+def _report(request: Request, failure: Exception) -> S3Error:
+    """Log what is the server's fault. Returns the error that the client is to see."""
+    extra = {"request_id": request.id, "bucket": request.bucket_name, "key": request.key}
+    if not isinstance(failure, S3Error):
+        log.error("%s failed", request.operation, exc_info=failure, extra=extra)
+        failure = S3Error("InternalError")
+    elif failure.status >= 500 and failure.code != "NotImplemented":
+        log.error("%s failed: %s", request.operation, failure, extra=extra)
+    request.error_code = failure.code
+    return failure
+
+
+def _record(request: Request, status: int, seconds: float) -> RequestRecord:
+    return RequestRecord(
+        request.id,
+        request.operation,
+        status,
+        request.error_code,
+        seconds,
+        request.bytes_in,
+        request.bytes_out,
+        request.head.method,
+        request.bucket_name or None,
+        request.key or None,
+        request.caller.name if request.claim else None,
+        request.exchange.peer,
+        request.headers.get("traceparent"),
+    )

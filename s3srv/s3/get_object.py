@@ -1,0 +1,181 @@
+"""GetObject, HeadObject and GetObjectAttributes."""
+
+import re
+
+from s3srv.auth.wire import to_wire
+from s3srv.errors import S3Error, invalid_argument
+from s3srv.http.conditions import READ_CONDITIONS, is_not_modified, range_applies
+from s3srv.http.dates import http_date
+from s3srv.http.metadata import DEFAULT_CONTENT_TYPE, SYSTEM_HEADERS
+from s3srv.http.ranges import Span, parse_ranges
+from s3srv.index.records import Checksum, Extent, Version
+from s3srv.s3 import xml
+from s3srv.s3.attributes import STORAGE_CLASS, add_expiry
+from s3srv.s3.checksum_headers import add_checksum, checksum_xml, part_checksum_xml
+from s3srv.s3.lock_headers import add_locks
+from s3srv.s3.reply import Reply, xml_reply
+from s3srv.s3.request import Request
+from s3srv.s3.sse_headers import add_encryption, key_for_reading
+from s3srv.s3.values import page_size, part_number, whole_number
+
+_OVERRIDES = {f"response-{name}": header for name, header in SYSTEM_HEADERS.items()}
+_IN_304 = ("ETag", "Last-Modified", "Cache-Control", "Expires", "x-amz-version-id")
+_CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
+_ATTRIBUTES = ("ETag", "Checksum", "ObjectParts", "StorageClass", "ObjectSize")
+
+
+async def get_object(request: Request) -> Reply:
+    """HeadObject too. The request's version must be open."""
+    version, download, sent = request.version, request.download, request.headers
+    download.unlock(key_for_reading(request))
+    headers = _object_headers(request, version)
+    if request.query:
+        _override(headers, request)
+    if not READ_CONDITIONS.isdisjoint(sent) and is_not_modified(sent, version):
+        return Reply(304, {name: headers[name] for name in _IN_304 if name in headers})
+
+    span, checksum = None, version.checksum
+    if "partNumber" in request.query:
+        span, checksum = await _part(request, headers)
+    elif "range" in sent and (span := _range(request)) and span.length < version.size:
+        checksum = None
+    if "x-amz-checksum-mode" in sent and _checksum_mode(sent["x-amz-checksum-mode"]):
+        add_checksum(headers, checksum)
+    status, start, length = 200, 0, version.size
+    if span:
+        status, start, length = 206, span.start, span.length
+        if length:
+            headers["Content-Range"] = span.content_range(version.size)
+    if request.head.method == "HEAD":
+        return Reply(status, headers, b"", length)
+
+    await download.select(start, length)
+    # Read before the status is sent, so that damage here is an error and not a cut connection.
+    first = await download.read()
+    if len(first) == length:
+        return Reply(status, headers, first)
+    return Reply(status, headers, first, length, download.read)
+
+
+def _object_headers(request: Request, version: Version) -> dict[str, str]:
+    headers = {
+        "ETag": f'"{version.etag}"',
+        "Last-Modified": http_date(version.modified),
+        "Accept-Ranges": "bytes",
+        "Content-Type": DEFAULT_CONTENT_TYPE,
+    }
+    for name, value in version.headers.items():
+        headers[SYSTEM_HEADERS.get(name, name)] = value
+    for name, value in version.metadata.items():
+        headers[f"x-amz-meta-{name}"] = value
+    if request.bucket.versioning:
+        headers["x-amz-version-id"] = version.version_id
+    if version.storage_class != "STANDARD":
+        headers[STORAGE_CLASS] = version.storage_class
+    if version.encryption:
+        add_encryption(headers, version.encryption, request.headers)
+    if version.tags and request.may("s3:GetObjectTagging", version):
+        headers["x-amz-tagging-count"] = str(len(version.tags))
+    if version.retention or version.legal_hold is not None:
+        add_locks(headers, request)
+    if "versionId" not in request.query:
+        add_expiry(headers, request, version)
+    return headers
+
+
+def _override(headers: dict[str, str], request: Request) -> None:
+    for name, value in request.query.items():
+        if name not in _OVERRIDES:
+            continue
+        if request.claim is None:
+            message = "Request specific response headers cannot be used for anonymous GET requests."
+            raise S3Error("InvalidRequest", message)
+        if _CONTROL.search(value):
+            raise invalid_argument(name, value, "A header cannot hold control characters.")
+        headers[_OVERRIDES[name]] = to_wire(value)
+
+
+def _checksum_mode(text: str) -> bool:
+    if text.upper() != "ENABLED":
+        raise invalid_argument("x-amz-checksum-mode", text, "The checksum mode must be ENABLED.")
+    return True
+
+
+def _range(request: Request) -> Span | None:
+    """As on AWS, a request for several ranges gets the whole object."""
+    header = request.headers["range"]
+    if "," in header or not range_applies(request.headers, request.version):
+        return None
+    spans = parse_ranges(header, request.version.size)
+    return spans[0] if spans else None
+
+
+async def _part(request: Request, headers: dict[str, str]) -> tuple[Span | None, Checksum | None]:
+    number, version = part_number(request.query), request.version
+    if "range" in request.headers:
+        message = "Cannot specify both Range header and partNumber query parameter"
+        raise S3Error("InvalidRequest", message)
+    count = max(version.extents, 1)
+    if number > count:
+        raise S3Error("InvalidPartNumber", PartNumberRequested=number, ActualPartCount=count)
+    if not version.extents:
+        return Span(0, version.size) if version.size else None, version.checksum
+    headers["x-amz-mp-parts-count"] = str(count)
+    (part,) = await request.download.extents(number - 1, 1)
+    checksum = None
+    if part.checksum and version.checksum:
+        checksum = Checksum(part.checksum.algorithm, part.checksum.value, version.checksum.type)
+    return Span(part.offset, part.size), checksum
+
+
+async def get_object_attributes(request: Request) -> Reply:
+    version = request.version
+    request.authorise("s3:GetObject", version)
+    request.download.unlock(key_for_reading(request))
+    asked = _asked_attributes(request.headers.get("x-amz-object-attributes", ""))
+    headers = {"Last-Modified": http_date(version.modified)}
+    if request.bucket.versioning:
+        headers["x-amz-version-id"] = version.version_id
+    elements = {
+        "ETag": xml.leaf("ETag", version.etag),
+        "Checksum": xml.node("Checksum", checksum_xml(version.checksum))
+        if version.checksum
+        else "",
+        "ObjectParts": await _parts_xml(request) if "ObjectParts" in asked else "",
+        "StorageClass": xml.leaf("StorageClass", version.storage_class),
+        "ObjectSize": xml.leaf("ObjectSize", version.size),
+    }
+    chosen = (element for name, element in elements.items() if name in asked)
+    return xml_reply("GetObjectAttributesResponse", *chosen, headers=headers)
+
+
+def _asked_attributes(text: str) -> set[str]:
+    asked = {name.strip() for name in text.split(",")}
+    if not asked.issubset(_ATTRIBUTES):
+        message = f"x-amz-object-attributes must list some of: {', '.join(_ATTRIBUTES)}."
+        raise invalid_argument("x-amz-object-attributes", text, message)
+    return asked
+
+
+async def _parts_xml(request: Request) -> str:
+    """Parts are numbered by position, as `?partNumber` finds them."""
+    count = request.version.extents
+    if not count:
+        return ""
+    limit = page_size(request.headers, "x-amz-max-parts")
+    after = whole_number(request.headers, "x-amz-part-number-marker") or 0
+    parts = await request.download.extents(after, limit) if after < count and limit else []
+    return xml.node(
+        "ObjectParts",
+        xml.leaf("PartsCount", count),
+        xml.leaf("PartNumberMarker", after),
+        xml.leaf("NextPartNumberMarker", after + len(parts)),
+        xml.leaf("MaxParts", limit),
+        xml.leaf("IsTruncated", after + len(parts) < count),
+        *(_part_xml(number, part) for number, part in enumerate(parts, after + 1)),
+    )
+
+
+def _part_xml(number: int, part: Extent) -> str:
+    fields = xml.leaf("PartNumber", number), xml.leaf("Size", part.size)
+    return xml.node("Part", *fields, part_checksum_xml(part.checksum))

@@ -1,0 +1,127 @@
+"""ListObjects, ListObjectsV2 and ListObjectVersions."""
+
+import base64
+
+from s3srv.errors import invalid_argument
+from s3srv.http.dates import iso_date
+from s3srv.index.listing import Page
+from s3srv.index.records import MICROS, Summary
+from s3srv.s3 import xml
+from s3srv.s3.listing import Listing
+from s3srv.s3.reply import Reply, xml_reply
+from s3srv.s3.request import Request
+from s3srv.s3.values import flag, one_of
+from s3srv.store.listings import Listed
+
+
+async def list_objects(request: Request) -> Reply:
+    listing = Listing(request, "max-keys", request.query.get("marker", ""))
+    query = listing.query
+    page = await request.store.listings.objects(request.bucket, query)
+    return xml_reply(
+        "ListBucketResult",
+        xml.leaf("Name", request.bucket_name),
+        listing.name("Marker", query.after),
+        listing.name("NextMarker", page.last if page.truncated and query.delimiter else None),
+        xml.leaf("MaxKeys", query.limit),
+        listing.frame(page.truncated),
+        _contents(listing, page, await listing.owners(item.owner for _, item in page.entries)),
+        listing.common_prefixes(page.prefixes),
+    )
+
+
+async def list_objects_v2(request: Request) -> Reply:
+    given = request.query
+    one_of(given, "list-type", ("2",))
+    token, start_after = given.get("continuation-token"), given.get("start-after")
+    listing = Listing(request, "max-keys", read_token(token) if token else start_after or "")
+    fetch_owner = given.get("fetch-owner") and flag(given, "fetch-owner")
+    page = await request.store.listings.objects(request.bucket, listing.query)
+    owners = await listing.owners(item.owner for _, item in page.entries) if fetch_owner else {}
+    return xml_reply(
+        "ListBucketResult",
+        xml.leaf("Name", request.bucket_name),
+        listing.name("StartAfter", start_after or None),
+        xml.leaf("ContinuationToken", token),
+        xml.leaf("NextContinuationToken", make_token(page.last) if page.truncated else None),
+        xml.leaf("KeyCount", len(page.entries) + len(page.prefixes)),
+        xml.leaf("MaxKeys", listing.query.limit),
+        listing.frame(page.truncated),
+        _contents(listing, page, owners),
+        listing.common_prefixes(page.prefixes),
+    )
+
+
+async def list_object_versions(request: Request) -> Reply:
+    listing = Listing(request, "max-keys", request.query.get("key-marker", ""))
+    query, after_version = listing.query, request.query.get("version-id-marker") or None
+    if after_version and not query.after:
+        message = "A version-id marker cannot be specified without a key marker."
+        raise invalid_argument("version-id-marker", after_version, message)
+    page = await request.store.listings.versions(request.bucket, query, after_version)
+    last = page.last_item if page.truncated else None
+    owners = await listing.owners(item.version.owner for _, item in page.entries)
+    keys = listing.names([key for key, _ in page.entries])
+    return xml_reply(
+        "ListVersionsResult",
+        xml.leaf("Name", request.bucket_name),
+        listing.name("KeyMarker", query.after),
+        xml.leaf("VersionIdMarker", after_version or ""),
+        listing.name("NextKeyMarker", page.last if page.truncated else None),
+        xml.leaf("NextVersionIdMarker", last.version.version_id if last else None),
+        xml.leaf("MaxKeys", query.limit),
+        listing.frame(page.truncated),
+        *(_version(key, item, owners) for key, (_, item) in zip(keys, page.entries, strict=True)),
+        listing.common_prefixes(page.prefixes),
+    )
+
+
+def make_token(after: str) -> str:
+    return base64.urlsafe_b64encode(after.encode()).decode().rstrip("=")
+
+
+def read_token(token: str) -> str:
+    try:
+        after = base64.urlsafe_b64decode(token + "==").decode()
+    except ValueError:
+        after = ""
+    if make_token(after) != token:
+        message = "The continuation token provided is incorrect"
+        raise invalid_argument("continuation-token", token, message)
+    return after
+
+
+def _contents(listing: Listing, page: Page[Summary], owners: dict[str, str]) -> str:
+    keys = listing.names([key for key, _ in page.entries])
+    return "".join(
+        [
+            f"<Contents><Key>{key}</Key>{_facts(item)}{owners.get(item.owner, '')}</Contents>"
+            for key, (_, item) in zip(keys, page.entries, strict=True)
+        ]
+    )
+
+
+def _facts(item: Summary) -> str:
+    """None of these values can hold a character that XML escapes."""
+    checksum = item.checksum
+    algorithm = (
+        f"<ChecksumAlgorithm>{checksum.algorithm}</ChecksumAlgorithm>"
+        f"<ChecksumType>{checksum.type}</ChecksumType>"
+        if checksum
+        else ""
+    )
+    return (
+        f"<LastModified>{iso_date(item.stamp // MICROS)}</LastModified>"
+        f"<ETag>&quot;{item.etag}&quot;</ETag>{algorithm}"
+        f"<Size>{item.size}</Size><StorageClass>{item.storage_class}</StorageClass>"
+    )
+
+
+def _version(key: str, listed: Listed, owners: dict[str, str]) -> str:
+    version = listed.version
+    named = f"<Key>{key}</Key><VersionId>{version.version_id}</VersionId>"
+    named += xml.leaf("IsLatest", listed.is_latest)
+    if version.delete_marker:
+        modified = xml.leaf("LastModified", iso_date(version.modified))
+        return xml.node("DeleteMarker", named, modified, owners[version.owner])
+    return xml.node("Version", named, _facts(version), owners[version.owner])

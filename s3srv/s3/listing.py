@@ -1,0 +1,59 @@
+"""What the listings of objects, versions and uploads share: their parameters and their frame."""
+
+import re
+from collections.abc import Iterable
+from urllib.parse import quote
+
+from s3srv.index.listing import Query
+from s3srv.s3 import xml
+from s3srv.s3.acl_headers import user_xml
+from s3srv.s3.request import Request
+from s3srv.s3.values import one_of, page_size
+
+_NOT_URL_SAFE = re.compile(r"[^A-Za-z0-9/._~-]")
+
+
+class Listing:
+    """One request for a page."""
+
+    def __init__(self, request: Request, limit_name: str, after: str) -> None:
+        given = request.query
+        self._request = request
+        self._url_encoded = one_of(given, "encoding-type", ("url",)) is not None
+        # No object is ever restored, so none has a RestoreStatus to show.
+        one_of(request.headers, "x-amz-optional-object-attributes", ("RestoreStatus",))
+        limit = page_size(given, limit_name)
+        self.query = Query(given.get("prefix", ""), given.get("delimiter", ""), after, limit)
+
+    def names(self, names: list[str]) -> list[str]:
+        """Keys or prefixes as element content. Most pages have none that needs any change."""
+        if not _NOT_URL_SAFE.search("".join(names)):
+            return names
+        return list(map(quote if self._url_encoded else xml.escape, names))
+
+    def name(self, element: str, name: str | None) -> str:
+        return "" if name is None else xml.node(element, *self.names([name]))
+
+    def frame(self, truncated: bool) -> str:
+        """The elements that every listing has before its entries."""
+        return (
+            self.name("Prefix", self.query.prefix)
+            + self.name("Delimiter", self.query.delimiter or None)
+            + xml.leaf("EncodingType", "url" if self._url_encoded else None)
+            + xml.leaf("IsTruncated", truncated)
+        )
+
+    def common_prefixes(self, prefixes: list[str]) -> str:
+        return "".join(
+            f"<CommonPrefixes><Prefix>{prefix}</Prefix></CommonPrefixes>"
+            for prefix in self.names(prefixes)
+        )
+
+    async def owners(self, ids: Iterable[str]) -> dict[str, str]:
+        """The Owner element for each id. With ACLs disabled, the bucket's owner owns everything."""
+        bucket, users = self._request.bucket, self._request.store.users
+        enforced = bucket.ownership == "BucketOwnerEnforced"
+        return {
+            owner: xml.node("Owner", await user_xml(users, bucket.owner if enforced else owner))
+            for owner in set(ids)
+        }

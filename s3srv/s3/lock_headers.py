@@ -1,0 +1,63 @@
+"""The x-amz-object-lock-* headers of writes and reads, and the bypass of governance mode."""
+
+from collections.abc import Mapping
+
+from s3srv.errors import invalid_argument
+from s3srv.http.dates import iso_date_ms, parse_iso_date_ms
+from s3srv.index.records import LockMode, Retention
+from s3srv.s3.request import Request, Target
+from s3srv.s3.values import flag, one_of, refuse_headers
+
+_MODE = "x-amz-object-lock-mode"
+_UNTIL = "x-amz-object-lock-retain-until-date"
+_HOLD = "x-amz-object-lock-legal-hold"
+_EVENT_HOLDS = tuple(
+    f"x-amz-object-lock-event-hold{rest}" for rest in ("", "-duration-days", "-duration-years")
+)
+LOCK_HEADERS = frozenset({_MODE, _UNTIL, _HOLD, *_EVENT_HOLDS})
+MODES: tuple[LockMode, ...] = ("GOVERNANCE", "COMPLIANCE")
+
+
+def read_locks(
+    request: Request, headers: Mapping[str, str]
+) -> tuple[Retention | None, bool | None]:
+    """The retention and the legal hold of a new version. Each needs a permission of its own."""
+    refuse_headers(headers, *_EVENT_HOLDS)
+    retention = _retention(headers, request.now)
+    if retention:
+        request.authorise("s3:PutObjectRetention")
+    hold = one_of(headers, _HOLD, ("ON", "OFF"))
+    if hold:
+        request.authorise("s3:PutObjectLegalHold")
+    return retention, None if hold is None else hold == "ON"
+
+
+def _retention(headers: Mapping[str, str], now: float) -> Retention | None:
+    mode, text = one_of(headers, _MODE, MODES), headers.get(_UNTIL)
+    if mode is None and text is None:
+        return None
+    if mode is None or text is None:
+        missing = _UNTIL if mode else _MODE
+        raise invalid_argument(missing, "", f"{_UNTIL} and {_MODE} must both be supplied")
+    until = parse_iso_date_ms(text)
+    if until is None:
+        raise invalid_argument(_UNTIL, text, "The retain until date must be in ISO 8601 format")
+    if until <= now * 1000:
+        raise invalid_argument(_UNTIL, text, "The retain until date must be in the future!")
+    return Retention(mode, until / 1000)
+
+
+def add_locks(headers: dict[str, str], request: Request) -> None:
+    """Show the locks of the request's version, to those who may read them."""
+    version = request.version
+    if version.retention and request.may("s3:GetObjectRetention", version):
+        headers[_MODE] = version.retention.mode
+        headers[_UNTIL] = iso_date_ms(round(version.retention.until * 1000))
+    if version.legal_hold is not None and request.may("s3:GetObjectLegalHold", version):
+        headers[_HOLD] = "ON" if version.legal_hold else "OFF"
+
+
+def bypasses_governance(request: Request, target: Target | None = None) -> bool:
+    """Whether the request asks to bypass governance mode, and its caller may."""
+    asked = flag(request.headers, "x-amz-bypass-governance-retention")
+    return bool(asked) and request.may("s3:BypassGovernanceRetention", target=target)

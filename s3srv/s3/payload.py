@@ -1,0 +1,99 @@
+"""Turns a request's body and the headers that describe it into the store's `Body`."""
+
+import base64
+from collections import deque
+from collections.abc import Awaitable, Callable, Mapping
+
+from s3srv.auth.chunked import ChunkDecoder, PayloadMode, payload_mode
+from s3srv.auth.claim import Claim
+from s3srv.errors import S3Error
+from s3srv.s3.checksum_headers import ALGORITHM_OF_HEADER, given_checksum, named_algorithm
+from s3srv.s3.values import whole_number
+from s3srv.store.body import Body
+
+Read = Callable[[], Awaitable[bytes]]
+
+_SDK_ALGORITHM = "x-amz-sdk-checksum-algorithm"
+_ABOUT_CHECKSUMS = frozenset({*ALGORITHM_OF_HEADER, _SDK_ALGORITHM, "x-amz-trailer"})
+
+
+def read_payload(
+    headers: Mapping[str, str], length: int | None, read: Read, claim: Claim | None
+) -> Body:
+    mode = payload_mode(headers)
+    body = Body(read, length, bytes.fromhex(mode.sha256) if mode.sha256 else None)
+    if "content-md5" in headers:
+        body.md5 = _content_md5(headers["content-md5"])
+    if not _ABOUT_CHECKSUMS.isdisjoint(headers):
+        _expect_checksum(body, headers, mode)
+    if mode.chunked:
+        body.size = whole_number(headers, "x-amz-decoded-content-length")
+        decoder = ChunkDecoder(mode, claim.chunk_signer() if claim else None, body.size)
+        body.read = _Unframer(read, decoder, body).read
+    return body
+
+
+def require_length(headers: Mapping[str, str]) -> None:
+    """For bodies that are stored: without a length, a forgotten one would pass for empty."""
+    if "content-length" not in headers and "transfer-encoding" not in headers:
+        raise S3Error("MissingContentLength")
+
+
+def require_digest(body: Body) -> None:
+    if body.md5 is None and body.checksum_algorithm is None:
+        message = "Missing required header for this request: Content-MD5 or x-amz-checksum-*"
+        raise S3Error("InvalidRequest", message)
+
+
+def _content_md5(text: str) -> bytes:
+    try:
+        digest = base64.b64decode(text, validate=True)
+    except ValueError:
+        digest = b""
+    if len(digest) != 16:
+        raise S3Error("InvalidDigest", **{"Content-MD5": text})
+    return digest
+
+
+def _expect_checksum(body: Body, headers: Mapping[str, str], mode: PayloadMode) -> None:
+    if checksum := given_checksum(headers):
+        body.checksum_algorithm, body.checksum = checksum.algorithm, checksum.value
+    for name in mode.trailer_names:
+        if name not in ALGORITHM_OF_HEADER:
+            raise S3Error("InvalidRequest", f"The trailer {name} is not supported.")
+        if body.checksum_algorithm:
+            raise S3Error("InvalidRequest", "Expecting a single x-amz-checksum- header or trailer.")
+        body.checksum_algorithm = ALGORITHM_OF_HEADER[name]
+    announced = named_algorithm(headers, _SDK_ALGORITHM)
+    if announced is None or announced == body.checksum_algorithm:
+        return
+    if body.checksum_algorithm is None:
+        raise S3Error(
+            "InvalidRequest",
+            f"{_SDK_ALGORITHM} specified, but no corresponding "
+            "x-amz-checksum-* or x-amz-trailer headers were found.",
+        )
+    message = f"{_SDK_ALGORITHM} is {announced}, but the checksum is a {body.checksum_algorithm}."
+    raise S3Error("BadDigest", message)
+
+
+class _Unframer:
+    """Reads an aws-chunked body. It reports the end only once the trailer has been verified."""
+
+    def __init__(self, read: Read, decoder: ChunkDecoder, body: Body) -> None:
+        self._read = read
+        self._decoder = decoder
+        self._body: Body | None = body
+        self._pieces: deque[bytes | memoryview] = deque()
+
+    async def read(self) -> bytes | memoryview:
+        while not self._pieces:
+            if self._body is None:
+                return b""
+            if framed := await self._read():
+                self._pieces.extend(self._decoder.feed(framed))
+                continue
+            for checksum in self._decoder.finish().values():
+                self._body.checksum = checksum
+            self._body = None
+        return self._pieces.popleft()

@@ -1,0 +1,74 @@
+"""Picks a request's row of the routing table.
+
+A sub-resource, known or not, never falls through to the plain operation: `DELETE /b/k?new-thing`
+must not delete the object.
+"""
+
+from s3srv.auth.head import Head
+from s3srv.errors import S3Error, invalid_argument
+from s3srv.s3.route import Level, Route
+from s3srv.s3.routes import ROUTES
+
+_BY_REQUEST: dict[tuple[str, Level, str], list[Route]] = {}
+for _route in sorted(ROUTES, key=lambda route: not route.needs):
+    _BY_REQUEST.setdefault((_route.method, _route.level, _route.sub_resource), []).append(_route)
+_SUB_RESOURCES = frozenset(route.sub_resource for route in ROUTES) - {""}
+
+# What may stand empty in a query without being a sub-resource, in lower case. So may any name
+# that starts with "x-": AWS leaves those to clients.
+_PARAMETERS = frozenset(
+    """
+    prefix delimiter marker max-keys encoding-type continuation-token start-after fetch-owner
+    key-marker version-id-marker upload-id-marker max-uploads max-buckets bucket-region versionid
+    awsaccesskeyid signature expires content-type content-md5
+    """.split()  # noqa: SIM905
+)
+
+
+def find_route(head: Head, level: Level, hoisted: dict[str, str] | None) -> Route:
+    """`hoisted` holds the headers that a presigned URL gives as parameters."""
+    sub_resource = _sub_resource(head, level) if head.query else ""
+    for route in _BY_REQUEST.get((head.method, level, sub_resource), ()):
+        needs = route.needs
+        if not needs or needs in head.headers or (head.query and _in_query(needs, head, hoisted)):
+            return route
+    raise _not_allowed(head.method, level, sub_resource)
+
+
+def _in_query(name: str, head: Head, hoisted: dict[str, str] | None) -> bool:
+    return name in (hoisted or ()) if name.startswith("x-amz-") else name in head.query
+
+
+def _sub_resource(head: Head, level: Level) -> str:
+    query = head.query
+    named = [name for name in query if name in _SUB_RESOURCES]
+    if len(named) == 1:
+        return named[0]
+    if set(named) == {"part", "uploadId"}:
+        return "part"
+    if named:
+        message = f"Conflicting query string parameters: {', '.join(sorted(named))}"
+        raise invalid_argument("ResourceType", named[0], message)
+    # Reading an object is harmless, and web pages add words to its URL to get past caches.
+    if level != "object" or head.method not in ("GET", "HEAD"):
+        _refuse_strays(head)
+    return ""
+
+
+def _refuse_strays(head: Head) -> None:
+    for name, value in head.query.items():
+        lower = name.lower()
+        if not value and name and lower not in _PARAMETERS and not lower.startswith("x-"):
+            raise S3Error("NotImplemented", f"The sub-resource ?{name} is not implemented.")
+        if lower in ("partnumber", "uploadid"):
+            raise invalid_argument(name, value, "This parameter needs an uploadId beside it.")
+        if lower == "versionid" and (name != "versionId" or head.method != "DELETE"):
+            raise invalid_argument(name, value, f"This operation does not accept {name}.")
+
+
+def _not_allowed(method: str, level: Level, sub_resource: str) -> S3Error:
+    if level == "bucket" and (method, "object", sub_resource) in _BY_REQUEST and sub_resource:
+        return S3Error("InvalidRequest", "A key must be specified")
+    allowed = sorted(m for m, *rest in _BY_REQUEST if rest == [level, sub_resource])
+    error = S3Error("MethodNotAllowed", Method=method, ResourceType=(sub_resource or level).upper())
+    return error.with_headers({"Allow": ", ".join(allowed)})
