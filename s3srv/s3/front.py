@@ -6,8 +6,7 @@ import secrets
 from collections.abc import Callable, Iterable
 from time import perf_counter
 
-from s3srv.auth.claim import Claim, hoisted_headers, read_claim
-from s3srv.auth.model import Caller
+from s3srv.auth.claim import hoisted_headers, read_claim
 from s3srv.errors import S3Error
 from s3srv.metrics import RequestRecord
 from s3srv.multipart.uploads import Uploads
@@ -18,7 +17,6 @@ from s3srv.s3.request import Request, Service
 from s3srv.s3.route import Level
 from s3srv.s3.router import find_route
 from s3srv.store.store import Store
-from s3srv.store.users import Credential
 
 log = logging.getLogger(__name__)
 
@@ -79,8 +77,7 @@ class Front:
         route = find_route(head, level, hoisted)
         request.operation, request.action = route.operation, route.action
         if claim := read_claim(head, request.now, bucket_in_host):
-            request.caller = _verified(claim, await store.users.credentials(claim.access_key))
-            request.claim = claim
+            await request.authenticate(claim)
         if hoisted:
             headers.update(hoisted)
 
@@ -98,19 +95,6 @@ def error_document(error: S3Error) -> tuple[dict[str, str], bytes]:
     reply = error_reply(error, request_id)
     identity = {"x-amz-request-id": request_id, "x-amz-id-2": HOST_ID}
     return reply.headers | identity, bytes(reply.body)
-
-
-def _verified(claim: Claim, credentials: list[Credential]) -> Caller:
-    """An access key can be both a user's and a bucket's name. The secret tells them apart."""
-    for credential in credentials:
-        try:
-            claim.verify(credential.secret)
-        except S3Error:
-            if credential is credentials[-1]:
-                raise
-        else:
-            return credential.caller
-    raise S3Error("InvalidAccessKeyId", AWSAccessKeyId=claim.access_key)
 
 
 async def _send(request: Request, reply: Reply) -> None:

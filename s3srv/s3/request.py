@@ -136,6 +136,20 @@ class Request:
         """Who owns what this request writes without an ACL, such as a delete marker."""
         return object_owner(self.bucket, self.caller, None)
 
+    async def authenticate(self, claim: Claim) -> None:
+        """An access key can be both a user's and a bucket's name. The secret tells them apart."""
+        credentials = await self.store.users.credentials(claim.access_key)
+        for credential in credentials:
+            try:
+                claim.verify(credential.secret)
+            except S3Error:
+                if credential is credentials[-1]:
+                    raise
+            else:
+                self.caller, self.claim = credential.caller, claim
+                return
+        raise S3Error("InvalidAccessKeyId", AWSAccessKeyId=claim.access_key)
+
     def context(self, tags: Mapping[str, str] | None = None, extra: Extra | None = None) -> Context:
         exchange, claim = self.exchange, self.claim
         return request_context(
