@@ -130,8 +130,12 @@ class _Builder:
     def end(self, _tag: str) -> None:
         self._open.pop().text = self._unmask("".join(self._texts.pop()))
 
-    def close(self) -> Element:
+    @property
+    def root(self) -> Element:
         return self._open[0].children[0]
+
+    def close(self) -> None:
+        """The parser calls this at the end of the document."""
 
     def _unmask(self, text: str) -> str:
         if self._mask not in text:
@@ -157,17 +161,18 @@ def _mask_forbidden(body: bytes, mask: bytes) -> bytes:
 def parse(body: bytes, *roots: str) -> Element:
     """The root element of a UTF-8 document. It must bear one of the names in `roots`."""
     mask = "~" + secrets.token_hex(8)
-    parser = DefusedXMLParser(target=_Builder(mask), encoding="utf-8", forbid_dtd=True)
+    builder = _Builder(mask)
+    parser = DefusedXMLParser(target=builder, encoding="utf-8", forbid_dtd=True)
     try:
         parser.feed(_mask_forbidden(body.lstrip(), mask.encode()))
-        root: Element = parser.close()
+        parser.close()
     except DefusedXmlException:
         raise malformed("a document type declaration is not allowed") from None
     except (ParseError, ValueError, LookupError) as error:
         raise malformed(str(error)) from None
-    if root.name not in roots:
+    if builder.root.name not in roots:
         raise malformed(f"the root element must be {roots[0]}")
-    return root
+    return builder.root
 
 
 def escape(text: str) -> str:
