@@ -42,3 +42,12 @@ conformance/clients/javascript/node_modules: conformance/clients/javascript/pack
 # aws cli, rclone and s5cmd on Python's standard library and a 1 GiB file.
 test-sync: $(VENV)/.installed-dev
 	$(BIN)/pytest conformance/test_tools.py --full-sync -k after_a_kill --durations=3 $(ARGS)
+
+.PHONY: s3-tests
+
+# CHECKOUT is a checkout of ceph/s3-tests. Its requirements get their own environment.
+s3-tests: $(VENV)/.installed-dev
+	@test -f "$(CHECKOUT)/requirements.txt" || { echo "usage: make s3-tests CHECKOUT=path/to/s3-tests"; exit 2; }
+	test -d .venv-s3tests || $(PYTHON) -m venv .venv-s3tests
+	.venv-s3tests/bin/pip install --quiet --requirement "$(CHECKOUT)/requirements.txt"
+	$(BIN)/python -m conformance.s3tests "$(CHECKOUT)" --python .venv-s3tests/bin/python $(ARGS)
