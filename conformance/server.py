@@ -1,7 +1,9 @@
 """Runs the real `s3srv` command: starts, stops, kills and restarts a server, and manages it."""
 
+import hmac
 import ipaddress
 import json
+import os
 import subprocess
 import sys
 import time
@@ -73,6 +75,7 @@ class Server:
     def start(self):
         addresses = ["--address", "127.0.0.1:0", "--admin-address", "127.0.0.1:0"]
         command = [*COMMAND, "serve", "--data", self.data, *addresses, *self.flags]
+        command += ["--parent-pid", str(os.getpid())]
         with self.log.open("ab") as log:
             printed = log.tell()
             self.process = subprocess.Popen(
@@ -131,6 +134,11 @@ class Server:
         """Run a command that prints a key pair, and return this server for that caller."""
         printed = self.json(*arguments)
         return self.endpoint.using(Keys(printed["access_key"], printed["secret_key"]))
+
+    def bucket_key(self, bucket):
+        """This server for the holder of a bucket's first key, derived as the manual says."""
+        secret = hmac.digest(self.endpoint.keys.secret.encode(), bucket.encode(), "sha256")
+        return self.endpoint.using(Keys(bucket, secret.hex()))
 
     def add_user(self, name):
         user_id, email = name.encode().hex().ljust(64, "0"), f"{name}@example.com"

@@ -87,9 +87,23 @@ def set_versioning(s3, bucket, state="Enabled"):
     s3.put_bucket_versioning(Bucket=bucket, VersioningConfiguration={"Status": state})
 
 
+def statement(effect, action, resource, **elements):
+    """A policy statement, about everyone unless `elements` has a Principal."""
+    arn = f"arn:aws:s3:::{resource}"
+    return {"Effect": effect, "Principal": "*", "Action": action, "Resource": arn} | elements
+
+
 def put_policy(s3, bucket, *statements):
     policy = {"Version": "2012-10-17", "Statement": list(statements)}
     s3.put_bucket_policy(Bucket=bucket, Policy=json.dumps(policy))
+
+
+def status_of(call):
+    """The HTTP status of a boto3 call, whether it succeeds or not."""
+    try:
+        return status(call())
+    except ClientError as error:
+        return status(error.response)
 
 
 def race(calls):
@@ -98,10 +112,7 @@ def race(calls):
 
     def run(call):
         barrier.wait()
-        try:
-            return status(call())
-        except ClientError as error:
-            return status(error.response)
+        return status_of(call)
 
     with ThreadPoolExecutor(len(calls)) as pool:
         return list(pool.map(run, calls))

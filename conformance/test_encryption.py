@@ -1,0 +1,242 @@
+"""Encryption at rest: SSE-S3, SSE-KMS, SSE-C, bucket defaults and the master key."""
+
+import base64
+import os
+from dataclasses import dataclass, field
+from functools import partial
+
+import pytest
+
+from conformance.server import StartError
+from conformance.support import (
+    MIB,
+    MIN_PART,
+    Upload,
+    checksum,
+    etag,
+    keys_in,
+    noise,
+    read,
+    refused,
+    status_of,
+)
+
+CUSTOMER_KEY = noise(32, seed=1)
+SSE_C = {"SSECustomerAlgorithm": "AES256", "SSECustomerKey": CUSTOMER_KEY}
+WRONG_SSE_C = SSE_C | {"SSECustomerKey": noise(32, seed=2)}
+KMS = {"ServerSideEncryption": "aws:kms", "SSEKMSKeyId": "payroll"}
+
+
+@dataclass
+class Mode:
+    write: dict  # What a write sends,
+    echo: dict  # what replies then say,
+    key: dict = field(default_factory=dict)  # and what reads and parts must send.
+
+    @property
+    def source_key(self):
+        return {f"CopySource{name}": value for name, value in self.key.items()}
+
+    def describes(self, reply):
+        return {name: reply[name] for name in ECHOED if name in reply} == self.echo
+
+
+ECHOED = ("ServerSideEncryption", "SSEKMSKeyId", "SSECustomerAlgorithm", "SSECustomerKeyMD5")
+MODES = {
+    "sse-s3": Mode({"ServerSideEncryption": "AES256"}, {"ServerSideEncryption": "AES256"}),
+    "sse-kms": Mode(KMS, KMS),
+    "sse-c": Mode(
+        SSE_C,
+        {"SSECustomerAlgorithm": "AES256", "SSECustomerKeyMD5": checksum("MD5", CUSTOMER_KEY)},
+        SSE_C,
+    ),
+}
+
+
+@pytest.fixture(params=MODES)
+def mode(request):
+    if request.param == "sse-kms":
+        request.getfixturevalue("only_s3srv")  # Elsewhere, a key must be made before it is named.
+    return MODES[request.param]
+
+
+def set_default(s3, bucket, **default):
+    rules = {"Rules": [{"ApplyServerSideEncryptionByDefault": default}]}
+    s3.put_bucket_encryption(Bucket=bucket, ServerSideEncryptionConfiguration=rules)
+
+
+@pytest.mark.tls
+def test_an_encrypted_object_reads_back_and_says_how_it_is_kept(s3, bucket, mode):
+    for size in (0, 1, 65536, 65537, MIB + 1):
+        body = noise(size)
+        assert mode.describes(s3.put_object(Bucket=bucket, Key="k", Body=body, **mode.write))
+        reply = s3.get_object(Bucket=bucket, Key="k", **mode.key)
+        assert (reply["Body"].read(), reply["ContentLength"]) == (body, size)
+        assert mode.describes(reply)
+        assert mode.describes(s3.head_object(Bucket=bucket, Key="k", **mode.key))
+        assert (reply["ETag"] == etag(body)) == (mode is MODES["sse-s3"])
+        assert s3.list_objects_v2(Bucket=bucket)["Contents"][0]["Size"] == size
+
+
+def test_ranges_and_parts_of_an_encrypted_upload_read_back(s3, bucket, mode):
+    edge = MIN_PART + 3
+    body = noise(edge + 100_000)
+    upload = Upload(s3, bucket, "k", **mode.write).send(body[:edge], body[edge:], **mode.key)
+    assert mode.describes(upload.created)
+    upload.complete(**mode.key)
+    assert read(s3, bucket, "k", **mode.key) == body
+    assert read(s3, bucket, "k", PartNumber=2, **mode.key) == body[edge:]
+    for first, last in ((0, 0), (65535, 65536), (edge - 1, edge), (edge - 70000, edge + 70000)):
+        assert (
+            read(s3, bucket, "k", Range=f"bytes={first}-{last}", **mode.key)
+            == body[first : last + 1]
+        )
+
+
+@pytest.mark.parametrize("source", MODES.values(), ids=MODES)
+def test_a_copy_is_encrypted_as_its_request_says(only_s3srv, s3, bucket, source):
+    body = noise(300_000)
+    s3.put_object(Bucket=bucket, Key="source", Body=body, **source.write)
+    for target in (*MODES.values(), Mode({}, {}), Mode(WRONG_SSE_C, {}, WRONG_SSE_C)):
+        s3.copy_object(
+            Bucket=bucket,
+            Key="k",
+            CopySource=f"{bucket}/source",
+            **source.source_key,
+            **target.write,
+        )
+        upload = Upload(s3, bucket, "parts", **target.write)
+        upload.copy_part(1, f"{bucket}/source", **source.source_key, **target.key)
+        upload.complete(**target.key)
+        for key in ("k", "parts"):
+            reply = s3.get_object(Bucket=bucket, Key=key, **target.key)
+            assert reply["Body"].read() == body
+            assert reply.get("ServerSideEncryption") == target.echo.get("ServerSideEncryption")
+
+
+def test_a_copy_onto_itself_encrypts_in_place(s3, bucket, mode):
+    s3.put_object(Bucket=bucket, Key="k", Body=b"body")
+    s3.copy_object(Bucket=bucket, Key="k", CopySource=f"{bucket}/k", **mode.write)
+    reply = s3.get_object(Bucket=bucket, Key="k", **mode.key)
+    assert (reply["Body"].read(), mode.describes(reply)) == (b"body", True)
+
+
+def test_a_buckets_default_applies_to_writes_that_name_nothing(only_s3srv, s3, bucket):
+    s3.put_object(Bucket=bucket, Key="before")
+    set_default(s3, bucket, SSEAlgorithm="aws:kms", KMSMasterKeyID="payroll")
+    s3.put_object(Bucket=bucket, Key="put")
+    s3.copy_object(Bucket=bucket, Key="copy", CopySource=f"{bucket}/before")
+    Upload(s3, bucket, "parts").send(b"part").complete()
+    for key in ("put", "copy", "parts"):
+        assert MODES["sse-kms"].describes(s3.head_object(Bucket=bucket, Key=key))
+    for mode in MODES.values():
+        assert mode.describes(s3.put_object(Bucket=bucket, Key="own", **mode.write))
+    s3.delete_bucket_encryption(Bucket=bucket)
+    assert "SSEKMSKeyId" not in s3.put_object(Bucket=bucket, Key="after")
+    assert read(s3, bucket, "parts") == b"part"
+
+
+@pytest.mark.parametrize(
+    ("key", "statuses"), [({}, {400}), (WRONG_SSE_C, {400, 403})], ids=["none", "wrong"]
+)
+def test_nothing_reads_a_customers_object_without_its_key(s3, bucket, key, statuses):
+    s3.put_object(Bucket=bucket, Key="k", Body=b"secret", **SSE_C)
+    source = {"CopySource": f"{bucket}/k"} | Mode({}, {}, key).source_key
+    calls = [
+        partial(s3.get_object, Bucket=bucket, Key="k", **key),
+        partial(s3.head_object, Bucket=bucket, Key="k", **key),
+        partial(
+            s3.get_object_attributes, Bucket=bucket, Key="k", ObjectAttributes=["Checksum"], **key
+        ),
+        partial(s3.copy_object, Bucket=bucket, Key="copy", **source),
+        partial(s3.upload_part_copy, **Upload(s3, bucket, "copy").names, PartNumber=1, **source),
+        partial(Upload(s3, bucket, "parts", **SSE_C).part, 1, b"part", **key),
+    ]
+    assert {status_of(call) for call in calls} <= statuses
+
+
+def test_a_customer_key_is_refused_for_an_object_that_has_none(s3, bucket):
+    s3.put_object(Bucket=bucket, Key="k")
+    with refused(400, "InvalidRequest"):
+        read(s3, bucket, "k", **SSE_C)
+
+
+def customer_headers(key=CUSTOMER_KEY, md5_of=None, algorithm="AES256"):
+    prefix = "x-amz-server-side-encryption-customer"
+    return {
+        f"{prefix}-algorithm": algorithm,
+        f"{prefix}-key": base64.b64encode(key).decode(),
+        f"{prefix}-key-MD5": checksum("MD5", md5_of or key),
+    }
+
+
+BAD_HEADERS = {
+    "unknown-algorithm": {"x-amz-server-side-encryption": "rot13"},
+    "kms-key-without-kms": {"x-amz-server-side-encryption-aws-kms-key-id": "payroll"},
+    "short-key": customer_headers(b"short"),
+    "wrong-md5": customer_headers(md5_of=b"other"),
+    "unknown-customer-algorithm": customer_headers(algorithm="DES"),
+    "algorithm-without-key": {"x-amz-server-side-encryption-customer-algorithm": "AES256"},
+    "two-kinds": customer_headers() | {"x-amz-server-side-encryption": "AES256"},
+}
+
+
+@pytest.mark.parametrize("headers", BAD_HEADERS.values(), ids=BAD_HEADERS)
+def test_bad_encryption_headers_store_nothing(s3, raw, bucket, headers):
+    assert raw.request("PUT", f"/{bucket}/k", headers, b"body").status == 400
+    assert keys_in(s3, bucket) == []
+
+
+def test_neither_plaintext_nor_a_customers_key_reaches_the_disk(start_server):
+    server = start_server("--bucket", "bucket")
+    s3, secret, control = server.client(), b"a secret in plain words", b"an unencrypted control"
+    for name, mode in MODES.items():
+        for repeats in (1, 50_000):
+            s3.put_object(Bucket="bucket", Key=name, Body=secret * repeats, **mode.write)
+            Upload(s3, "bucket", name, **mode.write).send(secret * repeats, **mode.key)
+    set_default(s3, "bucket", SSEAlgorithm="AES256")
+    s3.copy_object(
+        Bucket="bucket", Key="copy", CopySource="bucket/sse-c", **MODES["sse-c"].source_key
+    )
+    s3.put_object(Bucket="bucket", Key="default", Body=secret)
+    s3.put_object(Bucket="bucket", Key="default", Body=secret, WriteOffsetBytes=len(secret))
+    s3.delete_bucket_encryption(Bucket="bucket")
+    s3.put_object(Bucket="bucket", Key="control", Body=control)
+    server.kill()
+    files = [server.log, *server.data.rglob("*")]
+    stored = b"".join(path.read_bytes() for path in files if path.is_file())
+    assert control in stored
+    assert not [
+        text for text in (secret, CUSTOMER_KEY, base64.b64encode(CUSTOMER_KEY)) if text in stored
+    ]
+
+
+def test_the_master_key_is_independent_of_the_root_secret(start_server):
+    server = start_server("--bucket", "bucket")
+    server.client().put_object(Bucket="bucket", Key="k", Body=b"body", **KMS)
+    server.env["S3SRV_ROOT_SECRET_KEY"] = "another secret"
+    assert read(server.restart().client(), "bucket", "k") == b"body"
+
+
+def test_a_wrong_or_missing_master_key_stops_the_start_and_loses_nothing(start_server, tmp_path):
+    key_file, right = tmp_path / "master.key", os.urandom(32).hex()
+    key_file.write_text(right)
+    server = start_server("--bucket", "bucket", "--master-key-file", key_file)
+    server.client().put_object(
+        Bucket="bucket", Key="k", Body=b"body", ServerSideEncryption="AES256"
+    )
+
+    def assert_start_fails():
+        with pytest.raises(StartError, match=r"(?i)master key") as caught:
+            server.restart()
+        assert "Traceback" not in str(caught.value)
+
+    key_file.write_text(os.urandom(32).hex())
+    assert_start_fails()
+    key_file.unlink()
+    assert_start_fails()
+    flags, server.flags = server.flags, []
+    assert_start_fails()
+    key_file.write_text(right)
+    server.flags = flags
+    assert read(server.restart().client(), "bucket", "k") == b"body"
