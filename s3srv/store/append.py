@@ -78,7 +78,7 @@ def _check_offset(version: Version, offset: int) -> None:
 
 
 def _running_crc(version: Version) -> str | None:
-    """The algorithm of the object's checksum, if it can be carried on without reading the object."""
+    """The object's checksum algorithm, if it can be carried on without reading the object."""
     checksum = version.checksum
     if checksum is None or checksum.type != "FULL_OBJECT":
         return None

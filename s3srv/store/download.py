@@ -78,7 +78,7 @@ class Download:
         while index is not None:
             await asyncio.sleep(0)
             index = await snapshot.read(self._open_runs, version, index, start, start + length)
-        # From here only the pieces are held, so a slow client keeps no other space from being freed.
+        # From here only the pieces are held, so a slow client holds back no other space.
         self._snapshot = None
         snapshot.close()
 

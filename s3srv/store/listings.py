@@ -119,7 +119,7 @@ def _versions(
     # The merge is stable, so a key's CURRENT row comes before its OLDER ones.
     for key, value in heapq.merge(current, older, key=lambda row: row[0]):
         version = versions.visible(bucket, decode_version(value), now)
-        yield key, version and Listed(version, key != previous)
+        yield key, Listed(version, key != previous) if version else None
         previous = key
 
 

@@ -1,6 +1,5 @@
 """Users, and who an access key may belong to."""
 
-import base64
 import re
 import secrets
 
@@ -8,8 +7,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from s3srv.auth.bucket_keys import bucket_secret
-from s3srv.auth.model import ANONYMOUS_ID, ROOT, ROOT_ID, Caller
-from s3srv.disk.directory import RootKeys
+from s3srv.auth.model import ANONYMOUS, ROOT, ROOT_ID, Caller
+from s3srv.disk.directory import RootKeys, new_access_key, new_secret_key
 from s3srv.disk.interfaces import Txn
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.index import keys
@@ -59,8 +58,8 @@ class Users:
             name=new.name,
             id=secrets.token_hex(32) if new.id is None else new.id,
             display_name=new.name if new.display_name is None else new.display_name,
-            access_key=_access_key() if new.access_key is None else new.access_key,
-            secret_key=_secret_key() if new.secret_key is None else new.secret_key,
+            access_key=new_access_key() if new.access_key is None else new.access_key,
+            secret_key=new_secret_key() if new.secret_key is None else new.secret_key,
             created=self._core.now(),
             email=new.email,
         )
@@ -76,8 +75,8 @@ class Users:
         def step(txn: Txn) -> User:
             user = replace(
                 _take(txn, name),
-                access_key=_access_key() if access_key is None else access_key,
-                secret_key=_secret_key() if secret_key is None else secret_key,
+                access_key=new_access_key() if access_key is None else access_key,
+                secret_key=new_secret_key() if secret_key is None else secret_key,
             )
             _check(user)
             self._insert(txn, user)
@@ -122,8 +121,8 @@ class Users:
 
     def _insert(self, txn: Txn, user: User) -> None:
         for what, taken in (
-            ("name", user.name in (ROOT.name, "anonymous") or _named(txn, user.name)),
-            ("id", user.id in (ROOT_ID, ANONYMOUS_ID) or _through(txn, keys.USER_ID, user.id)),
+            ("name", _is_principal(txn, user.name)),
+            ("id", _is_principal(txn, user.id)),
             ("e-mail address", user.email and _by_email(txn, user.email)),
             ("access key", user.access_key == self._root.access_key),
             ("access key", _through(txn, keys.ACCESS_KEY, user.access_key)),
@@ -133,14 +132,6 @@ class Users:
         txn.put(keys.named(keys.USER, user.name), encode(user))
         txn.put(keys.named(keys.USER_ID, user.id), user.name.encode())
         txn.put(keys.named(keys.ACCESS_KEY, user.access_key), user.name.encode())
-
-
-def _access_key() -> str:
-    return base64.b32encode(secrets.token_bytes(15)).decode()[:20]
-
-
-def _secret_key() -> str:
-    return secrets.token_hex(20)
 
 
 def _check(user: User) -> None:
@@ -170,6 +161,12 @@ def _named(view: View, name: str) -> User | None:
 def _through(view: View, kind: bytes, text: str) -> User | None:
     name = view.get(keys.named(kind, text))
     return _named(view, name.decode()) if name else None
+
+
+def _is_principal(view: View, text: str) -> bool:
+    """A policy may name a user by name or by id, so the two share one space."""
+    reserved = (ROOT.name, ROOT.id, ANONYMOUS.name, ANONYMOUS.id)
+    return text in reserved or bool(_named(view, text) or _through(view, keys.USER_ID, text))
 
 
 def _all(view: View) -> list[User]:

@@ -1,0 +1,141 @@
+"""The LevelDB that holds the index.
+
+It is derived from the journal and never synced. Each batch ends with the APPLIED row, which says
+how much of the journal it reflects. LevelDB's own log can have holes after a power cut or a failed
+write, so it is deleted on opening: the tables that remain are an exact prefix of the batches.
+"""
+
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, cast
+
+from s3srv.index import keys
+from s3srv.index.view import Row
+
+try:
+    import plyvel
+except ModuleNotFoundError:
+    import plyvel_next as plyvel
+
+# It sorts after every other row, so a scan that runs off the end has skipped a damaged block.
+APPLIED = keys.END + b"applied"
+# Bounds the journal that a restart replays.
+_WRITE_BUFFER = 8 * 1024 * 1024
+_BLOCK_CACHE = 16 * 1024 * 1024
+_HOT_ROWS = 10_000
+_ABSENT = b"absent"
+
+Changes = Mapping[bytes, bytes | None]
+
+
+class IndexDamaged(Exception):
+    """LevelDB could not give or take rows. The index must be opened again, or rebuilt."""
+
+
+class Batch:
+    """Filling a batch needs the GIL and writing it does not, so they are separate steps."""
+
+    __slots__ = ("_batch",)
+
+    def __init__(self, batch: Any, changes: Changes, applied: bytes) -> None:
+        self._batch = batch
+        put, delete = batch.put, batch.delete
+        for key, value in changes.items():
+            if value is None:
+                delete(key)
+            else:
+                put(key, value)
+        put(APPLIED, applied)
+
+    def write(self) -> None:
+        """May stall behind LevelDB's compaction: keep it off the event loop."""
+        try:
+            self._batch.write()
+        except plyvel.Error as error:
+            raise IndexDamaged(_describe(error)) from error
+
+
+class IndexView:
+    """The rows at one moment."""
+
+    __slots__ = ("_hot", "_snapshot")
+
+    def __init__(self, snapshot: Any, hot: dict[bytes, bytes | None]) -> None:
+        self._snapshot = snapshot
+        self._hot = hot
+
+    def get(self, key: bytes) -> bytes | None:
+        value: bytes | None = self._hot.get(key, _ABSENT)
+        if value is not _ABSENT:
+            return value
+        try:
+            value = cast("bytes | None", self._snapshot.get(key, verify_checksums=True))
+        except plyvel.Error as error:
+            raise IndexDamaged(_describe(error)) from error
+        if key[0] in keys.HOT:
+            if len(self._hot) >= _HOT_ROWS:
+                self._hot.clear()
+            self._hot[key] = value
+        return value
+
+    def scan(self, start: bytes, stop: bytes) -> Iterator[Row]:
+        # plyvel's own `stop` would end the scan without looking at LevelDB's status.
+        try:
+            with self._snapshot.iterator(start=start, verify_checksums=True) as rows:
+                for row in rows:
+                    if row[0] >= stop:
+                        return
+                    yield row
+        except plyvel.Error as error:
+            raise IndexDamaged(_describe(error)) from error
+        raise IndexDamaged("a scan ran past the last row")
+
+    def take_cache(self, changes: Changes) -> dict[bytes, bytes | None]:
+        """Hand the cache of hot rows to the view that follows this one by `changes`."""
+        hot, self._hot = self._hot, {}
+        for key in hot.keys() & changes.keys():
+            hot[key] = changes[key]
+        return hot
+
+
+class Index:
+    def __init__(self, path: Path) -> None:
+        """Open or create. Blocks, as do all methods but `batch` and `view`."""
+        for log in path.glob("*.log"):
+            log.unlink()
+        try:
+            self._db = plyvel.DB(
+                bytes(path),
+                create_if_missing=True,
+                paranoid_checks=True,
+                write_buffer_size=_WRITE_BUFFER,
+                lru_cache_size=_BLOCK_CACHE,
+                bloom_filter_bits=10,
+            )
+        except plyvel.Error as error:
+            raise IndexDamaged(_describe(error)) from error
+
+    def batch(self, changes: Changes, applied: bytes) -> Batch:
+        return Batch(self._db.write_batch(), changes, applied)
+
+    def view(self, hot: dict[bytes, bytes | None] | None = None) -> IndexView:
+        return IndexView(self._db.snapshot(), {} if hot is None else hot)
+
+    def flush(self) -> None:
+        """Put all that has been written into tables, so that a restart need not replay it."""
+        self.compact(APPLIED + b"\0", APPLIED + b"\1")
+
+    def compact(self, first: bytes, last: bytes) -> None:
+        """Drop deleted rows, which slow every scan that passes them."""
+        self._db.compact_range(start=first, stop=last)
+
+    def close(self) -> None:
+        self._db.close()
+
+
+def _describe(error: Exception) -> str:
+    cause = error.args[0] if error.args else type(error).__name__
+    if isinstance(cause, bytes):
+        return cause.decode(sys.getfilesystemencoding(), "replace")
+    return str(cause)

@@ -1,0 +1,73 @@
+"""The blob store on a local disk: small bodies in the journal, large ones and parts in files."""
+
+import random
+import time
+from functools import partial
+
+from s3srv.disk.directory import Directory
+from s3srv.disk.interfaces import PieceReader
+from s3srv.disk.readers import BlobReader, BodyReader, SegmentFiles
+from s3srv.disk.reaper import Reaper
+from s3srv.disk.reserve import Reserve
+from s3srv.disk.staged import StagedBlob, StagedBody
+from s3srv.errors import S3Error
+from s3srv.index import keys
+from s3srv.index.records import decode_piece
+from s3srv.index.view import View
+
+
+class Blobs:
+    def __init__(self, directory: Directory, reaper: Reaper, reserve: Reserve) -> None:
+        self._directory = directory
+        self._reaper = reaper
+        self._reserve = reserve
+        self._segments = SegmentFiles(directory, reaper)
+        self._random = random.Random()
+        self._last_time = 0
+        # Blobs that are being written, or committed: no row names them yet.
+        self.in_flight: set[bytes] = set()
+        self.bodies_staged = 0
+
+    def new_id(self) -> bytes:
+        """The time in nanoseconds, then four random bytes."""
+        self._last_time = now = max(time.time_ns(), self._last_time + 1)
+        return (now << 32 | self._random.getrandbits(32)).to_bytes(12)
+
+    def stage(self, piece: bytes, data: bytes) -> StagedBody:
+        self._reserve.claim(len(data))
+        self.bodies_staged += 1
+        return StagedBody(piece, data)
+
+    def writer(self, piece: bytes, size: int | None, group: str = "") -> StagedBlob:
+        if size and self._reserve.total and size > self._reserve.room():
+            raise S3Error("InsufficientStorage")
+        self.in_flight.add(piece)
+        return StagedBlob(self._directory, self._reserve, piece, group, self._closed)
+
+    def open(self, view: View, piece: bytes) -> PieceReader:
+        value = view.get(keys.PIECE + piece)
+        if value is None:
+            raise S3Error("DataCorrupted", "The object's bytes are missing from the store.")
+        found = decode_piece(value)
+        if found.segment:
+            return BodyReader(self._segments, found)
+        return BlobReader(self._directory, self._reaper, piece, found)
+
+    def close_group(self, group: str) -> None:
+        self._reaper.close_group(group)
+
+    def retire_segment(self, segment: int) -> None:
+        """Call it once no durable row names a body there."""
+        self._reaper.retire(segment, partial(self._remove_segment, segment))
+
+    def close(self) -> None:
+        self._segments.close()
+
+    def _closed(self, blob: StagedBlob) -> None:
+        self.in_flight.discard(blob.piece)
+        if not blob.kept:
+            self._reaper.retire_blob(blob.piece, blob.group)
+
+    def _remove_segment(self, segment: int) -> None:
+        self._segments.forget(segment)
+        self._directory.files.remove(self._directory.segment(segment))

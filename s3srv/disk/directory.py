@@ -1,0 +1,210 @@
+"""The data directory: its layout, its format, its lock and its key files."""
+
+import base64
+import fcntl
+import json
+import os
+import re
+import secrets
+from dataclasses import asdict, dataclass, field
+from hashlib import sha256
+from pathlib import Path
+
+from s3srv.disk.files import Files
+from s3srv.errors import OperatorError
+
+FORMAT_VERSION = 1
+FORMAT_FILE = "FORMAT"
+ROOT_KEY_FILE = "root.key"
+MASTER_KEY_FILE = "master.key"
+_FORMAT = re.compile(r"s3srv format (\d+)\s+(?:salt ([0-9a-f]{32}) ([0-9a-f]{8})\s*$)?")
+# What a directory may hold before it has a FORMAT. Hidden files are let be as well.
+_HARMLESS = {"LOCK", "lost+found", "FORMAT.tmp", ROOT_KEY_FILE, MASTER_KEY_FILE, "server.json"}
+_SHORTEST_MASTER_KEY = 32
+
+
+class DirectoryInUse(OperatorError):
+    pass
+
+
+@dataclass(frozen=True)
+class RootKeys:
+    access_key: str
+    secret_key: str = field(repr=False)
+
+
+class Layout:
+    """Where things are in a data directory."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.journal = path / "journal"
+        self.checkpoints = path / "checkpoints"
+        self.blobs = path / "blobs"
+        self.staging = path / "multipart"
+        self.index = path / "index"
+        self.ballast = path / "BALLAST"
+        # No file is removed or moved while another process holds a shared flock on this one.
+        self.hold = path / "HOLD"
+        self.master_key = path / MASTER_KEY_FILE
+
+    def segment(self, number: int) -> Path:
+        return self.journal / f"{number:010d}"
+
+    def segments(self) -> list[int]:
+        return sorted(int(name) for name in os.listdir(self.journal) if name.isdecimal())
+
+    def shard(self, name: str) -> Path:
+        """The folder in blobs/ for a piece's or an upload's id, whose end is random."""
+        return self.blobs / name[-2:]
+
+    def group_folders(self, group: str) -> tuple[Path, Path]:
+        """Where an upload's parts are staged, and where that folder goes once it is complete."""
+        return self.staging / group, self.shard(group) / group
+
+    def blob_paths(self, piece: bytes, group: str) -> list[Path]:
+        """Where a piece's file may be. It can only move from an earlier place to a later one."""
+        name = piece.hex()
+        folders = self.group_folders(group) if group else (self.shard(name),)
+        return [folder / name for folder in folders]
+
+
+class Directory(Layout):
+    """A data directory that this process has locked."""
+
+    def __init__(self, path: Path, files: Files) -> None:
+        """Open `path`, or make it a new store if it is empty. Raises OperatorError."""
+        super().__init__(path)
+        self.files = files
+        self._lock: int | None = None
+        try:
+            self._make_path()
+            self._refuse_foreign()
+            self._take_lock()
+            self.salt = read_format(path) if (path / FORMAT_FILE).exists() else self._format()
+            for folder in (self.journal, self.checkpoints, self.blobs, self.staging):
+                files.make_directory(folder)
+            files.sync_directory(path)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, OSError):
+                cause = error.strerror or error
+                raise OperatorError(f"cannot use the data directory {path}: {cause}") from error
+            raise
+
+    def close(self) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+
+    def _make_path(self) -> None:
+        if self.path.exists() and not self.path.is_dir():
+            raise OperatorError(f"the data directory {self.path} is a file")
+        missing = [one for one in (self.path, *self.path.parents) if not one.exists()]
+        for folder in reversed(missing):
+            self.files.make_directory(folder)
+            self.files.sync_directory(folder.parent)
+
+    def _refuse_foreign(self) -> None:
+        names = {name for name in os.listdir(self.path) if not name.startswith(".")}
+        if FORMAT_FILE in names:
+            read_format(self.path)
+        elif foreign := sorted(names - _HARMLESS):
+            raise OperatorError(
+                f"{self.path} is not empty and is not an s3srv data directory (it holds "
+                f"{foreign[0]!r} and no {FORMAT_FILE}); choose an empty or new one"
+            )
+
+    def _take_lock(self) -> None:
+        self._lock = os.open(self.path / "LOCK", os.O_RDWR | os.O_CREAT, 0o600)
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise DirectoryInUse(f"{self.path} is in use by another s3srv process") from None
+
+    def _format(self) -> bytes:
+        salt = os.urandom(16)
+        text = f"s3srv format {FORMAT_VERSION}\nsalt {salt.hex()} {_salt_check(salt)}\n"
+        self.files.replace(self.path / FORMAT_FILE, text.encode())
+        return salt
+
+
+def _salt_check(salt: bytes) -> str:
+    """With a rotten salt, every frame would look torn."""
+    return sha256(salt).hexdigest()[:8]
+
+
+def read_format(path: Path) -> bytes:
+    """The store's salt. Refuses a format that this version does not know."""
+    file = path / FORMAT_FILE
+    found = _FORMAT.match(file.read_bytes().decode("ascii", "replace"))
+    if found and int(found[1]) > FORMAT_VERSION:
+        raise OperatorError(
+            f"{path} has format {found[1]}, and this s3srv reads up to format {FORMAT_VERSION}; "
+            "upgrade s3srv"
+        )
+    if not found or not found[2] or found[3] != _salt_check(bytes.fromhex(found[2])):
+        raise OperatorError(f"{file} is damaged, or is not s3srv's; restore it from a backup")
+    return bytes.fromhex(found[2])
+
+
+def read_root_keys(data: Path) -> RootKeys:
+    """The keys that the first start made."""
+    file = data / ROOT_KEY_FILE
+    try:
+        keys = RootKeys(**json.loads(file.read_bytes()))
+    except FileNotFoundError:
+        raise OperatorError(
+            f"{file} does not exist; start `s3srv serve` there first, or set "
+            "S3SRV_ROOT_ACCESS_KEY and S3SRV_ROOT_SECRET_KEY"
+        ) from None
+    except OSError as error:
+        raise OperatorError(f"cannot read {file}: {error.strerror}") from None
+    except (ValueError, TypeError):
+        keys = RootKeys("", "")
+    if not all(text and isinstance(text, str) for text in asdict(keys).values()):
+        raise OperatorError(f'{file} must be JSON with an "access_key" and a "secret_key"')
+    return keys
+
+
+def load_root_keys(directory: Directory, access: str | None, secret: str | None) -> RootKeys:
+    """The keys given or, without them, those in the directory, made now if need be."""
+    if access and secret:
+        return RootKeys(access, secret)
+    if access or secret:
+        raise OperatorError("set both S3SRV_ROOT_ACCESS_KEY and S3SRV_ROOT_SECRET_KEY, or neither")
+    file = directory.path / ROOT_KEY_FILE
+    if not file.exists():
+        keys = RootKeys(new_access_key(), new_secret_key())
+        _write_key(directory, file, json.dumps(asdict(keys), indent=2))
+    return read_root_keys(directory.path)
+
+
+def load_master_key(directory: Directory, file: Path, create: bool) -> bytes | None:
+    """The key is the hash of the file's content, less white space and a byte order mark."""
+    if create and not file.exists():
+        _write_key(directory, file, secrets.token_hex(32))
+    try:
+        content = file.read_bytes().removeprefix(b"\xef\xbb\xbf")
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise OperatorError(f"cannot read the master key {file}: {error.strerror}") from None
+    if len(content) < _SHORTEST_MASTER_KEY:
+        raise OperatorError(f"the master key {file} must be at least {_SHORTEST_MASTER_KEY} bytes")
+    return sha256(content.strip()).digest()
+
+
+def new_access_key() -> str:
+    return base64.b32encode(secrets.token_bytes(15)).decode()[:20]
+
+
+def new_secret_key() -> str:
+    return secrets.token_hex(20)
+
+
+def _write_key(directory: Directory, file: Path, text: str) -> None:
+    try:
+        directory.files.replace(file, f"{text}\n".encode())
+    except OSError as error:
+        raise OperatorError(f"cannot write {file}: {error.strerror}") from None

@@ -1,0 +1,250 @@
+"""The key-value store on a local disk, and what it does when the disk or the index fails.
+
+After a failed write or sync, the journal's end is unknown. Nothing more is acknowledged until it
+has been cut back to the last durable frame. Reads go on meanwhile; they wait only while a damaged
+index is replaced.
+"""
+
+import asyncio
+import errno
+import logging
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from enum import IntEnum
+
+from s3srv.disk.committer import Committer, Settings, Stats
+from s3srv.disk.files import storage_error
+from s3srv.disk.frames import Position
+from s3srv.disk.interfaces import Args, T
+from s3srv.disk.journal import Journal
+from s3srv.disk.reaper import Reaper
+from s3srv.disk.recovery import Recovered, Recovery
+from s3srv.disk.reserve import Reserve
+from s3srv.disk.tombstones import Tombstones
+from s3srv.disk.window import Transaction, Window
+from s3srv.errors import OperatorError, S3Error
+from s3srv.index.leveldb import Index, IndexDamaged
+from s3srv.index.view import View
+
+log = logging.getLogger(__name__)
+
+_RETRY_SECONDS = 1.0
+# Opening LevelDB writes a little, and a closed one serves no reads.
+_ROOM_TO_REOPEN = 1024 * 1024
+
+
+class _Repair(IntEnum):
+    """Each includes those before it."""
+
+    NONE = 0
+    CUT_JOURNAL = 1
+    REOPEN_INDEX = 2
+    REBUILD_INDEX = 3
+
+
+class LocalSnapshot:
+    __slots__ = ("_epoch", "_index", "_kv", "_view", "position")
+
+    def __init__(self, kv: "LocalKV", committer: Committer) -> None:
+        self.position = committer.durable
+        self._kv = kv
+        self._index = committer.index
+        self._view = committer.view
+        self._epoch = kv.reaper.open_snapshot()
+
+    async def read(self, query: Callable[[View, *Args], T], *args: *Args) -> T:
+        if self._index is self._kv.index:
+            try:
+                return query(self._view, *args)
+            except IndexDamaged as error:
+                self._kv.rebuild(error)
+        raise S3Error("ServiceUnavailable", "The index is being rebuilt. Try again.")
+
+    def close(self) -> None:
+        self._kv.reaper.close_snapshot(self._epoch)
+
+
+class LocalKV:
+    def __init__(
+        self,
+        journal: Journal,
+        recovery: Recovery,
+        recovered: Recovered,
+        settings: Settings,
+        reaper: Reaper,
+        reserve: Reserve,
+    ) -> None:
+        self.reaper = reaper
+        self.stats = Stats()
+        self.tombstones = Tombstones()
+        # None while it is closed for repair.
+        self.index: Index | None = recovered.index
+        # Why writes are refused now, if they are.
+        self.problem: S3Error | None = None
+        self._journal = journal
+        self._recovery = recovery
+        self._settings = settings
+        self._reserve = reserve
+        # Opening, compacting and closing the index must not overlap.
+        self._thread = ThreadPoolExecutor(1, "index")
+        self._needed = _Repair.NONE
+        self._disk_full = False
+        self._repairing: asyncio.Task[None] | None = None
+        self._retry: asyncio.TimerHandle | None = None
+        self._closed = False
+        self._committer = self._commit_on(recovered)
+
+    @property
+    def durable(self) -> Position:
+        return self._committer.durable
+
+    async def read(self, query: Callable[[View, *Args], T], *args: *Args) -> T:
+        if self.index is None:
+            await self._await_repair(reading=True)
+        try:
+            return query(self._committer.view, *args)
+        except IndexDamaged as error:
+            self.rebuild(error)
+            raise S3Error("ServiceUnavailable", "The index is being rebuilt. Try again.") from error
+
+    async def snapshot(self) -> LocalSnapshot:
+        if self.index is None:
+            await self._await_repair(reading=True)
+        return LocalSnapshot(self, self._committer)
+
+    async def transact(self, change: Callable[[Transaction, *Args], T], *args: *Args) -> T:
+        if self.problem:
+            await self._await_repair(reading=False)
+        committer = self._committer
+        try:
+            return committer.run(change, *args)
+        except IndexDamaged as error:
+            self.rebuild(error)
+            raise S3Error("ServiceUnavailable", "The index is being rebuilt. Try again.") from error
+        finally:
+            if waiter := committer.settled():
+                await waiter
+
+    async def start_segment(self) -> None:
+        await self.transact(lambda _: self._committer.start_segment())
+
+    async def maintain_index(self, work: Callable[[Index], None]) -> None:
+        """Run slow work on the index in a thread."""
+        if self.index is None:
+            await self._await_repair(reading=True)
+        assert self.index is not None
+        await asyncio.get_running_loop().run_in_executor(self._thread, work, self.index)
+
+    def rebuild(self, cause: Exception) -> None:
+        log.error("rebuilding the index: %s", cause)
+        problem = S3Error("ServiceUnavailable", f"The index is being rebuilt: {cause}.")
+        self._need(_Repair.REBUILD_INDEX, problem)
+
+    async def close(self) -> None:
+        self._closed = True
+        if self._retry:
+            self._retry.cancel()
+        if self._repairing:
+            await self._repairing
+        self.problem = S3Error("ServiceUnavailable", "The server is stopping.")
+        await self._committer.stop()
+        index, self.index = self.index, None
+        await asyncio.get_running_loop().run_in_executor(self._thread, self._close_files, index)
+        self._thread.shutdown()
+
+    def _close_files(self, index: Index | None) -> None:
+        try:
+            self._journal.close()
+        finally:
+            if index is not None:
+                if not self._needed:
+                    index.flush()
+                index.close()
+
+    def _commit_on(self, recovered: Recovered) -> Committer:
+        callbacks = (self._on_durable, self._on_failure)
+        return Committer(self._journal, recovered, self._settings, self.stats, *callbacks)
+
+    def _on_durable(self, window: Window) -> None:
+        self.tombstones.note(window.rows)
+        for piece, record in window.freed:
+            self.reaper.retire_blob(piece, record.group)
+
+    def _on_failure(self, error: Exception) -> S3Error:
+        log.error("a commit failed, and was not acknowledged: %s", error)
+        problem = self._explain(error)
+        if isinstance(error, OSError):
+            self._need(_Repair.CUT_JOURNAL, problem)
+        else:
+            corrupt = "Corruption" in str(error)
+            self._need(_Repair.REBUILD_INDEX if corrupt else _Repair.REOPEN_INDEX, problem)
+        return problem
+
+    def _explain(self, error: Exception) -> S3Error:
+        if os.strerror(errno.ENOSPC) in str(error):
+            error = OSError(errno.ENOSPC, str(error))
+        if not isinstance(error, OSError):
+            return S3Error("ServiceUnavailable", f"The store cannot take writes: {error}.")
+        problem = storage_error(error)
+        self._disk_full |= problem.code == "InsufficientStorage"
+        return problem
+
+    def _need(self, repair: _Repair, problem: S3Error) -> None:
+        self._needed = max(self._needed, repair)
+        self.problem = problem
+        self._start_repair()
+
+    def _start_repair(self) -> None:
+        if self._retry:
+            self._retry.cancel()
+            self._retry = None
+        if self._repairing is None and not self._closed:
+            self._repairing = asyncio.create_task(self._repair())
+
+    async def _await_repair(self, *, reading: bool) -> None:
+        """Wait for the attempt that is under way, if any, and raise if that was not enough."""
+        if self._repairing:
+            await asyncio.shield(self._repairing)
+        if self.problem and (self.index is None or not reading):
+            raise S3Error(self.problem.code, self.problem.message)
+
+    async def _repair(self) -> None:
+        try:
+            await self._committer.stop()
+            while self._needed:
+                needed = self._needed
+                recovered = await self._recover(needed)
+                self.index = recovered.index
+                self._committer = self._commit_on(recovered)
+                if self._needed == needed:
+                    self._needed = _Repair.NONE
+                else:  # a reader found damage meanwhile
+                    await self._committer.stop()
+            self.problem = None
+            log.warning("recovered; writes are accepted again")
+        except (OSError, IndexDamaged, OperatorError) as error:
+            log.error("recovery failed, and will be tried again: %s", error)
+            self.problem = self._explain(error)
+            self._retry = asyncio.get_running_loop().call_later(_RETRY_SECONDS, self._start_repair)
+        finally:
+            self._repairing = None
+
+    async def _recover(self, needed: _Repair) -> Recovered:
+        def in_thread(work: Callable[[], T]) -> asyncio.Future[T]:
+            return asyncio.get_running_loop().run_in_executor(self._thread, work)
+
+        durable = self._committer.durable
+        if self._disk_full:
+            await in_thread(self._reserve.drop_ballast)
+            self._disk_full = False
+        await in_thread(lambda: self._journal.cut(durable))
+        if needed == _Repair.CUT_JOURNAL and self.index is not None:
+            return Recovered(self.index, durable, unsealed=True)
+        if self._reserve.total and self._reserve.free() < _ROOM_TO_REOPEN:
+            raise OSError(errno.ENOSPC, "no room to open the index again")
+        index, self.index = self.index, None
+        if index is not None:
+            await in_thread(index.close)
+        rebuild = needed == _Repair.REBUILD_INDEX
+        return await in_thread(lambda: self._recovery.run(rebuild=rebuild, durable=durable))

@@ -1,0 +1,215 @@
+"""Bringing the index up to the end of the journal. Everything here blocks.
+
+Only the journal's very last frame can be torn, since each is synced before the next is begun. So a
+frame that is missing or unreadable ahead of another was acknowledged, and recovery stops there.
+"""
+
+import logging
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from msgspec import msgpack
+
+from s3srv.disk import checkpoints
+from s3srv.disk.checkpoints import CheckpointDamaged
+from s3srv.disk.directory import Directory
+from s3srv.disk.frames import HEAD, START, Frame, FrameCodec, Position, Rows, body_crc
+from s3srv.disk.journal import Journal, reader
+from s3srv.errors import OperatorError
+from s3srv.index.leveldb import APPLIED, Index, IndexDamaged
+
+log = logging.getLogger(__name__)
+
+_ROWS_IN_A_BATCH = 2000
+_decode_mark = msgpack.Decoder(tuple[bytes, Position]).decode
+
+
+class JournalDamaged(OperatorError):
+    """Acknowledged changes can no longer be read."""
+
+
+@dataclass(frozen=True)
+class Recovered:
+    index: Index
+    end: Position
+    # Whether the last frame needs another after it to show that it was not torn.
+    unsealed: bool
+
+
+def applied_mark(salt: bytes, position: Position) -> bytes:
+    return msgpack.encode((salt, position))
+
+
+class Recovery:
+    def __init__(
+        self,
+        directory: Directory,
+        journal: Journal,
+        open_index: Callable[[Path], Index],
+        accept_loss: Callable[[str], None] | None,
+    ) -> None:
+        self._directory = directory
+        self._files = directory.files
+        self._journal = journal
+        self._codec = FrameCodec(directory.salt)
+        self._open_index = open_index
+        self._accept_loss = accept_loss
+
+    def run(self, *, rebuild: bool = False, durable: Position = START) -> Recovered:
+        """Open the index, or rebuild it. The journal is known to reach `durable`."""
+        shutil.rmtree(self._scratch, ignore_errors=True)
+        if not rebuild and self._directory.index.exists():
+            try:
+                return self._resume(durable)
+            except IndexDamaged as error:
+                log.warning("rebuilding the index: %s", error)
+        return self._rebuild(durable)
+
+    @property
+    def _scratch(self) -> Path:
+        return self._directory.index.with_suffix(".new")
+
+    def _resume(self, durable: Position) -> Recovered:
+        index = self._open_index(self._directory.index)
+        try:
+            return self._replay(index, self._applied(index), durable)
+        except BaseException:
+            index.close()
+            raise
+
+    def _applied(self, index: Index) -> Position:
+        mark = index.view().get(APPLIED)
+        salt, position = _decode_mark(mark) if mark else (self._directory.salt, START)
+        if salt != self._directory.salt:
+            raise IndexDamaged("it belongs to another store")
+        if position < max(checkpoints.positions(self._directory), default=START):
+            raise IndexDamaged("it is older than the newest checkpoint")
+        if not mark and any(self._directory.index.glob("*.ldb")):
+            raise IndexDamaged("it does not say how much of the journal it holds")
+        return position
+
+    def _rebuild(self, durable: Position) -> Recovered:
+        """Build beside the old index, which may be all that is left if this fails."""
+        known = checkpoints.positions(self._directory)
+        if not known and not self._directory.segments():
+            self._refuse_to_start_afresh()
+            shutil.rmtree(self._directory.index, ignore_errors=True)
+            return self._resume(durable)
+        for position in [*reversed(known), START]:
+            index = self._open_index(self._scratch)
+            try:
+                self._load(index, position)
+                self._replay(index, position, max(durable, *known[-1:], START))
+                index.flush()
+                break
+            except CheckpointDamaged as error:
+                log.error("%s; using an earlier one", error)
+                index.close()
+                shutil.rmtree(self._scratch)
+            except BaseException:
+                index.close()
+                shutil.rmtree(self._scratch, ignore_errors=True)
+                raise
+        index.close()
+        for damaged in known:
+            if damaged > position:
+                self._files.remove(checkpoints.path_of(self._directory, damaged))
+        # Half of a LevelDB must never be taken for a whole one.
+        self._files.remove(self._directory.index / "CURRENT")
+        shutil.rmtree(self._directory.index, ignore_errors=True)
+        self._files.rename(self._scratch, self._directory.index)
+        return self._resume(durable)
+
+    def _refuse_to_start_afresh(self) -> None:
+        """An empty index would have every blob swept away as an orphan."""
+        if any(self._directory.blobs.iterdir()) or any(self._directory.staging.iterdir()):
+            self._lose(f"{self._directory.journal} is empty, although there are blobs")
+
+    def _load(self, index: Index, position: Position) -> None:
+        if position == START:
+            return
+        directory = self._directory
+        mark = applied_mark(directory.salt, position)
+        path = checkpoints.path_of(directory, position)
+        for block in checkpoints.blocks(self._files, path, directory.salt, position):
+            index.batch(checkpoints.decode_block(block), mark).write()
+
+    def _replay(self, index: Index, start: Position, durable: Position) -> Recovered:
+        self._check_reaches(start)
+        end = start
+        rows: Rows = {}
+        last: Frame | None = None
+        for frame in self._frames(start):
+            if last is not None:
+                end = self._take(last, end, rows)
+            if len(rows) >= _ROWS_IN_A_BATCH:
+                index.batch(rows, applied_mark(self._directory.salt, end)).write()
+                rows = {}
+            last = frame
+        whole = b""
+        if last is not None:
+            self._check_follows(last, end)
+            whole = self._whole(last, proven=last.end <= durable)
+            if whole:
+                end = self._take(last, last.start, rows)
+            elif last.start.serial != end.serial:
+                end = last.start
+        if end < durable:
+            self._lose(f"the journal ends at {self._name(end)}, before {self._name(durable)}")
+        # The index may only hold what is durable, so the journal is synced first.
+        self._journal.cut(end, whole)
+        index.batch(rows, applied_mark(self._directory.salt, end)).write()
+        return Recovered(index, end, unsealed=end != START)
+
+    def _check_reaches(self, start: Position) -> None:
+        path = self._directory.segment(start.segment)
+        if start.offset and (not path.exists() or path.stat().st_size < start.offset):
+            self._lose(f"the journal no longer reaches {self._name(start)}")
+
+    def _frames(self, start: Position) -> Iterator[Frame]:
+        for segment in self._directory.segments():
+            if segment >= start.segment:
+                with self._files.opened(self._directory.segment(segment)) as fd:
+                    offset = start.offset if segment == start.segment else 0
+                    yield from self._codec.read(reader(self._files, fd), segment, offset)
+
+    def _check_follows(self, frame: Frame, end: Position) -> None:
+        if frame.start.serial != end.serial:
+            self._lose(f"changes between {self._name(end)} and {self._name(frame.start)} are lost")
+
+    def _take(self, frame: Frame, end: Position, rows: Rows) -> Position:
+        self._check_follows(frame, end)
+        if frame.encoded_rows is None:
+            self._lose(f"both copies of the rows at {self._name(frame.start)} are damaged")
+            return frame.end
+        if frame.blemished:
+            log.warning("used the second copy of the frame at %s", self._name(frame.start))
+        rows.update(frame.rows())
+        return frame.end
+
+    def _whole(self, frame: Frame, *, proven: bool) -> bytes:
+        """The last frame's bytes, or none if it is torn."""
+        if frame.encoded_rows is None:
+            return b""
+        first = frame.start.offset + HEAD
+        with self._files.opened(self._directory.segment(frame.start.segment)) as fd:
+            bodies = self._files.read(fd, frame.bodies_length, first)
+        intact = all(
+            body_crc(memoryview(bodies)[piece.offset - first :][: piece.size]) == piece.crc
+            for _, piece in frame.bodies()
+        )
+        if not (intact or proven):
+            return b""
+        return self._codec.assemble(frame.start, [bodies], frame.encoded_rows)[0]
+
+    def _name(self, position: Position) -> str:
+        return f"byte {position.offset} of {self._directory.segment(position.segment)}"
+
+    def _lose(self, what: str) -> None:
+        if self._accept_loss is None:
+            raise JournalDamaged(
+                f"{what}; restore a backup, or run `s3srv fsck --repair` to keep what is readable"
+            )
+        self._accept_loss(what)

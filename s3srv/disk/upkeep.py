@@ -1,0 +1,212 @@
+"""Background work that keeps the journal short and gives space back.
+
+Two checkpoints are kept, with all the journal since the older, so that either can rebuild the
+index. Segments before that matter only for their live bodies. Work on rows is done on the event
+loop in short slices: a busy thread would make every request wait for the GIL.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from s3srv.disk import checkpoints, space
+from s3srv.disk.blobs import Blobs
+from s3srv.disk.directory import Directory
+from s3srv.disk.frames import START, FrameCodec, Position
+from s3srv.disk.kv import LocalKV, LocalSnapshot
+from s3srv.disk.orphans import sweep
+from s3srv.disk.reserve import Reserve
+from s3srv.disk.space import Segment
+from s3srv.disk.threads import finish_in_thread
+from s3srv.disk.window import Transaction
+from s3srv.index import keys
+from s3srv.index.leveldb import Index
+from s3srv.index.records import encode
+from s3srv.index.view import View
+
+log = logging.getLogger(__name__)
+
+_MIB = 1024 * 1024
+_ROWS_IN_A_SLICE = 1000
+_BYTES_IN_A_SLICE = _MIB
+_BODIES_IN_A_SLICE = 200
+# A segment is compacted when less than this share of it is live. While uploads are arriving, more
+# of it may yet die, and the disk has better things to do.
+_LIVE_SHARE_IDLE = 0.75
+_LIVE_SHARE_BUSY = 0.4
+_IDLE_AFTER_SECONDS = 3.0
+# Deleted rows take at most this share of the time to compact.
+_TIDY_SHARE = 0.2
+
+
+class Upkeep:
+    """Each job returns what it did, or None if there was nothing to do."""
+
+    def __init__(
+        self, directory: Directory, kv: LocalKV, blobs: Blobs, reserve: Reserve, segment_size: int
+    ) -> None:
+        self._directory = directory
+        self._kv = kv
+        self._blobs = blobs
+        self._reserve = reserve
+        self._segment_size = segment_size
+        self._checkpointing = asyncio.Lock()
+        self._compacting = asyncio.Lock()
+        # Segments that are waiting to be removed, or that cannot be emptied.
+        self._done_with: set[int] = set()
+        self._bodies_seen = 0
+        self._last_busy = 0.0
+        self._next_tidy = 0.0
+
+    async def checkpoint_if_due(self) -> str | None:
+        """When the journal's rows outgrow the last checkpoint, or it holds much dead space back."""
+        await asyncio.to_thread(self._reserve.restore_ballast)
+        known, size = await asyncio.to_thread(self._checkpoints)
+        self._reserve.checkpoint_size = size
+        rows_since = self._kv.durable.serial - (known[-1] if known else START).serial
+        held_back = sum(
+            segment.dead
+            for segment in await self._sparse_segments()
+            if segment.number >= _first_needed(known)
+        )
+        worthwhile = max(8 * size, 8 * self._segment_size) if self._busy() else max(size, _MIB)
+        if rows_since > max(size, self._segment_size) or held_back > worthwhile:
+            return await self.checkpoint()
+        return None
+
+    async def checkpoint(self) -> str:
+        async with self._checkpointing:
+            await self._kv.start_segment()
+            snapshot = await self._kv.snapshot()
+            try:
+                # A restart then finds the index at or after this checkpoint, and needs no rebuild.
+                await self._kv.maintain_index(Index.flush)
+                size = await self._write_checkpoint(snapshot)
+            finally:
+                snapshot.close()
+            known, _ = await asyncio.to_thread(self._checkpoints)
+            for position in known[:-2]:
+                self._kv.reaper.retire_file(checkpoints.path_of(self._directory, position))
+        return f"wrote a checkpoint of {size:,} bytes"
+
+    async def compact(self) -> str | None:
+        """Move the live bodies out of sparse segments, and remove those."""
+        async with self._compacting:
+            known, _ = await asyncio.to_thread(self._checkpoints)
+            old = [
+                one for one in await self._sparse_segments() if one.number < _first_needed(known)
+            ]
+            freed = count = 0
+            for segment in sorted(old, key=lambda one: one.live):
+                if await self._empty(segment):
+                    self._blobs.retire_segment(segment.number)
+                    freed += segment.dead
+                    count += 1
+                self._done_with.add(segment.number)
+        return f"removed {count} segments, which freed {freed:,} bytes" if count else None
+
+    async def tidy_index(self) -> str | None:
+        if time.monotonic() < self._next_tidy or not (spans := self._kv.tombstones.take_due()):
+            return None
+        began = time.monotonic()
+
+        def compact(index: Index) -> None:
+            for span in spans:
+                index.compact(span.first, span.last + b"\0")
+
+        await self._kv.maintain_index(compact)
+        self._next_tidy = began + (time.monotonic() - began) / _TIDY_SHARE
+        return f"cleared {sum(span.count for span in spans):,} deleted rows"
+
+    async def sweep_orphans(self, older_than_seconds: float = 3600) -> str | None:
+        """Remove files that a crash or a failed commit left without a row."""
+        count = await sweep(self._directory, self._kv, self._blobs, older_than_seconds)
+        return f"removed {count} orphan files" if count else None
+
+    def _checkpoints(self) -> tuple[list[Position], int]:
+        """Their positions, and the size of the newest."""
+        known = checkpoints.positions(self._directory)
+        return known, checkpoints.path_of(self._directory, known[-1]).stat().st_size if known else 0
+
+    def _busy(self) -> bool:
+        if self._blobs.bodies_staged != self._bodies_seen:
+            self._bodies_seen = self._blobs.bodies_staged
+            self._last_busy = time.monotonic()
+        short_of_room = bool(self._reserve.total) and self._reserve.room() < self._segment_size
+        return time.monotonic() - self._last_busy < _IDLE_AFTER_SECONDS and not short_of_room
+
+    async def _sparse_segments(self) -> list[Segment]:
+        share = _LIVE_SHARE_BUSY if self._busy() else _LIVE_SHARE_IDLE
+        segments = await space.segments(self._directory, self._kv)
+        self._done_with &= {one.number for one in segments}
+        return [
+            one
+            for one in segments
+            if one.live <= share * one.size and one.number not in self._done_with
+        ]
+
+    async def _write_checkpoint(self, snapshot: LocalSnapshot) -> int:
+        draft = await asyncio.to_thread(checkpoints.Draft, self._directory, snapshot.position)
+        try:
+            start = b"\0"
+            while rows := await snapshot.read(_slice, start):
+                await finish_in_thread(draft.add, encode(rows))
+                start = next(reversed(rows)) + b"\0"
+            return await finish_in_thread(draft.publish)
+        finally:
+            await finish_in_thread(draft.close)
+
+    async def _empty(self, segment: Segment) -> bool:
+        """Whether no live body is left in it."""
+        path = self._directory.segment(segment.number)
+        if segment.live:
+            data = await asyncio.to_thread(self._read, path, segment.size)
+            for bodies in self._slices(segment.number, data):
+                await self._kv.transact(_move, segment.number, bodies)
+                await asyncio.sleep(0)
+        if await self._kv.transact(lambda txn: txn.get(keys.segment(segment.number))):
+            log.error("%s cannot be compacted: some of its frames are unreadable", path)
+            return False
+        return True
+
+    def _read(self, path: Path, size: int) -> bytes:
+        with self._directory.files.opened(path) as fd:
+            return self._directory.files.read(fd, size, 0)
+
+    def _slices(self, segment: int, data: bytes) -> Iterator[list[tuple[bytes, bytes]]]:
+        """The bodies that were ever written to a segment, with their ids."""
+
+        def read(length: int, offset: int) -> bytes:
+            return data[offset : offset + length]
+
+        bodies = []
+        size = 0
+        for frame in FrameCodec(self._directory.salt).read(read, segment, 0):
+            for piece, record in frame.bodies() if frame.encoded_rows else ():
+                bodies.append((piece, read(record.size, record.offset)))
+                size += record.size
+                if size >= _BYTES_IN_A_SLICE or len(bodies) == _BODIES_IN_A_SLICE:
+                    yield bodies
+                    bodies, size = [], 0
+            size += frame.rows_length + _BYTES_IN_A_SLICE // _ROWS_IN_A_SLICE
+            if size >= _BYTES_IN_A_SLICE:
+                yield bodies
+                bodies, size = [], 0
+        yield bodies
+
+
+def _first_needed(known: list[Position]) -> int:
+    """The oldest segment that a rebuild may have to replay."""
+    return known[-2].segment if len(known) > 1 else START.segment
+
+
+def _slice(view: View, start: bytes) -> dict[bytes, bytes]:
+    return dict(islice(view.scan(start, keys.END), _ROWS_IN_A_SLICE))
+
+
+def _move(txn: Transaction, segment: int, bodies: list[tuple[bytes, bytes]]) -> None:
+    for piece, data in bodies:
+        txn.move(piece, segment, data)
