@@ -1,0 +1,1 @@
+"""The sub-resources that configure buckets and objects: a file for each family."""
