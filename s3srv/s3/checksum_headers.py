@@ -7,7 +7,10 @@ from s3srv.index.records import Checksum, ChecksumType
 from s3srv.s3 import xml
 from s3srv.store.checksums import ALGORITHMS
 
-HEADER_OF_ALGORITHM = {name: f"x-amz-checksum-{name.lower()}" for name in ALGORITHMS}
+_PREFIX = "x-amz-checksum-"
+_SETTINGS = frozenset(_PREFIX + name for name in ("algorithm", "mode", "type"))
+
+HEADER_OF_ALGORITHM = {name: _PREFIX + name.lower() for name in ALGORITHMS}
 ALGORITHM_OF_HEADER = {header: name for name, header in HEADER_OF_ALGORITHM.items()}
 ALGORITHM_OF_ELEMENT = {f"Checksum{name}": name for name in ALGORITHMS}
 
@@ -15,11 +18,15 @@ _TYPES: dict[str, ChecksumType] = {"COMPOSITE": "COMPOSITE", "FULL_OBJECT": "FUL
 
 
 def given_checksum(headers: Mapping[str, str]) -> Checksum | None:
-    names = [name for name in headers if name in ALGORITHM_OF_HEADER]
+    names = [name for name in headers if name.startswith(_PREFIX) and name not in _SETTINGS]
+    if not names:
+        return None
     if len(names) > 1:
         message = "Expecting a single x-amz-checksum- header. Multiple checksums are not allowed."
         raise S3Error("InvalidRequest", message)
-    return Checksum(ALGORITHM_OF_HEADER[names[0]], headers[names[0]]) if names else None
+    if names[0] not in ALGORITHM_OF_HEADER:
+        raise S3Error("InvalidRequest", f"The algorithm of {names[0]} is not supported.")
+    return Checksum(ALGORITHM_OF_HEADER[names[0]], headers[names[0]])
 
 
 def named_algorithm(headers: Mapping[str, str], name: str) -> str | None:

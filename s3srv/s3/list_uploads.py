@@ -52,7 +52,7 @@ async def list_parts(request: Request) -> Reply:
     return xml_reply(
         "ListPartsResult",
         xml.leaf("Bucket", request.bucket_name),
-        xml.leaf("Key", request.key),
+        xml.echo("Key", request.key),
         await _upload_xml(request, upload),
         xml.leaf("PartNumberMarker", after or 0),
         xml.leaf("NextPartNumberMarker", parts[-1].number if parts else 0),

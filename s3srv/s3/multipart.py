@@ -50,7 +50,7 @@ async def create_multipart_upload(request: Request) -> Reply:
     return xml_reply(
         "InitiateMultipartUploadResult",
         xml.leaf("Bucket", bucket.name),
-        xml.leaf("Key", request.key),
+        xml.echo("Key", request.key),
         xml.leaf("UploadId", upload.id),
         headers=headers,
     )
@@ -120,7 +120,7 @@ async def complete_multipart_upload(request: Request) -> Reply:
         "CompleteMultipartUploadResult",
         xml.leaf("Location", f"{scheme}://{sent.get('host', '')}{request.head.raw_path}"),
         xml.leaf("Bucket", bucket.name),
-        xml.leaf("Key", request.key),
+        xml.echo("Key", request.key),
         xml.leaf("ETag", f'"{version.etag}"'),
         checksum_xml(version.checksum),
         headers=written_headers(request, version),

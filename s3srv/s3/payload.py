@@ -14,7 +14,6 @@ from s3srv.store.body import Body
 Read = Callable[[], Awaitable[bytes]]
 
 _SDK_ALGORITHM = "x-amz-sdk-checksum-algorithm"
-_ABOUT_CHECKSUMS = frozenset({*ALGORITHM_OF_HEADER, _SDK_ALGORITHM, "x-amz-trailer"})
 
 
 def read_payload(
@@ -24,8 +23,7 @@ def read_payload(
     body = Body(read, length, bytes.fromhex(mode.sha256) if mode.sha256 else None)
     if "content-md5" in headers:
         body.md5 = _content_md5(headers["content-md5"])
-    if not _ABOUT_CHECKSUMS.isdisjoint(headers):
-        _expect_checksum(body, headers, mode)
+    _expect_checksum(body, headers, mode)
     if mode.chunked:
         body.size = whole_number(headers, "x-amz-decoded-content-length")
         decoder = ChunkDecoder(mode, claim.chunk_signer() if claim else None, body.size)

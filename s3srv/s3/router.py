@@ -30,13 +30,16 @@ def find_route(head: Head, level: Level, hoisted: dict[str, str] | None) -> Rout
     sub_resource = _sub_resource(head, level) if head.query else ""
     for route in _BY_REQUEST.get((head.method, level, sub_resource), ()):
         needs = route.needs
-        if not needs or needs in head.headers or (head.query and _in_query(needs, head, hoisted)):
+        if not needs or needs in head.headers or (head.query and _in_query(route, head, hoisted)):
             return route
     raise _not_allowed(head.method, level, sub_resource)
 
 
-def _in_query(name: str, head: Head, hoisted: dict[str, str] | None) -> bool:
-    return name in (hoisted or ()) if name.startswith("x-amz-") else name in head.query
+def _in_query(route: Route, head: Head, hoisted: dict[str, str] | None) -> bool:
+    if route.needs.startswith("x-amz-"):
+        return route.needs in (hoisted or ())
+    # Most SDKs name the operation in x-id, which may be all that tells it from another.
+    return route.needs in head.query or head.query.get("x-id") == route.operation
 
 
 def _sub_resource(head: Head, level: Level) -> str:

@@ -188,6 +188,11 @@ def leaf(name: str, value: str | int | None) -> str:
     return f"<{name}>{text}</{name}>"
 
 
+def echo(name: str, text: str) -> str:
+    """A leaf that only repeats the request. It is left out if it would stop the client's parser."""
+    return "" if _FORBIDDEN.search(text.encode()) else leaf(name, text)
+
+
 def node(name: str, *children: str) -> str:
     """An element around `children`, which are XML already."""
     return f"<{name}>{''.join(children)}</{name}>"
