@@ -10,7 +10,7 @@ from s3srv.auth.claim import hoisted_headers, read_claim
 from s3srv.errors import S3Error
 from s3srv.metrics import RequestRecord
 from s3srv.multipart.uploads import Uploads
-from s3srv.s3 import address, cors
+from s3srv.s3 import address, cors, website
 from s3srv.s3.exchange import Exchange
 from s3srv.s3.reply import HOST_ID, Reply, error_reply
 from s3srv.s3.request import Request, Service
@@ -60,6 +60,8 @@ class Front:
 
     async def _answer(self, request: Request) -> Reply:
         head, headers, store = request.head, request.headers, request.store
+        if site := website.bucket_of(headers.get("host", ""), self._domains):
+            return await website.serve(request, site)
         bucket_in_host = None
         if self._domains:
             bucket_in_host = address.virtual_bucket(headers.get("host", ""), self._domains)
