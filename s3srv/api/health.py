@@ -1,26 +1,21 @@
 """/livez, /readyz and /metrics. They need no credentials, and name no bucket, key or user."""
 
-from sanic import Blueprint, HTTPResponse, Request, raw, text
+from sanic import Blueprint, HTTPResponse, raw, text
 
-from s3srv.api.state import ServerState
-
-routes = Blueprint("health")
+from s3srv.api.state import AdminRequest, ServerState
 
 
-@routes.route("/livez", methods=["GET", "HEAD"])
-async def livez(_: Request) -> HTTPResponse:
+async def livez(_: AdminRequest) -> HTTPResponse:
     """The process answers. It does so during recovery too, which a restart would not shorten."""
     return text("ok\n")
 
 
-@routes.route("/readyz", methods=["GET", "HEAD"])
-async def readyz(request: Request) -> HTTPResponse:
+async def readyz(request: AdminRequest) -> HTTPResponse:
     reason = why_not_ready(request.app.ctx)
     return text("ok\n") if reason is None else text(f"{reason}\n", status=503)
 
 
-@routes.get("/metrics")
-async def metrics(request: Request) -> HTTPResponse:
+async def metrics(request: AdminRequest) -> HTTPResponse:
     from s3srv.api import prometheus  # slow to import, and not needed to start
 
     state = request.app.ctx
@@ -35,3 +30,9 @@ def why_not_ready(state: ServerState) -> str | None:
     if state.opened is None:
         return "opening the store"
     return state.store.disk.problem
+
+
+routes = Blueprint("health")
+routes.add_route(livez, "/livez", methods=["GET", "HEAD"])
+routes.add_route(readyz, "/readyz", methods=["GET", "HEAD"])
+routes.add_route(metrics, "/metrics")

@@ -3,9 +3,10 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Literal
 
-from sanic import Config, Sanic
+from sanic import Config, Request, Sanic
 
 from s3srv.errors import S3Error
 from s3srv.metrics import Metrics
@@ -52,3 +53,4 @@ class ServerState:
 
 
 App = Sanic[Config, ServerState]
+AdminRequest = Request[App, SimpleNamespace]

@@ -55,7 +55,8 @@ class HeadParser:
             searched = max(0, len(self._partial) - 3)
             self._partial += data
             if self._partial.find(b"\r\n\r\n", searched) < 0:
-                return self._check_partial(searched)
+                self._check_partial(searched)
+                return None
             data = bytes(self._partial)
             self._partial.clear()
         else:
@@ -63,7 +64,8 @@ class HeadParser:
         end = data.find(b"\r\n\r\n", 0, MAX_HEAD_BYTES)
         if end < 0:
             self._partial += data
-            return self._check_partial(0)
+            self._check_partial(0)
+            return None
         return _parse(data[:end]), data[end + 4 :]
 
     def _check_partial(self, searched: int) -> None:

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from sanic.http import Stage
-from sanic.server import AsyncioServer, HttpProtocol
+from sanic.server import HttpProtocol
 
 from s3srv.api.state import App
 from s3srv.server import sockets
@@ -59,7 +59,7 @@ class Port:
         self._tls = tls
         self._protocol = protocol
         self._handshake_seconds = handshake_seconds
-        self._server: AsyncioServer | None = None
+        self._server: Any = None  # Sanic's AsyncioServer, whose methods have no types
 
     def _new_connection(self, **_: object) -> AnyConnection:
         # Sanic's arguments are ignored: it would start a new set of connections at each opening.
@@ -74,14 +74,13 @@ class Port:
         options: dict[str, Any] = {"start_serving": False}
         if self._tls is not None:
             options["ssl_handshake_timeout"] = self._handshake_seconds
-        server = await self._app.create_server(
+        server: Any = await self._app.create_server(
             sock=self.listener.dup(),  # the loop closes the socket that it is given
             ssl=self._tls,
             protocol=cast(type[asyncio.Protocol], self._new_connection),
             backlog=sockets.BACKLOG,
             asyncio_server_kwargs=options,
         )
-        assert server is not None
         if not self._app.state.is_started:
             await server.startup()
             await server.before_start()

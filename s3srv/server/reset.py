@@ -10,10 +10,10 @@ import shutil
 from collections.abc import Callable, Coroutine
 from pathlib import Path
 
-from sanic import HTTPResponse, Request, text
+from sanic import HTTPResponse, text
 from sanic import empty as no_content
 
-from s3srv.api.state import App
+from s3srv.api.state import AdminRequest, App
 from s3srv.disk.directory import ROOT_KEY_FILE
 
 PATH = "/v1/_reset"
@@ -21,7 +21,7 @@ PATH = "/v1/_reset"
 
 def add_route(app: App, reset: Callable[[], Coroutine[None, None, None]]) -> None:
     @app.post(PATH)
-    async def reset_store(request: Request) -> HTTPResponse:
+    async def reset_store(request: AdminRequest) -> HTTPResponse:
         if app.ctx.opened is None:
             return text("The store is not open yet.\n", status=503)
         root = app.ctx.store.root
