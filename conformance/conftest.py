@@ -6,8 +6,9 @@ skips under --endpoint.
 """
 
 import os
+import shutil
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 
 import pytest
 from botocore.exceptions import ClientError
@@ -56,16 +57,26 @@ def only_s3srv(other_endpoint):
         pytest.skip("needs s3srv's own commands or extensions, and --endpoint names another server")
 
 
+@contextmanager
+def throwaway_server(directory, *flags, **options):
+    """pytest keeps its last few temporary folders. Keep the log there, but not the data."""
+    with Server(directory, *flags, **options) as running:
+        yield running
+    shutil.rmtree(running.data, ignore_errors=True)
+
+
 @pytest.fixture(scope="session")
 def server(only_s3srv, tmp_path_factory):
     """The shared server. Do not stop it: `start_server` gives one for that."""
-    with Server(tmp_path_factory.mktemp("http"), "--domain", DOMAIN) as running:
+    with throwaway_server(tmp_path_factory.mktemp("http"), "--domain", DOMAIN) as running:
         yield running
 
 
 @pytest.fixture(scope="session")
 def tls_server(only_s3srv, tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("https"), "--domain", DOMAIN, tls=True) as running:
+    with throwaway_server(
+        tmp_path_factory.mktemp("https"), "--domain", DOMAIN, tls=True
+    ) as running:
         yield running
 
 
@@ -74,7 +85,7 @@ def start_server(only_s3srv, tmp_path_factory):
     """Starts servers for this test alone, with the arguments of `Server`."""
     with ExitStack() as stack:
         yield lambda *flags, **options: stack.enter_context(
-            Server(tmp_path_factory.mktemp("own"), *flags, **options)
+            throwaway_server(tmp_path_factory.mktemp("own"), *flags, **options)
         )
 
 

@@ -58,6 +58,11 @@ def test_if_none_match_writes_only_a_new_key(s3, bucket, write):
     assert read(s3, bucket, "k") == b"first"
 
 
+def test_if_none_match_with_an_etag_is_honoured_or_refused_but_not_ignored(s3, bucket, old, write):
+    assert status_of(partial(write(b"new"), IfNoneMatch=OLD)) in (412, 501)
+    assert read(s3, bucket, "k") == b"old"
+
+
 @pytest.mark.parametrize("tag", [OLD, OLD.strip('"')], ids=["quoted", "bare"])
 def test_if_match_writes_only_over_that_etag(s3, bucket, old, write, tag):
     write(b"first")(IfMatch=tag)

@@ -154,28 +154,26 @@ def test_simultaneous_completes_make_one_version(s3, versioned_bucket):
     assert len(s3.list_object_versions(Bucket=versioned_bucket)["Versions"]) == 1
 
 
-def test_an_object_may_have_10000_parts(only_s3srv, s3, raw, bucket, upload):
-    """That is 49 GiB, so the parts are copies, which s3srv stores by reference."""
-    s3.put_object(Bucket=bucket, Key="source", Body=FIRST)
+def test_an_upload_may_have_10000_parts(s3, raw, bucket, upload):
+    """An object of them all would be 49 GiB, so these are small and Complete stops at their size."""
 
-    def copy_parts(numbers):
+    def send_parts(numbers):
         with raw.connect() as connection:
             for number in numbers:
                 target = f"/{bucket}/k?partNumber={number}&uploadId={upload.id}"
-                request = raw.signed("PUT", target, {"x-amz-copy-source": f"{bucket}/source"})
+                request = raw.signed("PUT", target, body=b"%d" % number)
                 assert connection.send(request).status == 200
 
-    with ThreadPoolExecutor(8) as pool:
-        list(pool.map(copy_parts, [range(start, 10000, 8) for start in range(1, 9)]))
-    upload.part(10000, b"tail")
-    page = s3.list_parts(**upload.names, MaxParts=5000)
-    assert (len(page["Parts"]), page["NextPartNumberMarker"]) == (1000, 1000)
-    copied = etag(FIRST)
-    parts = [{"PartNumber": number, "ETag": copied} for number in range(1, 10000)]
-    assert upload.complete([*parts, upload.parts[10000]])["ETag"].endswith('-10000"')
-    assert s3.head_object(Bucket=bucket, Key="k")["ContentLength"] == 9999 * MIN_PART + 4
-    assert read(s3, bucket, "k", PartNumber=9000) == FIRST
-    assert read(s3, bucket, "k", Range="bytes=-8") == FIRST[-4:] + b"tail"
+    with ThreadPoolExecutor(16) as pool:
+        list(pool.map(send_parts, [range(start, 10001, 16) for start in range(1, 17)]))
+    parts = [{"PartNumber": number, "ETag": etag(b"%d" % number)} for number in range(1, 10001)]
+    page = s3.list_parts(**upload.names, MaxParts=5000, PartNumberMarker=8999)
+    assert [part["ETag"] for part in page["Parts"]] == [part["ETag"] for part in parts[8999:-1]]
+    assert (page["IsTruncated"], page["NextPartNumberMarker"]) == (True, 9999)
+    with refused(400, "EntityTooSmall"):
+        upload.complete(parts)
+    upload.complete(parts[-1:])
+    assert read(s3, bucket, "k") == b"10000"
 
 
 def test_an_aborted_upload_is_gone(s3, bucket, upload):

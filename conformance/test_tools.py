@@ -72,9 +72,7 @@ def test_a_tree_goes_up_and_comes_back_after_a_kill(start_server, tree, tmp_path
     sync(server.endpoint, "s3://bucket/tree", tmp_path)
     assert digests(tmp_path) == expected
     assert sync(server.endpoint, "s3://bucket/tree", tmp_path) == []
-    server.kill()
-    for copy in (server.data, tmp_path):
-        shutil.rmtree(copy)
+    shutil.rmtree(tmp_path)
 
 
 @every_tool

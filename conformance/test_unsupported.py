@@ -62,7 +62,6 @@ def test_a_subresource_never_falls_through_to_the_plain_operation(
 @pytest.mark.parametrize(
     "header",
     [
-        {"If-None-Match": '"an-etag"'},
         {"x-amz-object-lock-event-hold": "ON"},
         {"x-amz-server-side-encryption": "aws:fsx"},
         {"x-amz-checksum-crc16": "AAA="},
