@@ -9,7 +9,7 @@ from s3srv.http.ranges import Span
 from s3srv.index.records import MICROS, Checksum, Upload
 from s3srv.multipart.completion import ChosenPart, Completion
 from s3srv.s3 import xml
-from s3srv.s3.attributes import read_write, written_headers
+from s3srv.s3.attributes import EXPIRES_IN, read_write, written_headers
 from s3srv.s3.checksum_headers import (
     ALGORITHM_OF_ELEMENT,
     HEADER_OF_ALGORITHM,
@@ -104,6 +104,8 @@ def _copy_range(text: str | None, size: int) -> Span:
 
 async def complete_multipart_upload(request: Request) -> Reply:
     sent, bucket = request.headers, request.bucket
+    if EXPIRES_IN in sent:
+        await _check_expiry(request)
     completion = Completion(
         parts=await _read_parts(request),
         preconditions=write_preconditions(sent),
@@ -125,6 +127,14 @@ async def complete_multipart_upload(request: Request) -> Reply:
         checksum_xml(version.checksum),
         headers=written_headers(request, version),
     )
+
+
+async def _check_expiry(request: Request) -> None:
+    """Some clients repeat their extra headers on every request of an upload."""
+    uploads = request.service.uploads
+    upload = await uploads.find(request.bucket, request.key, request.query["uploadId"])
+    if upload and upload.expires_in != whole_number(request.headers, EXPIRES_IN):
+        raise S3Error("InvalidRequest", f"{EXPIRES_IN} belongs on CreateMultipartUpload.")
 
 
 async def _read_parts(request: Request) -> list[ChosenPart]:

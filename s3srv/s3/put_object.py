@@ -2,17 +2,16 @@
 
 import re
 
-from s3srv.errors import S3Error, invalid_argument
+from s3srv.errors import invalid_argument
 from s3srv.http.conditions import write_preconditions
 from s3srv.index.records import Bucket, Version
 from s3srv.s3 import address
-from s3srv.s3.acl_headers import ACL_HEADERS
-from s3srv.s3.attributes import REDIRECT, read_write, written_headers
+from s3srv.s3.attributes import EXPIRES_IN, read_write, written_headers
 from s3srv.s3.checksum_headers import add_checksum
 from s3srv.s3.payload import require_digest, require_length
 from s3srv.s3.reply import Reply
 from s3srv.s3.request import Request, Target
-from s3srv.s3.values import whole_number
+from s3srv.s3.values import refuse_headers, whole_number
 from s3srv.store import copies
 from s3srv.store.append import append_object
 from s3srv.store.body import Body
@@ -21,8 +20,6 @@ from s3srv.store.writes import Write
 _OFFSET = "x-amz-write-offset-bytes"
 _SOURCE = "x-amz-rename-source"
 _TOKEN = re.compile(r"[!-~]{1,64}")
-# An append keeps what the object has, so it cannot set these.
-_KEPT_BY_APPEND = ACL_HEADERS | {REDIRECT, "x-amz-tagging"}
 
 
 async def put_object(request: Request) -> Reply:
@@ -42,9 +39,6 @@ async def put_object(request: Request) -> Reply:
 
 async def _append(request: Request, body: Body, write: Write) -> Reply:
     offset = whole_number(request.headers, _OFFSET) or 0
-    for name in request.headers:
-        if offset and (name in _KEPT_BY_APPEND or name.startswith("x-amz-meta-")):
-            raise S3Error("InvalidRequest", f"An append to an object cannot set {name}.")
     objects = request.store.objects
     appended = await append_object(objects, request.bucket, request.key, offset, body, write)
     headers = written_headers(request, appended.version)
@@ -57,6 +51,7 @@ async def _append(request: Request, body: Body, write: Write) -> Reply:
 async def rename_object(request: Request) -> Reply:
     """It takes the rights of a copy and a delete."""
     sent = request.headers
+    refuse_headers(sent, EXPIRES_IN)
     source = Target(request.bucket, await _rename_source(request))
     request.authorise("s3:DeleteObject", target=source)
     token = sent.get("x-amz-client-token")

@@ -39,6 +39,7 @@ async def append_object(
     if base is None or base.delete_marker:
         return await _create(objects, bucket, key, offset, body, write)
     _check_offset(base, offset)
+    _check_nothing_else_changes(base, write)
     customer_key = write.encryption.customer_key if write.encryption else None
     data_key = objects.keyring.unlock(base.encryption, customer_key)
     algorithm = _running_crc(base) or checksums.DEFAULT_ALGORITHM
@@ -75,6 +76,22 @@ def _check_offset(version: Version, offset: int) -> None:
         raise S3Error("InvalidWriteOffset", message)
     if version.extents >= MAX_EXTENTS:
         raise S3Error("TooManyParts", f"An object can have at most {MAX_EXTENTS} parts.")
+
+
+def _check_nothing_else_changes(base: Version, write: Write) -> None:
+    """Clients send a content type unasked, so system metadata is not looked at."""
+    asked, encryption, stored = write.attributes, write.encryption, base.encryption
+    kms_key = encryption.kms_key_id if encryption else None
+    for what, changed in (
+        ("user metadata", asked.metadata not in ({}, base.metadata)),
+        ("tags", asked.tags not in ({}, base.tags)),
+        ("ACL", asked.grants not in (None, base.grants)),
+        ("storage class", asked.storage_class not in ("STANDARD", base.storage_class)),
+        ("encryption", encryption and encryption.algorithm != (stored and stored.algorithm)),
+        ("KMS key", stored and kms_key not in (None, stored.kms_key_id)),
+    ):
+        if changed:
+            raise S3Error("InvalidRequest", f"An append cannot change the object's {what}.")
 
 
 def _running_crc(version: Version) -> str | None:
