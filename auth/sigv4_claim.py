@@ -238,12 +238,11 @@ def _read_expires(text: str) -> int:
         raise _malformed_query("X-Amz-Expires should be a number")
     seconds = int(text)
     if seconds < 0:
-        raise S3Error("AccessDenied", "X-Amz-Expires must be non-negative")
+        raise _malformed_query("X-Amz-Expires must be non-negative")
     if seconds > sigv4.MAX_EXPIRES_SECONDS:
-        raise S3Error(
-            "AccessDenied",
+        raise _malformed_query(
             "X-Amz-Expires must be less than a week (in seconds); that is, the given "
-            f"X-Amz-Expires must be less than {sigv4.MAX_EXPIRES_SECONDS} seconds",
+            f"X-Amz-Expires must be less than {sigv4.MAX_EXPIRES_SECONDS} seconds"
         )
     return seconds
 
