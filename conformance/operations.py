@@ -42,6 +42,8 @@ LIFECYCLE = xml(
 )
 LOCK = xml("ObjectLockConfiguration/ObjectLockEnabled", "Enabled")
 NOTIFICATION = xml("NotificationConfiguration", "")
+NO_LOGGING = xml("BucketLoggingStatus", "")
+OWNER_PAYS = xml("RequestPaymentConfiguration/Payer", "BucketOwner")
 OWNERSHIP = xml("OwnershipControls/Rule/ObjectOwnership", "ObjectWriter")
 BLOCK = xml("PublicAccessBlockConfiguration/BlockPublicAcls", "true")
 RETENTION = xml(
@@ -186,7 +188,27 @@ ON_SETTINGS = [
     Operation("GetBucketLogging", "GET ?logging", "GetBucketLogging"),
     Operation("GetBucketReplication", "GET ?replication", "GetReplicationConfiguration", 404),
     Operation("GetBucketRequestPayment", "GET ?requestPayment", "GetBucketRequestPayment"),
+    Operation("GetBucketAbac", "GET ?abac", "GetBucketAbac"),
+    Operation(
+        "GetBucketDefaultStorageClass", "GET ?default-storage-class", "GetBucketDefaultStorageClass"
+    ),
+    Operation("PutBucketLogging", "PUT ?logging", "PutBucketLogging", body=NO_LOGGING),
+    Operation(
+        "PutBucketRequestPayment", "PUT ?requestPayment", "PutBucketRequestPayment", body=OWNER_PAYS
+    ),
+    Operation("DeleteBucketReplication", "DELETE ?replication", "PutReplicationConfiguration", 204),
 ]
+for kind, query in {
+    "Analytics": "analytics",
+    "IntelligentTiering": "intelligent-tiering",
+    "Inventory": "inventory",
+    "Metrics": "metrics",
+}.items():
+    action = f"Get{kind}Configuration"
+    ON_SETTINGS += [
+        Operation(f"GetBucket{kind}Configuration", f"GET ?{query}&id=1", action, 404),
+        Operation(f"ListBucket{kind}Configurations", f"GET ?{query}", action),
+    ]
 
 # What another account cannot be granted.
 ON_THE_POLICY = [

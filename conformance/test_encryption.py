@@ -21,9 +21,17 @@ from conformance.support import (
     status_of,
 )
 
+
+def sse_c(key):
+    return {
+        "SSECustomerAlgorithm": "AES256",
+        "SSECustomerKey": base64.b64encode(key).decode(),
+        "SSECustomerKeyMD5": checksum("MD5", key),
+    }
+
+
 CUSTOMER_KEY = noise(32, seed=1)
-SSE_C = {"SSECustomerAlgorithm": "AES256", "SSECustomerKey": CUSTOMER_KEY}
-WRONG_SSE_C = SSE_C | {"SSECustomerKey": noise(32, seed=2)}
+SSE_C, WRONG_SSE_C = sse_c(CUSTOMER_KEY), sse_c(noise(32, seed=2))
 KMS = {"ServerSideEncryption": "aws:kms", "SSEKMSKeyId": "payroll"}
 
 

@@ -155,7 +155,7 @@ def test_simultaneous_completes_make_one_version(s3, versioned_bucket):
 
 
 def test_an_upload_may_have_10000_parts(s3, raw, bucket, upload):
-    """An object of them all would be 49 GiB, so these are small and Complete stops at their size."""
+    """A whole object of them would be 49 GiB, so they are small, and Complete says so."""
 
     def send_parts(numbers):
         with raw.connect() as connection:
