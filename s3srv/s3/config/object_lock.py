@@ -63,10 +63,10 @@ async def put_retention(request: Request) -> Reply:
         require_lock_enabled(request.bucket)
         return replace(version, retention=retention)
 
-    extra = retention and {
-        "s3:object-lock-mode": retention.mode,
-        "s3:object-lock-retain-until-date": _until(retention),
-    }
+    extra: dict[str, str] = {}
+    if retention:
+        extra["s3:object-lock-mode"] = retention.mode
+        extra["s3:object-lock-retain-until-date"] = _until(retention)
     bypass = bypasses_governance(request)
     event = "ObjectRetention:Put"
     return Reply(
