@@ -63,6 +63,7 @@ def throwaway_server(directory, *flags, **options):
     with Server(directory, *flags, **options) as running:
         yield running
     shutil.rmtree(running.data, ignore_errors=True)
+    assert "Traceback" not in running.log.read_text(), f"see {running.log}"
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,7 @@
 """One valid request for each operation that s3srv supports, and the permission that it needs.
 
-The requests suit a bucket with object lock enabled, an object `k` (version {version}) and an
-upload {upload} to the key `parts` that has one part. Actions are from AWS's table "Required
-permissions for Amazon S3 API operations".
+The requests suit the bucket that scene.py makes, which fills in {bucket}, {version} and {upload}.
+The actions are IAM's, without "s3:".
 """
 
 from dataclasses import dataclass, field
@@ -20,6 +19,9 @@ class Operation:
     status: int = 200
     body: str = ""
     headers: dict[str, str] = field(default_factory=dict)
+
+    def __str__(self):
+        return f"{self.name} {self.request}"
 
 
 def xml(path, content):

@@ -1,72 +1,46 @@
 """Every supported operation against every kind of caller."""
 
-import json
-import re
-
 import pytest
 
-from conformance.operations import ON_A_BUCKET, ON_OBJECTS, ON_THE_POLICY, PART
-from conformance.support import checksum, status_of, unique_name
+from conformance.operations import ON_A_BUCKET, ON_OBJECTS, ON_THE_POLICY
+from conformance.scene import Scene, send
+from conformance.support import put_policy, status_of, unique_name
 
 DENIED = "denied"
 
 
-class Scene:
-    """The bucket that `operations` describes, with a policy of one statement for a guest."""
-
-    def __init__(self, owner, guest, statement):
-        self.raw = owner.endpoint.raw()
-        self.bucket = unique_name()
-        arn = f"arn:aws:s3:::{self.bucket}"
-        statement = statement | {
-            "Effect": "Allow",
-            "Principal": {"AWS": guest.arn},
-            "Resource": [arn, f"{arn}/*"],
-        }
-        policy = json.dumps({"Version": "2012-10-17", "Statement": [statement]})
-        self._prepare("PUT", "", {"x-amz-bucket-object-lock-enabled": "true"})
-        self._prepare("PUT", "?policy", body=policy.encode())
-        version = self._prepare("PUT", "/k", body=b"body").headers["x-amz-version-id"]
-        upload = self._prepare("POST", "/parts?uploads").xml().findtext("UploadId")
-        self._prepare("PUT", f"/parts?partNumber=1&uploadId={upload}", body=PART)
-        self.names = {"bucket": self.bucket, "version": version, "upload": upload}
-
-    def _prepare(self, method, suffix, headers=None, body=b""):
-        response = self.raw.request(method, f"/{self.bucket}{suffix}", headers, body)
-        assert response.status in (200, 204), response.body
-        return response
-
-    def _fill(self, text):
-        return re.sub(r"{(\w+)}", lambda found: self.names[found[1]], text)
-
-    def attempt(self, operation, caller):
-        """The status, or DENIED."""
-        method, _, suffix = self._fill(operation.request).partition(" ")
-        body = self._fill(operation.body).encode()
-        headers = {name: self._fill(value) for name, value in operation.headers.items()}
-        if body:
-            headers["Content-MD5"] = checksum("MD5", body)
-        response = caller.raw().request(method, f"/{self.bucket}{suffix}", headers, body)
-        # DeleteObjects denies key by key, within a 200. A reply to HEAD has no code.
-        if b"<Code>AccessDenied<" in response.body or (method, response.status) == ("HEAD", 403):
-            return DENIED
-        return response.status
-
-    def contents(self):
-        suffixes = ("?versions", "?uploads", "?policy", "/k?tagging", "/parts?uploadId={upload}")
-        return [self._prepare("GET", self._fill(suffix)).body for suffix in suffixes]
+def granting(owner, guest, elements):
+    """A scene whose policy has one statement, which allows the guest something."""
+    scene = Scene(owner.endpoint)
+    arn = f"arn:aws:s3:::{scene.bucket}"
+    allow = {"Effect": "Allow", "Principal": {"AWS": guest.arn}, "Resource": [arn, f"{arn}/*"]}
+    put_policy(owner.s3, scene.bucket, allow | elements)
+    return scene
 
 
-@pytest.mark.parametrize("operation", ON_A_BUCKET, ids=lambda each: f"{each.name} {each.request}")
+def attempt(scene, operation, caller):
+    """The status, or DENIED."""
+    request = scene.request(operation)
+    response = send(caller.raw(), request)
+    # DeleteObjects denies key by key, within a 200. A reply to HEAD has no code.
+    if b"<Code>AccessDenied<" in response.body or (request.method, response.status) == (
+        "HEAD",
+        403,
+    ):
+        return DENIED
+    return response.status
+
+
+@pytest.mark.parametrize("operation", ON_A_BUCKET, ids=str)
 def test_who_may_do_what(server, owner, guest, stranger, make_bucket, operation):
     actions = [f"s3:{action}" for action in operation.actions.split()]
     outcomes, expected = {}, {}
 
     def check(name, scene, caller, outcome):
-        outcomes[name], expected[name] = scene.attempt(operation, caller), outcome
+        outcomes[name], expected[name] = attempt(scene, operation, caller), outcome
 
     for action in actions:
-        scene = Scene(owner, guest, {"NotAction": action})
+        scene = granting(owner, guest, {"NotAction": action})
         before = scene.contents()
         check(f"a user granted all but {action}", scene, guest.endpoint, DENIED)
         check("another user", scene, stranger.endpoint, DENIED)
@@ -76,7 +50,7 @@ def test_who_may_do_what(server, owner, guest, stranger, make_bucket, operation)
     check("root", scene, server.endpoint, operation.status)
 
     # A success may change the bucket, so each caller gets its own.
-    scenes = [Scene(owner, guest, {"Action": actions}) for _ in range(3)]
+    scenes = [granting(owner, guest, {"Action": actions}) for _ in range(3)]
     for_key = operation.status if operation in ON_OBJECTS else DENIED
     for_guest = 405 if operation in ON_THE_POLICY else operation.status
     check("the owner", scenes[0], owner.endpoint, operation.status)
