@@ -15,6 +15,7 @@ from prometheus_client.registry import Collector
 from s3srv.api.state import ServerState
 from s3srv.disk.committer import Stats
 from s3srv.disk.space import Space
+from s3srv.index.records import Outbox
 from s3srv.metrics import LATENCY_BOUNDS, Metrics
 from s3srv.tasks.scheduler import JobStatus
 
@@ -41,6 +42,7 @@ async def render(state: ServerState, *, ready: bool) -> bytes:
     if opened := state.opened:
         families += _commits(opened.store.disk.stats)
         families += _tasks(opened.scheduler.statuses())
+        families += _webhooks(await opened.store.events.outboxes())
         families += _space(await opened.store.disk.space())
     return generate_latest(_Gathered(families))
 
@@ -92,6 +94,13 @@ def _tasks(jobs: list[JobStatus]) -> Iterator[Metric]:
     yield _counter("s3srv_task_runs", "Rounds of background work", "task", runs)
     yield _counter("s3srv_task_failures", "Rounds that failed", "task", failures)
     yield _gauge("s3srv_task_last_end_timestamp_seconds", "When a round last ended", "task", ended)
+
+
+def _webhooks(outboxes: Mapping[str, Outbox]) -> Iterator[Metric]:
+    waiting = {name: outbox.backlog for name, outbox in outboxes.items()}
+    dropped = {name: outbox.dropped for name, outbox in outboxes.items()}
+    yield _gauge("s3srv_webhook_backlog", "Events not yet delivered", "webhook", waiting)
+    yield _counter("s3srv_webhook_dropped", "Events that a full backlog lost", "webhook", dropped)
 
 
 def _counter(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
