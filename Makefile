@@ -51,3 +51,9 @@ s3-tests: $(VENV)/.installed-dev
 	test -d .venv-s3tests || $(PYTHON) -m venv .venv-s3tests
 	.venv-s3tests/bin/pip install --quiet --requirement "$(CHECKOUT)/requirements.txt"
 	$(BIN)/python -m conformance.s3tests "$(CHECKOUT)" --python .venv-s3tests/bin/python $(ARGS)
+
+.PHONY: bench
+
+# Also needs wrk. Nothing else should run meanwhile.
+bench: $(VENV)/.installed-bench
+	$(BIN)/python -m bench $(ARGS)
