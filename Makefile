@@ -57,3 +57,9 @@ s3-tests: $(VENV)/.installed-dev
 # Also needs wrk. Nothing else should run meanwhile.
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m bench $(ARGS)
+
+.PHONY: test-faults
+
+# Power cuts and full disks mount images, so they need root, e2fsprogs and xfsprogs.
+test-faults: $(VENV)/.installed-dev
+	$(BIN)/pytest tests/faults --long-faults --capture=no $(ARGS)

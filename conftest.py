@@ -14,3 +14,8 @@ def pytest_addoption(parser):
         action="store_true",
         help="make the sync tests move Python's standard library and a 1 GiB file",
     )
+    parser.getgroup("faults").addoption(
+        "--long-faults",
+        action="store_true",
+        help="run tests/faults/ at full length: 100 power cuts, a fault at every system call",
+    )
