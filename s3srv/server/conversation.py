@@ -13,14 +13,20 @@ from s3srv.server.http_exchange import HttpExchange, render_head
 # After a refusal, input is dropped for this long at most, and only while it keeps coming.
 DISCARD_SECONDS = 30.0
 DISCARD_SILENCE_SECONDS = 2.0
+# Even a polite refusal holds a descriptor for a while, and the store must never run out of them.
+_MAX_BEING_REFUSED = 128
 
 log = logging.getLogger(__name__)
 
 
 async def converse(connection: Connection) -> None:
     """Answer the connection's requests in order. The caller closes it afterwards."""
+    excess = len(connection.connections) - connection.state.limits.max_connections
+    if excess > _MAX_BEING_REFUSED:
+        connection.state.metrics.refusals["SlowDown"] += 1
+        return
     try:
-        if len(connection.connections) > connection.state.limits.max_connections:
+        if excess > 0:
             raise S3Error("SlowDown", "The server has too many open connections.")
         await _answer_requests(connection)
     except S3Error as error:

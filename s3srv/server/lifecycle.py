@@ -108,7 +108,12 @@ class Server:
 
     def _on_interrupt(self) -> None:
         if self._stop_wanted.is_set():
+            if self._state.phase == "starting":
+                # Recovery's thread cannot be interrupted, but it is safe to kill at any point.
+                os._exit(128 + signal.SIGINT)
             self._hurry.set()
+        elif self._state.phase == "starting":
+            log.info("Stopping once the store has opened; interrupt again to stop now")
         self._want_stop()
 
     def _on_hangup(self) -> None:

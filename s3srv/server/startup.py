@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import os
 import shutil
 import socket
 import tempfile
@@ -28,6 +29,7 @@ _THREADS = 32
 def run(settings: Settings) -> None:
     """Serve until told to stop."""
     logs.configure(settings.log_level, settings.log_format)
+    os.environ["SANIC_IGNORE_PRODUCTION_WARNING"] = "true"  # its advice is for Sanic's own command
     # What has been imported stays for good, so no collection need look at it again.
     gc.freeze()
     gc.set_threshold(*_GC_THRESHOLDS)

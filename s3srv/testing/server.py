@@ -55,6 +55,7 @@ class Server:
         self.secret_key = secret_key or secrets.token_hex(20)
         self.region = region
         self._flags = flags
+        self._session: Any = None
         self._process: subprocess.Popen[bytes] | None = None
         self._log: IO[bytes] | None = None
 
@@ -74,7 +75,8 @@ class Server:
         if self.running:
             raise ServerError("The server is already running.")
         self.stop()
-        command = [sys.executable, "-m", "s3srv", "serve", *_OWN_FLAGS, "--drain-seconds=0"]
+        # -P: a module in the user's project must not shadow one that the server imports.
+        command = [sys.executable, "-P", "-m", "s3srv", "serve", *_OWN_FLAGS, "--drain-seconds=0"]
         command += [f"--parent-pid={os.getpid()}", f"--region={self.region}", *self._flags]
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115 - closed by stop()
         self._process = subprocess.Popen(
@@ -127,18 +129,18 @@ class Server:
 
     def client(self, **options: Any) -> Any:
         """A boto3 S3 client with root's keys. `options` are those of `boto3.client`."""
-        try:
-            boto3 = import_module("boto3")
-        except ImportError:
-            raise ImportError("Server.client() needs boto3: pip install boto3") from None
+        if self._session is None:
+            self._session = _new_session()
+        config = import_module("botocore.config").Config(proxies={})
+        if users_config := options.pop("config", None):
+            config = config.merge(users_config)
         defaults = {
             "endpoint_url": self.endpoint_url,
             "aws_access_key_id": self.access_key,
             "aws_secret_access_key": self.secret_key,
             "region_name": self.region,
         }
-        with self.patch_environment():
-            return boto3.Session().client("s3", **(defaults | options))
+        return self._session.client("s3", config=config, **(defaults | options))
 
     def environment(self) -> dict[str, str]:
         """The variables that send an AWS client here, whatever the user's own files say."""
@@ -201,6 +203,18 @@ class Server:
 
     def _error(self, message: str) -> ServerError:
         return ServerError(f"{message}\n{self.log()}".strip())
+
+
+def _new_session() -> Any:
+    """A boto3 session that knows nothing of the user's profiles and files."""
+    try:
+        boto3 = import_module("boto3")
+    except ImportError:
+        raise ImportError("Server.client() needs boto3: pip install boto3") from None
+    # Each is (name in the config file, environment variable, default, conversion).
+    no_file, no_profile = (None, None, os.devnull, None), (None, None, None, None)
+    variables = {"config_file": no_file, "credentials_file": no_file, "profile": no_profile}
+    return boto3.Session(botocore_session=import_module("botocore.session").Session(variables))
 
 
 def _swap_default_session(session: object) -> object:

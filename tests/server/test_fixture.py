@@ -55,6 +55,7 @@ def test_each_test_finds_an_empty_server_through_plain_boto3(user_suite, tmp_pat
             assert os.environ["AWS_PROFILE"] == "work"
             assert "AWS_ACCESS_KEY_ID" not in os.environ
     """
+    (tmp_path / "typer.py").write_text("raise SystemExit('a module of the user')")
     users_own = {"AWS_PROFILE": "work", "AWS_SESSION_TOKEN": "old", "S3SRV_DATA": "real-data"}
     done = user_suite(source, *flags, **users_own)
     assert "5 passed" in done.stdout, done.stdout

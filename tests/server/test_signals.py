@@ -1,6 +1,9 @@
 """SIGTERM drains; SIGHUP restarts into the installed version, or else carries on."""
 
+import os
+import pty
 import signal
+import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -8,6 +11,8 @@ from itertools import count
 
 import pytest
 
+from conformance.endpoint import clean_environment
+from conformance.server import COMMAND
 from tests.server.support import admin, begin_upload, is_closed, wait_for_log, wait_until
 
 CANNOT_LOAD = "import os; os.write(2, b'half installed'); os._exit(1)"
@@ -162,3 +167,20 @@ def test_sigterm_during_a_restart_stops_the_server(upgradable):
     wait_for_log(server, "Restarting")
     server.process.terminate()
     assert server.process.wait(20) == 0
+
+
+def test_closing_the_terminal_stops_the_server_rather_than_restart_it(tmp_path):
+    window, terminal = pty.openpty()
+    command = [*COMMAND, "serve", "--address=127.0.0.1:0", "--admin-address=127.0.0.1:0"]
+    server = subprocess.Popen(
+        command, cwd=tmp_path, env=clean_environment(), stdout=terminal, stderr=terminal
+    )
+    try:
+        os.close(terminal)
+        assert b"ready" in os.read(window, 1000)
+        os.close(window)
+        server.send_signal(signal.SIGHUP)
+        server.wait(20)
+        assert not (tmp_path / "s3srv-data/server.json").exists()
+    finally:
+        server.kill()
