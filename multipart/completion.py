@@ -72,13 +72,6 @@ def _choose(upload: Upload, chosen: list[ChosenPart], staged: dict[int, Part]) -
         part = staged.pop(one.number, None)
         if part is None or part.etag != one.etag or one.checksum not in (None, part.checksum):
             raise S3Error("InvalidPart", UploadId=upload.id, PartNumber=one.number, ETag=one.etag)
-        if upload.checksum_type == "COMPOSITE" and one.checksum is None:
-            raise S3Error(
-                "InvalidRequest",
-                f"The upload was created using a {str(upload.checksum_algorithm).lower()} "
-                "checksum. The complete request must include the checksum for each part. "
-                f"It was missing for part {one.number} in the request.",
-            )
         parts.append(part)
     for part in parts[:-1]:
         if part.size < rules.MIN_PART_SIZE:

@@ -37,7 +37,6 @@ CODES: dict[str, tuple[int, str]] = {
     "InvalidLocationConstraint": (400, "The specified location-constraint is not valid"),
     "InvalidObjectState": (403, "The operation is not valid for the object's storage class"),
     "InvalidPart": (400, "A part could not be found, or its entity tag did not match."),
-    "InvalidPartNumber": (416, "The requested partnumber is not satisfiable"),
     "InvalidPartOrder": (400, "The list of parts was not in ascending order."),
     "InvalidPolicyDocument": (400, "The form's policy document is not valid."),
     "InvalidRange": (416, "The requested range is not satisfiable"),

@@ -27,6 +27,7 @@ _ATTRIBUTES = ("ETag", "Checksum", "ObjectParts", "StorageClass", "ObjectSize")
 async def get_object(request: Request) -> Reply:
     """HeadObject too. The request's version must be open."""
     version, download, sent = request.version, request.download, request.headers
+    number = _part_number(request) if "partNumber" in request.query else None
     download.unlock(key_for_reading(request))
     headers = _object_headers(request, version)
     if request.query:
@@ -35,8 +36,8 @@ async def get_object(request: Request) -> Reply:
         return Reply(304, {name: headers[name] for name in _IN_304 if name in headers})
 
     span, checksum = None, version.checksum
-    if "partNumber" in request.query:
-        span, checksum = await _part(request, headers)
+    if number:
+        span, checksum = await _part(request, number, headers)
     elif "range" in sent and (span := _range(request)) and span.length < version.size:
         checksum = None
     if "x-amz-checksum-mode" in sent and _checksum_mode(sent["x-amz-checksum-mode"]):
@@ -110,17 +111,24 @@ def _range(request: Request) -> Span | None:
     return spans[0] if spans else None
 
 
-async def _part(request: Request, headers: dict[str, str]) -> tuple[Span | None, Checksum | None]:
-    number, version = part_number(request.query), request.version
+def _part_number(request: Request) -> int:
+    number, count = part_number(request.query), max(request.version.extents, 1)
     if "range" in request.headers:
         message = "Cannot specify both Range header and partNumber query parameter"
         raise S3Error("InvalidRequest", message)
-    count = max(version.extents, 1)
     if number > count:
-        raise S3Error("InvalidPartNumber", PartNumberRequested=number, ActualPartCount=count)
+        message = f"Part {number} was requested, but the object's last part is {count}."
+        raise S3Error("InvalidPart", message, PartNumberRequested=number, ActualPartCount=count)
+    return number
+
+
+async def _part(
+    request: Request, number: int, headers: dict[str, str]
+) -> tuple[Span | None, Checksum | None]:
+    version = request.version
     if not version.extents:
         return Span(0, version.size) if version.size else None, version.checksum
-    headers["x-amz-mp-parts-count"] = str(count)
+    headers["x-amz-mp-parts-count"] = str(version.extents)
     (part,) = await request.download.extents(number - 1, 1)
     checksum = None
     if part.checksum and version.checksum:

@@ -82,9 +82,7 @@ def from_text(algorithm: str, text: str) -> bytes:
     except ValueError:
         digest = b""
     if len(digest) != ALGORITHMS[algorithm].size:
-        raise S3Error(
-            "InvalidRequest", f"Value for x-amz-checksum-{algorithm.lower()} header is invalid."
-        )
+        raise S3Error("BadDigest", f"The {algorithm} you specified is not a checksum in Base64.")
     return digest
 
 
