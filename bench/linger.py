@@ -43,12 +43,12 @@ def measure(rounds: int, seconds: int) -> Figures:
 
 
 def _point(server: servers.Server, writers: int, seconds: int) -> tuple[float, float, float]:
-    before = server.admin("/v1/_status")["commits"]
+    before = server.admin("/v1/_status")["syncs"]
     keys = workloads.new_keys("/bench/key", min(writers * 3000, 15_000) * seconds)
     result = workloads.puts(server.port, keys, os.urandom(4096), writers, seconds)
     # Queued behind whatever wrk left unanswered, so that it does not spill into the next point.
     asyncio.run(client.call(server.port, "PUT", "/bench/last"))
-    after = server.admin("/v1/_status")["commits"]
+    after = server.admin("/v1/_status")["syncs"]
     syncs = (after["windows"] - before["windows"]) / (after["writes"] - before["writes"])
     return result.per_second, result.p99_ms, syncs
 
