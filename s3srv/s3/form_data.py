@@ -81,7 +81,6 @@ class Form:
     fields: dict[str, str]
     # Without its directories; empty if the client gave none.
     filename: str
-    file_content_type: str | None
     _scanner: _Scanner
     _delimiter: bytes
     _ended: bool = False
@@ -117,7 +116,7 @@ async def read_form(content_type: str, source: Source) -> Form:
             filename = re.split(r"[/\\]", disposition.get("filename", ""))[-1]
             scanner.spend(len(filename) * sum(text.count(_FILENAME) for text in fields.values()))
             fields = {field: text.replace(_FILENAME, filename) for field, text in fields.items()}
-            return Form(fields, filename, headers.get("content-type"), scanner, delimiter)
+            return Form(fields, filename, scanner, delimiter)
         value = _text(await scanner.read_through(delimiter))
         if name == "key" and name in fields:
             raise invalid_argument(name, value, "A POST request may have only one key.")

@@ -31,7 +31,7 @@ def test_form_is_read_at_every_split():
     for pieces in every_split(BODY):
         form, file = decode_form(CONTENT_TYPE, pieces)
         assert form.fields == {"key": "한글/a; b.jpg", "empty": "", "x-amz-meta-a": "1,2\r\n"}
-        assert (form.filename, form.file_content_type) == ("a; b.jpg", "image/jpeg")
+        assert form.filename == "a; b.jpg"
         assert b"".join(file) == FILE
 
 
@@ -47,7 +47,7 @@ def test_form_is_read_at_every_split():
 def test_dispositions_of_other_clients_are_understood(disposition, filename):
     content_type = 'Multipart/Form-Data; charset=utf-8; Boundary="edge"'
     form, file = decode_form(content_type, [b"preamble\r\n" + file_form(disposition)])
-    assert (form.filename, form.file_content_type, file) == (filename, None, [])
+    assert (form.filename, file) == (filename, [])
 
 
 def test_file_is_passed_on_as_it_arrives_and_uncopied():
