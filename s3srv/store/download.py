@@ -13,11 +13,26 @@ from s3srv.store.body import Body
 from s3srv.store.encryption import BLOCK, SEALED_BLOCK, PieceCipher, sealed_size
 from s3srv.store.keyring import DataKey, Keyring
 
-# A multiple of the blocks that are checksummed and encrypted.
+# Multiples of the blocks that are checksummed and encrypted. A client that stops reading holds
+# one chunk in memory, so among many downloads the chunks are small.
 CHUNK = 1024 * 1024
+_CHUNK_IN_A_CROWD = 128 * 1024
+_CROWD = 32
 # Small extents are joined up to this size, so that each does not cost a write to the client.
 _JOIN_UP_TO = 128 * 1024
 _EXTENTS_AT_ONCE = 256
+
+
+class Downloads:
+    """What all downloads share."""
+
+    __slots__ = ("blobs", "count", "keyring")
+
+    def __init__(self, blobs: BlobStore, keyring: Keyring) -> None:
+        self.blobs = blobs
+        self.keyring = keyring
+        # Of those that have selected their bytes, and are still open.
+        self.count = 0
 
 
 class _Run:
@@ -38,12 +53,11 @@ class Download:
     `version` is None if there is no such version, and may be a delete marker.
     """
 
-    __slots__ = ("_blobs", "_key", "_keyring", "_runs", "_snapshot", "bucket", "key", "version")
+    __slots__ = ("_all", "_counted", "_key", "_runs", "_snapshot", "bucket", "key", "version")
 
     def __init__(
         self,
-        blobs: BlobStore,
-        keyring: Keyring,
+        downloads: Downloads,
         snapshot: Snapshot,
         bucket: Bucket,
         key: str,
@@ -52,8 +66,8 @@ class Download:
         self.bucket = bucket
         self.key = key
         self.version = version
-        self._blobs = blobs
-        self._keyring = keyring
+        self._all = downloads
+        self._counted = False
         self._snapshot: Snapshot | None = snapshot
         self._key: DataKey | None = None
         self._runs: deque[_Run] = deque()
@@ -61,7 +75,7 @@ class Download:
     def unlock(self, customer_key: bytes | None) -> DataKey | None:
         """Check the SSE-C key, or its absence. It must come before `select`."""
         assert self.version is not None
-        self._key = self._keyring.unlock(self.version.encryption, customer_key)
+        self._key = self._all.keyring.unlock(self.version.encryption, customer_key)
         return self._key
 
     async def extents(self, first: int, limit: int) -> list[Extent]:
@@ -81,6 +95,8 @@ class Download:
         # From here only the pieces are held, so a slow client holds back no other space.
         self._snapshot = None
         snapshot.close()
+        self._counted = True
+        self._all.count += 1
 
     async def read(self) -> bytes | memoryview:
         """The next selected bytes, verified, or b"" at their end."""
@@ -106,6 +122,9 @@ class Download:
         if self._snapshot is not None:
             self._snapshot.close()
             self._snapshot = None
+        if self._counted:
+            self._counted = False
+            self._all.count -= 1
         while self._runs:
             self._runs.pop().reader.close()
 
@@ -133,7 +152,7 @@ class Download:
         for extent in extents:
             first, last = max(start - extent.offset, 0), min(end - extent.offset, extent.size)
             if first < last:
-                reader = self._blobs.open(view, extent.piece)
+                reader = self._all.blobs.open(view, extent.piece)
                 self._runs.append(_Run(extent, reader, first, last))
             if extent.offset + extent.size >= end:
                 return None
@@ -142,7 +161,8 @@ class Download:
     async def _read_run(self) -> bytes | memoryview:
         run = self._runs[0]
         start = run.start
-        end = min(run.end, start - start % CHUNK + CHUNK)
+        step = CHUNK if self._all.count <= _CROWD else _CHUNK_IN_A_CROWD
+        end = min(run.end, start - start % step + step)
         try:
             if self._key is None:
                 chunk = await run.reader.read(start, end - start)

@@ -18,7 +18,7 @@ from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.change import SERVER, Change, commit
 from s3srv.store.checksums import DEFAULT_ALGORITHM
 from s3srv.store.core import Core
-from s3srv.store.download import Download
+from s3srv.store.download import Download, Downloads
 from s3srv.store.ingest import Received, Receiver
 from s3srv.store.keyring import DataKey, Keyring
 from s3srv.store.preconditions import Preconditions
@@ -38,6 +38,7 @@ class Objects:
         self.core = core
         self.keyring = keys
         self.receiver = Receiver(core.blobs)
+        self._downloads = Downloads(core.blobs, keys)
 
     async def put(
         self, bucket: Bucket, key: str, body: Body, write: Write, event: str = "ObjectCreated:Put"
@@ -66,7 +67,7 @@ class Objects:
         except BaseException:
             snapshot.close()
             raise
-        return Download(self.core.blobs, self.keyring, snapshot, bucket, key, version)
+        return Download(self._downloads, snapshot, bucket, key, version)
 
     async def edit(
         self,
