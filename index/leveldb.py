@@ -5,6 +5,8 @@ how much of the journal it reflects. LevelDB's own log can have holes after a po
 write, so it is deleted on opening: the tables that remain are an exact prefix of the batches.
 """
 
+import errno
+import os
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -31,6 +33,12 @@ Changes = Mapping[bytes, bytes | None]
 
 class IndexDamaged(Exception):
     """LevelDB could not give or take rows. The index must be opened again, or rebuilt."""
+
+    @property
+    def shortage(self) -> int | None:
+        """The errno of what ran out, if that was the cause. A rebuild would not help then."""
+        codes = (errno.ENOSPC, errno.EDQUOT, errno.EMFILE, errno.ENFILE)
+        return next((code for code in codes if str(self).endswith(os.strerror(code))), None)
 
 
 class Batch:
@@ -123,7 +131,10 @@ class Index:
         return IndexView(self._db.snapshot(), {} if hot is None else hot)
 
     def flush(self) -> None:
-        """Put all that has been written into tables, so that a restart need not replay it."""
+        """Put all that has been written into tables, so that a restart need not replay it.
+
+        LevelDB does not say when this fails, so nothing but speed may depend on it.
+        """
         self.compact(APPLIED + b"\0", APPLIED + b"\1")
 
     def compact(self, first: bytes, last: bytes) -> None:

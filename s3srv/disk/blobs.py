@@ -15,6 +15,9 @@ from s3srv.index import keys
 from s3srv.index.records import decode_piece
 from s3srv.index.view import View
 
+# About what an object takes in the journal and the index, even if it is empty.
+_ROWS_OF_AN_OBJECT = 1024
+
 
 class Blobs:
     def __init__(self, directory: Directory, reaper: Reaper, reserve: Reserve) -> None:
@@ -34,7 +37,7 @@ class Blobs:
         return (now << 32 | self._random.getrandbits(32)).to_bytes(12)
 
     def stage(self, piece: bytes, data: bytes) -> StagedBody:
-        self._reserve.claim(len(data))
+        self._reserve.claim(len(data) + _ROWS_OF_AN_OBJECT)
         self.bodies_staged += 1
         return StagedBody(piece, data)
 

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import secrets
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from hashlib import sha256
 from pathlib import Path
@@ -84,6 +85,8 @@ class Directory(Layout):
             self.salt = read_format(path) if (path / FORMAT_FILE).exists() else self._format()
             for folder in (self.journal, self.checkpoints, self.blobs, self.staging):
                 files.make_directory(folder)
+            # Removing files needs this one, and a full disk may have no room to make it.
+            os.close(os.open(self.hold, os.O_RDONLY | os.O_CREAT, 0o600))
             files.sync_directory(path)
         except BaseException as error:
             self.close()
@@ -123,6 +126,9 @@ class Directory(Layout):
             raise DirectoryInUse(f"{self.path} is in use by another s3srv process") from None
 
     def _format(self) -> bytes:
+        # Whoever made the directory may not have synced its name.
+        with suppress(PermissionError):
+            self.files.sync_directory(self.path.resolve().parent)
         salt = os.urandom(16)
         text = f"s3srv format {FORMAT_VERSION}\nsalt {salt.hex()} {_salt_check(salt)}\n"
         self.files.replace(self.path / FORMAT_FILE, text.encode())

@@ -1,8 +1,6 @@
 """Storage on a local disk. This file opens a data directory and puts the parts together."""
 
 import asyncio
-import errno
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,8 +10,9 @@ from s3srv.disk.blobs import Blobs
 from s3srv.disk.committer import Settings
 from s3srv.disk.directory import Directory
 from s3srv.disk.files import Files
+from s3srv.disk.interfaces import SMALL_BODY
 from s3srv.disk.journal import Journal
-from s3srv.disk.kv import LocalKV
+from s3srv.disk.kv import LocalKV, is_disk_full
 from s3srv.disk.reaper import Reaper
 from s3srv.disk.recovery import Recovered, Recovery
 from s3srv.disk.reserve import Reserve
@@ -80,7 +79,7 @@ class Disk:
         """Why writes are refused now, if they are."""
         if self.kv.problem:
             return self.kv.problem.message
-        if self.reserve.total and self.reserve.room() <= 0:
+        if self.reserve.total and self.reserve.room() < 2 * SMALL_BODY:
             return "The disk is full: uploads are refused, while reads and deletes work."
         return None
 
@@ -113,7 +112,7 @@ def _recover(recovery: Recovery, reserve: Reserve, rebuild: bool) -> Recovered:
     try:
         recovered = recovery.run(rebuild=rebuild)
     except (OSError, IndexDamaged) as error:
-        if os.strerror(errno.ENOSPC) not in str(error):
+        if not is_disk_full(error):
             raise
         reserve.drop_ballast()
         recovered = recovery.run(rebuild=rebuild)

@@ -75,6 +75,12 @@ def end_of(start: Position, bodies_length: int, rows_length: int) -> Position:
     return Position(start.segment, start.offset + length, start.serial + rows_length)
 
 
+def _places(head: bytes) -> tuple[int, int]:
+    """Where a head's two copies belong. Anywhere else, it is part of an uploaded journal."""
+    _, offset, _, bodies_length, rows_length, _ = _FIELDS.unpack_from(head)
+    return offset, offset + HEAD + bodies_length + 2 * rows_length
+
+
 def body_crc(data: bytes | bytearray | memoryview) -> int:
     crc: int = crc32c(data)
     return crc
@@ -129,7 +135,7 @@ class FrameCodec:
             found = -1
             while (found := block.find(self._magic, found + 1)) >= 0:
                 head = block[found : found + HEAD]
-                if offset <= self._offset_in(head, segment) <= at + found:
+                if self._offset_in(head, segment) >= offset and at + found in _places(head):
                     return head
             at += _SEARCH_STEP
         return b""

@@ -55,6 +55,8 @@ class KeyValueStore(Protocol):
     async def transact(self, change: Callable[[Txn, *Args], T], *args: *Args) -> T:
         """Run `change` in order with all others. If it raises, it changes nothing.
 
+        It may be run again, if the first run could not be committed.
+
         Returns or raises only when everything that it wrote or saw is durable. Cancelling the
         caller does not cancel the commit.
         """

@@ -8,7 +8,6 @@ index is replaced.
 import asyncio
 import errno
 import logging
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from enum import IntEnum
@@ -43,6 +42,11 @@ class _Repair(IntEnum):
     REBUILD_INDEX = 3
 
 
+def is_disk_full(error: Exception) -> bool:
+    code = error.shortage if isinstance(error, IndexDamaged) else getattr(error, "errno", None)
+    return code in (errno.ENOSPC, errno.EDQUOT)
+
+
 class LocalSnapshot:
     __slots__ = ("_epoch", "_index", "_kv", "_view", "position")
 
@@ -58,7 +62,7 @@ class LocalSnapshot:
             try:
                 return query(self._view, *args)
             except IndexDamaged as error:
-                self._kv.rebuild(error)
+                raise self._kv.read_failed(error) from error
         raise S3Error("ServiceUnavailable", "The index is being rebuilt. Try again.")
 
     def close(self) -> None:
@@ -92,6 +96,7 @@ class LocalKV:
         self._disk_full = False
         self._repairing: asyncio.Task[None] | None = None
         self._retry: asyncio.TimerHandle | None = None
+        self._last_setback = ""
         self._closed = False
         self._committer = self._commit_on(recovered)
 
@@ -105,8 +110,7 @@ class LocalKV:
         try:
             return query(self._committer.view, *args)
         except IndexDamaged as error:
-            self.rebuild(error)
-            raise S3Error("ServiceUnavailable", "The index is being rebuilt. Try again.") from error
+            raise self.read_failed(error) from error
 
     async def snapshot(self) -> LocalSnapshot:
         if self.index is None:
@@ -114,17 +118,24 @@ class LocalKV:
         return LocalSnapshot(self, self._committer)
 
     async def transact(self, change: Callable[[Transaction, *Args], T], *args: *Args) -> T:
-        if self.problem:
-            await self._await_repair(reading=False)
-        committer = self._committer
-        try:
-            return committer.run(change, *args)
-        except IndexDamaged as error:
-            self.rebuild(error)
-            raise S3Error("ServiceUnavailable", "The index is being rebuilt. Try again.") from error
-        finally:
-            if waiter := committer.settled():
-                await waiter
+        retried = False
+        while True:
+            if self.problem:
+                await self._await_repair(reading=False)
+            committer = self._committer
+            try:
+                try:
+                    return committer.run(change, *args)
+                except IndexDamaged as error:
+                    raise self.read_failed(error) from error
+                finally:
+                    if waiter := committer.settled():
+                        await waiter
+            except S3Error as error:
+                # The repair gives up the ballast, so the delete that met a full disk can work.
+                if retried or error.code != "InsufficientStorage" or committer.failure is None:
+                    raise
+                retried = True
 
     async def start_segment(self) -> None:
         await self.transact(lambda _: self._committer.start_segment())
@@ -135,6 +146,13 @@ class LocalKV:
             await self._await_repair(reading=True)
         assert self.index is not None
         await asyncio.get_running_loop().run_in_executor(self._thread, work, self.index)
+
+    def read_failed(self, error: IndexDamaged) -> S3Error:
+        """Start what repair is needed. Returns what the client is told."""
+        if error.shortage:
+            return S3Error("SlowDown", f"The index cannot be read just now: {error}.")
+        self.rebuild(error)
+        return S3Error("ServiceUnavailable", "The index is being rebuilt. Try again.")
 
     def rebuild(self, cause: Exception) -> None:
         log.error("rebuilding the index: %s", cause)
@@ -182,13 +200,12 @@ class LocalKV:
         return problem
 
     def _explain(self, error: Exception) -> S3Error:
-        if os.strerror(errno.ENOSPC) in str(error):
-            error = OSError(errno.ENOSPC, str(error))
-        if not isinstance(error, OSError):
-            return S3Error("ServiceUnavailable", f"The store cannot take writes: {error}.")
-        problem = storage_error(error)
-        self._disk_full |= problem.code == "InsufficientStorage"
-        return problem
+        if is_disk_full(error):
+            self._disk_full = True
+            return S3Error("InsufficientStorage")
+        if isinstance(error, OSError):
+            return storage_error(error)
+        return S3Error("ServiceUnavailable", f"The store cannot take writes: {error}.")
 
     def _need(self, repair: _Repair, problem: S3Error) -> None:
         self._needed = max(self._needed, repair)
@@ -222,9 +239,15 @@ class LocalKV:
                 else:  # a reader found damage meanwhile
                     await self._committer.stop()
             self.problem = None
+            self._last_setback = ""
             log.warning("recovered; writes are accepted again")
-        except (OSError, IndexDamaged, OperatorError) as error:
-            log.error("recovery failed, and will be tried again: %s", error)
+        except Exception as error:
+            if str(error) != self._last_setback:  # a lasting fault is logged once
+                self._last_setback = str(error)
+                expected = isinstance(error, OSError | IndexDamaged | OperatorError)
+                log.error(
+                    "recovery failed, and will be tried again: %s", error, exc_info=not expected
+                )
             self.problem = self._explain(error)
             self._retry = asyncio.get_running_loop().call_later(_RETRY_SECONDS, self._start_repair)
         finally:

@@ -7,6 +7,7 @@ frame that is missing or unreadable ahead of another was acknowledged, and recov
 import logging
 import shutil
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,7 +19,9 @@ from s3srv.disk.directory import Directory
 from s3srv.disk.frames import HEAD, START, Frame, FrameCodec, Position, Rows, body_crc
 from s3srv.disk.journal import Journal, reader
 from s3srv.errors import OperatorError
+from s3srv.index import keys
 from s3srv.index.leveldb import APPLIED, Index, IndexDamaged
+from s3srv.index.view import under
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +43,15 @@ class Recovered:
 
 def applied_mark(salt: bytes, position: Position) -> bytes:
     return msgpack.encode((salt, position))
+
+
+def _read_first_rows(index: Index, applied: Position) -> None:
+    """Meet any damage among the few rows that a start needs now, when it can still be mended."""
+    if applied != START:
+        view = index.view()
+        for kind in keys.MASTER_KEY + bytes(keys.HOT):
+            for _ in under(view, bytes([kind])):
+                pass
 
 
 class Recovery:
@@ -64,8 +76,10 @@ class Recovery:
             try:
                 return self._resume(durable)
             except IndexDamaged as error:
-                log.warning("rebuilding the index: %s", error)
-        return self._rebuild(durable)
+                if error.shortage:
+                    raise
+                log.warning("rebuilding the index in %s: %s", self._directory.index, error)
+        return self._rebuild(max(durable, self._last_word()))
 
     @property
     def _scratch(self) -> Path:
@@ -74,10 +88,22 @@ class Recovery:
     def _resume(self, durable: Position) -> Recovered:
         index = self._open_index(self._directory.index)
         try:
-            return self._replay(index, self._applied(index), durable)
+            applied = self._applied(index)
+            _read_first_rows(index, applied)
+            return self._replay(index, applied, durable)
         except BaseException:
             index.close()
             raise
+
+    def _last_word(self) -> Position:
+        """How far the old index says that the journal reaches. Nothing before that is torn."""
+        if not self._directory.index.is_dir():
+            return START
+        try:
+            with closing(self._open_index(self._directory.index)) as index:
+                return self._applied(index)
+        except IndexDamaged:
+            return START
 
     def _applied(self, index: Index) -> Position:
         mark = index.view().get(APPLIED)
@@ -94,7 +120,6 @@ class Recovery:
         """Build beside the old index, which may be all that is left if this fails."""
         known = checkpoints.positions(self._directory)
         if not known and not self._directory.segments():
-            self._refuse_to_start_afresh()
             shutil.rmtree(self._directory.index, ignore_errors=True)
             return self._resume(durable)
         for position in [*reversed(known), START]:
@@ -120,6 +145,7 @@ class Recovery:
         self._files.remove(self._directory.index / "CURRENT")
         shutil.rmtree(self._directory.index, ignore_errors=True)
         self._files.rename(self._scratch, self._directory.index)
+        self._files.sync_directory(self._directory.path)
         return self._resume(durable)
 
     def _refuse_to_start_afresh(self) -> None:
@@ -131,7 +157,8 @@ class Recovery:
         if position == START:
             return
         directory = self._directory
-        mark = applied_mark(directory.salt, position)
+        # If only some of the blocks reach LevelDB's tables, they must not pass for the checkpoint.
+        mark = applied_mark(directory.salt, START)
         path = checkpoints.path_of(directory, position)
         for block in checkpoints.blocks(self._files, path, directory.salt, position):
             index.batch(checkpoints.decode_block(block), mark).write()
@@ -156,6 +183,8 @@ class Recovery:
                 end = self._take(last, last.start, rows)
             elif last.start.serial != end.serial:
                 end = last.start
+        if end == START:
+            self._refuse_to_start_afresh()
         if end < durable:
             self._lose(f"the journal ends at {self._name(end)}, before {self._name(durable)}")
         # The index may only hold what is durable, so the journal is synced first.

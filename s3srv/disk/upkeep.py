@@ -6,6 +6,7 @@ loop in short slices: a busy thread would make every request wait for the GIL.
 """
 
 import asyncio
+import errno
 import logging
 import time
 from collections.abc import Iterator
@@ -24,7 +25,7 @@ from s3srv.disk.threads import finish_in_thread
 from s3srv.disk.window import Transaction
 from s3srv.index import keys
 from s3srv.index.leveldb import Index
-from s3srv.index.records import encode
+from s3srv.index.records import decode_int, encode
 from s3srv.index.view import View
 
 log = logging.getLogger(__name__)
@@ -55,8 +56,9 @@ class Upkeep:
         self._segment_size = segment_size
         self._checkpointing = asyncio.Lock()
         self._compacting = asyncio.Lock()
-        # Segments that are waiting to be removed, or that cannot be emptied.
-        self._done_with: set[int] = set()
+        # Segments that are waiting to be removed, or that cannot be emptied, with the bytes that
+        # were left alive in each. One is tried again when more of it has died.
+        self._done_with: dict[int, int] = {}
         self._bodies_seen = 0
         self._last_busy = 0.0
         self._next_tidy = 0.0
@@ -99,13 +101,17 @@ class Upkeep:
             old = [
                 one for one in await self._sparse_segments() if one.number < _first_needed(known)
             ]
+            if old:
+                # Whoever named the checkpoints may have failed, or died, before making that last.
+                files = self._directory.files
+                await asyncio.to_thread(files.sync_directory, self._directory.checkpoints)
             freed = count = 0
             for segment in sorted(old, key=lambda one: one.live):
-                if await self._empty(segment):
+                self._done_with[segment.number] = left = await self._empty(segment)
+                if not left:
                     self._blobs.retire_segment(segment.number)
                     freed += segment.dead
                     count += 1
-                self._done_with.add(segment.number)
         return f"removed {count} segments, which freed {freed:,} bytes" if count else None
 
     async def tidy_index(self) -> str | None:
@@ -141,11 +147,12 @@ class Upkeep:
     async def _sparse_segments(self) -> list[Segment]:
         share = _LIVE_SHARE_BUSY if self._busy() else _LIVE_SHARE_IDLE
         segments = await space.segments(self._directory, self._kv)
-        self._done_with &= {one.number for one in segments}
+        for gone in self._done_with.keys() - {one.number for one in segments}:
+            del self._done_with[gone]
         return [
             one
             for one in segments
-            if one.live <= share * one.size and one.number not in self._done_with
+            if one.live <= share * one.size and one.live != self._done_with.get(one.number)
         ]
 
     async def _write_checkpoint(self, snapshot: LocalSnapshot) -> int:
@@ -159,18 +166,23 @@ class Upkeep:
         finally:
             await finish_in_thread(draft.close)
 
-    async def _empty(self, segment: Segment) -> bool:
-        """Whether no live body is left in it."""
+    async def _empty(self, segment: Segment) -> int:
+        """Returns the live bytes that could not be moved."""
         path = self._directory.segment(segment.number)
         if segment.live:
-            data = await asyncio.to_thread(self._read, path, segment.size)
+            try:
+                data = await asyncio.to_thread(self._read, path, segment.size)
+            except OSError as error:
+                if error.errno != errno.EIO:
+                    raise
+                data = b""  # a bad sector here must not keep the other segments from their turn
             for bodies in self._slices(segment.number, data):
                 await self._kv.transact(_move, segment.number, bodies)
                 await asyncio.sleep(0)
-        if await self._kv.transact(lambda txn: txn.get(keys.segment(segment.number))):
-            log.error("%s cannot be compacted: some of its frames are unreadable", path)
-            return False
-        return True
+        left = await self._kv.transact(lambda txn: txn.get(keys.segment(segment.number)))
+        if left:
+            log.error("%s cannot be compacted: part of it is damaged; run `s3srv fsck`", path)
+        return decode_int(left) if left else 0
 
     def _read(self, path: Path, size: int) -> bytes:
         with self._directory.files.opened(path) as fd:

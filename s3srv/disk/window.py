@@ -130,12 +130,13 @@ class Transaction:
     def move(self, piece: bytes, segment: int, data: bytes) -> None:
         """Write a body again at the journal's end, if it is still alive in `segment`.
 
-        It keeps its checksum, so a body that has rotted stays known to be rotten.
+        A rotten body stays where it is. Recovery would take its new frame for a torn one.
         """
         value = self.get(keys.PIECE + piece)
-        if value and (found := decode_piece(value)).segment == segment:
+        found = decode_piece(value) if value else None
+        if found and (found.segment, found.size, found.crc) == (segment, len(data), body_crc(data)):
             self._count(segment, -weight(found))
-            self._add_body(piece, found.refs, data.ljust(found.size, b"\0"), found.crc)
+            self._add_body(piece, found.refs, data, found.crc)
 
     def roll_back(self) -> None:
         window = self._window
