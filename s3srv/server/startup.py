@@ -1,7 +1,6 @@
 """From settings to a running server: logs, the data directory, sockets, and the event loop."""
 
 import asyncio
-import gc
 import os
 import shutil
 import socket
@@ -13,15 +12,12 @@ import uvloop
 
 from s3srv import logs
 from s3srv.errors import OperatorError
-from s3srv.server import sockets, successor, systemd
+from s3srv.server import memory, sockets, successor, systemd
 from s3srv.server.backend import Backend
 from s3srv.server.lifecycle import Server
 from s3srv.server.settings import DEFAULT_DATA, Settings
 from s3srv.server.successor import Handover
 
-# Requests free their objects by reference counting, so the default of a collection for every
-# 700 new objects finds almost nothing.
-_GC_THRESHOLDS = (20_000, 20, 20)
 # Hashing, file I/O and syncs block on these. Most of their time is spent waiting for the disk.
 _THREADS = 32
 
@@ -29,11 +25,9 @@ _THREADS = 32
 def run(settings: Settings) -> None:
     """Serve until told to stop."""
     logs.configure(settings.log_level, settings.log_format)
-    os.environ["SANIC_IGNORE_PRODUCTION_WARNING"] = "true"  # its advice is for Sanic's own command
-    # What has been imported stays for good, so no collection need look at it again.
-    gc.freeze()
-    gc.set_threshold(*_GC_THRESHOLDS)
-    gc.enable()
+    # On a terminal, Sanic would recommend flags of its own command.
+    os.environ["SANIC_IGNORE_PRODUCTION_WARNING"] = "true"
+    memory.tune()
     handover = successor.take_handover()
     if handover is not None and handover.trial:
         uvloop.run(_stand_trial(settings, Path(handover.data)))
