@@ -14,15 +14,17 @@ from s3srv.http.tags import parse_tag_header
 from s3srv.index.records import MICROS, Attributes, Version
 from s3srv.s3.acl_headers import ACL_HEADERS, read_grants
 from s3srv.s3.lock_headers import LOCK_HEADERS, read_locks
-from s3srv.s3.request import Request
+from s3srv.s3.request import Request, Target
 from s3srv.s3.sse_headers import SSE_HEADERS, add_encryption, read_encryption
 from s3srv.s3.values import whole_number
 from s3srv.store.lifecycle import expiration_header
+from s3srv.store.preconditions import ANY, Preconditions
 from s3srv.store.writes import Write
 
 REDIRECT = "x-amz-website-redirect-location"
 STORAGE_CLASS = "x-amz-storage-class"
 EXPIRES_IN = "x-s3srv-expires-in"
+_TAGGING = "x-amz-tagging"
 
 # Those of general purpose buckets. Each is a label here: all objects are stored alike.
 STORAGE_CLASSES = (
@@ -30,12 +32,11 @@ STORAGE_CLASSES = (
     *("GLACIER", "DEEP_ARCHIVE", "GLACIER_IR"),
 )
 _MAX_REDIRECT_BYTES = 2048
-_OPTIONS = (ACL_HEADERS | LOCK_HEADERS | SSE_HEADERS | READ_CONDITIONS) | {
-    REDIRECT,
-    STORAGE_CLASS,
-    EXPIRES_IN,
-    "x-amz-tagging",
-}
+# What a write can set, besides metadata.
+SETTINGS = frozenset(
+    {*ACL_HEADERS, *LOCK_HEADERS, *SSE_HEADERS, REDIRECT, STORAGE_CLASS, EXPIRES_IN, _TAGGING}
+)
+_OPTIONS = SETTINGS | READ_CONDITIONS
 
 
 async def read_write(request: Request, headers: Mapping[str, str]) -> Write:
@@ -51,15 +52,33 @@ async def read_write(request: Request, headers: Mapping[str, str]) -> Write:
     if not ACL_HEADERS.isdisjoint(headers):
         grants = await read_grants(request.store.users, headers, owner, bucket.owner)
         check_acl_allowed(bucket, grants, owner)
-    tags = parse_tag_header(headers["x-amz-tagging"]) if "x-amz-tagging" in headers else {}
+    tags = parse_tag_header(headers[_TAGGING]) if _TAGGING in headers else {}
     retention, hold = read_locks(request, headers)
     return Write(
         Attributes(owner, system, user, tags, grants, _storage_class(headers), retention, hold),
         read_encryption(request, headers),
-        write_preconditions(headers),
+        await read_preconditions(request, headers),
         whole_number(headers, EXPIRES_IN),
         request.origin,
     )
+
+
+async def read_preconditions(request: Request, headers: Mapping[str, str]) -> Preconditions | None:
+    preconditions = write_preconditions(headers)
+    if preconditions:
+        await authorise_preconditions(request, request.target, preconditions)
+    return preconditions
+
+
+async def authorise_preconditions(
+    request: Request, target: Target, preconditions: Preconditions
+) -> None:
+    """A condition on an ETag tests a guess at the content, so it takes the right to read."""
+    if {*(preconditions.if_match or ()), *(preconditions.if_none_match or ())} <= {ANY}:
+        return
+    version = await request.store.objects.find(target.bucket, target.key, target.version_id)
+    if version and not version.delete_marker:
+        request.authorise("s3:GetObject", version, target=target)
 
 
 def _redirect(location: str) -> str:

@@ -3,10 +3,11 @@
 from msgspec.structs import replace
 
 from s3srv.errors import S3Error
-from s3srv.http.conditions import parse_etags, required_date, write_preconditions
+from s3srv.http.conditions import parse_etags, required_date
 from s3srv.http.dates import parse_http_date, parse_iso_date_ms
 from s3srv.index.records import Version
 from s3srv.s3 import xml
+from s3srv.s3.attributes import authorise_preconditions, read_preconditions
 from s3srv.s3.lock_headers import bypasses_governance
 from s3srv.s3.payload import require_digest
 from s3srv.s3.reply import Reply, xml_reply
@@ -27,7 +28,7 @@ async def delete_object(request: Request) -> Reply:
     sent, version_id = request.headers, request.version_id
     refuse_headers(sent, "x-amz-mfa")
     preconditions = replace(
-        write_preconditions(sent) or Preconditions(),
+        await read_preconditions(request, sent) or Preconditions(),
         if_modified_at=required_date(sent, "x-amz-if-match-last-modified-time"),
         if_size=whole_number(sent, "x-amz-if-match-size"),
     )
@@ -51,7 +52,7 @@ async def delete_objects(request: Request) -> Reply:
     if not 1 <= len(listed) <= MAX_KEYS:
         raise xml.malformed(f"Delete must list from 1 to {MAX_KEYS} objects")
     deletions = [_read_deletion(request, element) for element in listed]
-    refusals = [_refusal(request, deletion) for deletion in deletions]
+    refusals = [await _refusal(request, deletion) for deletion in deletions]
     allowed = [one for one, refusal in zip(deletions, refusals, strict=True) if refusal is None]
     objects = request.store.objects
     done = iter(await objects.delete_many(request.bucket, allowed, request.writer, request.origin))
@@ -84,12 +85,14 @@ def _modified(text: str | None) -> int | None:
     return milliseconds // 1000
 
 
-def _refusal(request: Request, deletion: Deletion) -> S3Error | None:
+async def _refusal(request: Request, deletion: Deletion) -> S3Error | None:
     target = Target(request.bucket, deletion.key, deletion.version_id)
     # Each key's own ETag is its condition; the request's headers guard nothing.
-    if_match = deletion.preconditions and deletion.preconditions.if_match
+    preconditions = deletion.preconditions or Preconditions()
+    extra = {"s3:if-match": preconditions.if_match or ()}
     try:
-        request.authorise(request.action, target=target, extra={"s3:if-match": if_match or ()})
+        request.authorise(request.action, target=target, extra=extra)
+        await authorise_preconditions(request, target, preconditions)
     except S3Error as error:
         return error
     return None

@@ -3,13 +3,13 @@
 import re
 
 from s3srv.errors import S3Error, invalid_argument
-from s3srv.http.conditions import required_date, write_preconditions
+from s3srv.http.conditions import required_date
 from s3srv.http.dates import iso_date
 from s3srv.http.ranges import Span
 from s3srv.index.records import MICROS, Checksum, Upload
 from s3srv.multipart.completion import ChosenPart, Completion
 from s3srv.s3 import xml
-from s3srv.s3.attributes import EXPIRES_IN, read_write, written_headers
+from s3srv.s3.attributes import EXPIRES_IN, read_preconditions, read_write, written_headers
 from s3srv.s3.checksum_headers import (
     ALGORITHM_OF_ELEMENT,
     HEADER_OF_ALGORITHM,
@@ -108,7 +108,7 @@ async def complete_multipart_upload(request: Request) -> Reply:
         await _check_expiry(request)
     completion = Completion(
         parts=await _read_parts(request),
-        preconditions=write_preconditions(sent),
+        preconditions=await read_preconditions(request, sent),
         checksum=given_checksum(sent),
         checksum_type=named_type(sent),
         size=whole_number(sent, "x-amz-mp-object-size"),

@@ -6,7 +6,7 @@ from s3srv.errors import invalid_argument
 from s3srv.http.conditions import write_preconditions
 from s3srv.index.records import Bucket, Version
 from s3srv.s3 import address
-from s3srv.s3.attributes import EXPIRES_IN, read_write, written_headers
+from s3srv.s3.attributes import SETTINGS, read_preconditions, read_write, written_headers
 from s3srv.s3.checksum_headers import add_checksum
 from s3srv.s3.payload import require_digest, require_length
 from s3srv.s3.reply import Reply
@@ -51,7 +51,8 @@ async def _append(request: Request, body: Body, write: Write) -> Reply:
 async def rename_object(request: Request) -> Reply:
     """It takes the rights of a copy and a delete."""
     sent = request.headers
-    refuse_headers(sent, EXPIRES_IN)
+    # A rename changes nothing else, and such a header must not satisfy a policy's condition.
+    refuse_headers(sent, *SETTINGS.intersection(sent))
     source = Target(request.bucket, await _rename_source(request))
     request.authorise("s3:DeleteObject", target=source)
     token = sent.get("x-amz-client-token")
@@ -62,7 +63,7 @@ async def rename_object(request: Request) -> Reply:
         source.key,
         request.key,
         write_preconditions(sent, f"{_SOURCE}-"),
-        write_preconditions(sent),
+        await read_preconditions(request, sent),
         token,
     )
 

@@ -199,4 +199,5 @@ def node(name: str, *children: str) -> str:
 
 
 def document(root: str, *children: str) -> bytes:
-    return f'{DECLARATION}<{root} xmlns="{NAMESPACE}">{"".join(children)}</{root}>'.encode()
+    start = f'{DECLARATION}<{root} xmlns="{NAMESPACE}">'
+    return "".join((start, *children, f"</{root}>")).encode()

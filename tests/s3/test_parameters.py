@@ -7,7 +7,6 @@ from urllib.parse import quote
 
 import pytest
 
-from conformance.server import Server
 from conformance.support import checksum
 from tests.s3.test_routes import MODEL
 
@@ -54,12 +53,6 @@ REQUESTS = {
     "AbortMultipartUpload": ("/k?uploadId={upload}", {}, b""),
     "CreateBucket": ("?", {}, b""),
 }
-
-
-@pytest.fixture(scope="module")
-def raw(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("parameters")) as server:
-        yield server.endpoint.raw()
 
 
 def start_upload(raw, bucket):
