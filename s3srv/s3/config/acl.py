@@ -108,7 +108,9 @@ async def _render(request: Request, owner: str, grants: Grants, headers: dict[st
     if request.bucket.ownership == "BucketOwnerEnforced":
         owner, grants = request.bucket.owner, None
     users = request.store.users
-    rendered = [await _render_grant(users, it) for it in acl.effective_grants(grants, owner)]
+    # An ACL's order means nothing. Groups come first, as they do in canned ACLs.
+    ordered = sorted(acl.effective_grants(grants, owner), key=lambda it: it.kind != "Group")
+    rendered = [await _render_grant(users, grant) for grant in ordered]
     return xml_reply(
         "AccessControlPolicy",
         xml.node("Owner", await user_xml(users, owner)),
