@@ -6,6 +6,7 @@ import json
 import os
 import re
 import secrets
+import shutil
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from hashlib import sha256
@@ -48,6 +49,8 @@ class Layout:
         # No file is removed or moved while another process holds a shared flock on this one.
         self.hold = path / "HOLD"
         self.master_key = path / MASTER_KEY_FILE
+        # A complete backup whose entries have yet to replace those of the one before.
+        self.incoming = path / "backup.ready"
 
     def segment(self, number: int) -> Path:
         return self.journal / f"{number:010d}"
@@ -82,6 +85,7 @@ class Directory(Layout):
             self._make_path()
             self._refuse_foreign()
             self._take_lock()
+            take_in_backup(self, files)
             self.salt = read_format(path) if (path / FORMAT_FILE).exists() else self._format()
             for folder in (self.journal, self.checkpoints, self.blobs, self.staging):
                 files.make_directory(folder)
@@ -133,6 +137,20 @@ class Directory(Layout):
         text = f"s3srv format {FORMAT_VERSION}\nsalt {salt.hex()} {_salt_check(salt)}\n"
         self.files.replace(self.path / FORMAT_FILE, text.encode())
         return salt
+
+
+def take_in_backup(layout: Layout, files: Files) -> None:
+    """Move a complete backup into place. If this is cut short, it can be done again."""
+    if not layout.incoming.exists():
+        return
+    for entry in sorted(layout.incoming.iterdir()):
+        target = layout.path / entry.name
+        if target.is_dir():
+            shutil.rmtree(target)
+        files.rename(entry, target)
+    files.sync_directory(layout.path)
+    files.remove_directory(layout.incoming)
+    files.sync_directory(layout.path)
 
 
 def _salt_check(salt: bytes) -> str:
@@ -187,9 +205,13 @@ def load_root_keys(directory: Directory, access: str | None, secret: str | None)
 
 
 def load_master_key(directory: Directory, file: Path, create: bool) -> bytes | None:
-    """The key is the hash of the file's content, less white space and a byte order mark."""
     if create and not file.exists():
         _write_key(directory, file, secrets.token_hex(32))
+    return read_master_key(file)
+
+
+def read_master_key(file: Path) -> bytes | None:
+    """The key is the hash of the file's content, less white space and a byte order mark."""
     try:
         content = file.read_bytes().removeprefix(b"\xef\xbb\xbf")
     except FileNotFoundError:
