@@ -40,6 +40,8 @@ class Server:
             domains=settings.domains,
             webhooks=frozenset(settings.webhooks),
             metrics=backend.metrics,
+            observe=backend.observe,
+            stall_seconds=settings.stall_timeout_seconds,
             count_connections=lambda: len(self._s3.connections),
         )
         app = build_app(self._state)
@@ -48,7 +50,8 @@ class Server:
         self._port_state = PortState(_limits(settings), backend.metrics, _not_open)
         connection = partial(Connection, self._port_state, converse)
         self._s3 = Port(app, s3, tls, connection, settings.head_timeout_seconds)
-        self._admin = Port(app, admin, tls, AdminConnection, settings.head_timeout_seconds)
+        admin_connection = partial(AdminConnection, self._port_state.limits.max_connections)
+        self._admin = Port(app, admin, tls, admin_connection, settings.head_timeout_seconds)
         self.ports = {"s3": self._s3, "admin": self._admin}
         self._signalled = asyncio.Event()
         self._stop_wanted = asyncio.Event()

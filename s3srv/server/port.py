@@ -26,7 +26,18 @@ _TLS_RESTART_GRACE_SECONDS = 1.0
 
 
 class AdminConnection(HttpProtocol):
-    """Sanic's own connection, with what draining needs."""
+    """Sanic's own connection, with a limit on their number and what draining needs."""
+
+    __slots__ = ("_max_connections",)
+
+    def __init__(self, max_connections: int, **sanic_arguments: Any) -> None:
+        super().__init__(**sanic_arguments)
+        self._max_connections = max_connections
+
+    def connection_made(self, transport: Any) -> None:
+        super().connection_made(transport)  # type: ignore[no-untyped-call]
+        if len(self.connections) > self._max_connections:
+            transport.abort()
 
     @property
     def idle(self) -> bool:

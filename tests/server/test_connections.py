@@ -13,6 +13,7 @@ from conformance.raw import http_chunked
 from conformance.server import Server
 from conformance.support import noise
 from tests.server.support import (
+    admin,
     begin_upload,
     descriptors,
     files,
@@ -245,3 +246,12 @@ def test_connections_past_the_limit_are_told_to_slow_down(start):
         assert all(each.send(raw.signed("GET", "/")).status == 200 for each in (first, second))
         assert raw.request("GET", "/").error == (503, "SlowDown")
     wait_until(lambda: raw.request("GET", "/").status == 200)
+
+
+def test_the_admin_port_closes_connections_past_the_limit(start):
+    server = start("--max-connections=1")
+    health = admin(server)
+    with health.connect() as first, health.connect() as second:
+        assert is_closed(second)
+        assert first.send(health.unsigned("GET", "/livez")).status == 200
+    assert "ERROR" not in server.log.read_text()
