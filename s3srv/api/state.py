@@ -9,7 +9,7 @@ from typing import Literal
 from sanic import Config, Request, Sanic
 
 from s3srv.errors import S3Error
-from s3srv.metrics import Metrics
+from s3srv.metrics import Metrics, RequestRecord
 from s3srv.store.store import Store
 from s3srv.tasks.scheduler import Scheduler
 
@@ -31,6 +31,8 @@ class ServerState:
     domains: tuple[str, ...]
     webhooks: frozenset[str]
     metrics: Metrics
+    observe: Callable[[RequestRecord], None]  # counts, logs and traces a finished request
+    stall_seconds: float
     count_connections: Callable[[], int]
     started: float = field(default_factory=time.time)
     phase: Phase = "starting"

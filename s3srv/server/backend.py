@@ -54,7 +54,7 @@ class Backend:
                 region=settings.region,
                 allow_insecure_sse_c=settings.allow_insecure_sse_c,
                 webhooks=frozenset(settings.webhooks),
-                observe=self._observe if len(self._observers) > 1 else self.metrics.observe,
+                observe=self.observe if len(self._observers) > 1 else self.metrics.observe,
             )
             return OpenStore(store, Scheduler(background.jobs(store, settings))), front
         except BaseException:
@@ -74,6 +74,6 @@ class Backend:
             except S3Error as error:
                 raise OperatorError(f"--bucket {name!r}: {error.message}") from None
 
-    def _observe(self, record: RequestRecord) -> None:
+    def observe(self, record: RequestRecord) -> None:
         for observe in self._observers:
             observe(record)
