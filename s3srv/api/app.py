@@ -1,8 +1,10 @@
 """The Sanic app of the admin port."""
 
+import math
+
 from sanic import Config, Sanic
 
-from s3srv.api import health
+from s3srv.api import health, native
 from s3srv.api.state import App, ServerState
 
 
@@ -12,11 +14,14 @@ def build_app(state: ServerState) -> App:
         ACCESS_LOG=False,
         AUTO_EXTEND=False,
         FALLBACK_ERROR_FORMAT="json",
+        GRACEFUL_TCP_CLOSE_TIMEOUT=state.stall_seconds,
         MOTD=False,
         REQUEST_MAX_HEADER_SIZE=16 * 1024,
         REQUEST_MAX_SIZE=4 * 1024 * 1024,  # routes that stream their bodies are exempt
+        RESPONSE_TIMEOUT=math.inf,  # a scan may be silent for long; exchange.py times out stalls
         TOUCHUP=False,  # it recompiles parts of Sanic at every start
     )
     app = Sanic("s3srv", config=config, ctx=state, configure_logging=False)
     app.blueprint(health.routes)
+    native.add_routes(app)
     return app

@@ -1,5 +1,6 @@
 """The server's counters in Prometheus's text format. Each function gives one group of metrics."""
 
+import asyncio
 from collections.abc import Iterator, Mapping
 from itertools import accumulate
 
@@ -18,6 +19,7 @@ from s3srv.disk.space import Space
 from s3srv.index.records import Outbox
 from s3srv.metrics import LATENCY_BOUNDS, Metrics
 from s3srv.tasks.scheduler import JobStatus
+from s3srv.tasks.scrub_state import ScrubState, load_state
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -42,6 +44,7 @@ async def render(state: ServerState, *, ready: bool) -> bytes:
     if opened := state.opened:
         families += _commits(opened.store.disk.stats)
         families += _tasks(opened.scheduler.statuses())
+        families += _scrub(await asyncio.to_thread(load_state, opened.store.disk.directory.path))
         families += _webhooks(await opened.store.events.outboxes())
         families += _space(await opened.store.disk.space())
     return generate_latest(_Gathered(families))
@@ -94,6 +97,15 @@ def _tasks(jobs: list[JobStatus]) -> Iterator[Metric]:
     yield _counter("s3srv_task_runs", "Rounds of background work", "task", runs)
     yield _counter("s3srv_task_failures", "Rounds that failed", "task", failures)
     yield _gauge("s3srv_task_last_end_timestamp_seconds", "When a round last ended", "task", ended)
+
+
+def _scrub(state: ScrubState) -> Iterator[Metric]:
+    name = "s3srv_scrub"
+    yield CounterMetricFamily(f"{name}_checked_bytes", "Read and verified", state.checked_bytes)
+    yield CounterMetricFamily(f"{name}_journal_faults", "Checkpoints too", state.journal_faults)
+    yield GaugeMetricFamily(f"{name}_damaged_objects", "As last counted", state.damaged_objects)
+    if state.finished is not None:
+        yield GaugeMetricFamily(f"{name}_finished_timestamp_seconds", "Last pass", state.finished)
 
 
 def _webhooks(outboxes: Mapping[str, Outbox]) -> Iterator[Metric]:

@@ -1,0 +1,131 @@
+"""Streams everything under a prefix as one zip or tar, in constant memory.
+
+Each object is authorised and read by itself. Those that the caller may not read are named in a
+last entry; stored bytes that fail their checksum cut the connection.
+"""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import aclosing
+from tempfile import SpooledTemporaryFile
+from typing import Literal
+
+from s3srv.api.archive_formats import Format, Member, Tar, Zip
+from s3srv.api.archive_names import SKIPPED, EntryNames
+from s3srv.api.get_object import refuse_customer_key
+from s3srv.api.reply import Pieces, Reply, attachment
+from s3srv.api.request import Request, Target
+from s3srv.errors import S3Error
+from s3srv.store.search import Search
+
+_TYPES = {"zip": "application/zip", "tar": "application/x-tar"}
+_SMALLEST_WRITE = 64 * 1024
+_DIRECTORY_IN_MEMORY = 1024 * 1024
+_MAX_SKIPPED_NAMED = 1000
+
+
+def archive_reply(
+    request: Request, search: Search, prefix: str, kind: Literal["zip", "tar"]
+) -> Reply:
+    name = prefix.rstrip("/").rpartition("/")[2] or search.bucket.name
+    headers = {
+        "Content-Type": _TYPES[kind],
+        "Content-Disposition": attachment(f"{name}.{kind}"),
+        "Cache-Control": "no-store",
+    }
+    if request.exchange.method == "HEAD":
+        return Reply(200, headers, pieces=_nothing())
+    layout: Format = Tar()
+    if kind == "zip":
+        # On the data's disk, because the system's temporary folder may itself be memory.
+        folder = str(request.store.disk.directory.path)
+        spool = SpooledTemporaryFile(_DIRECTORY_IN_MEMORY, dir=folder)  # noqa: SIM115
+        layout = Zip(request.resources.enter_context(spool))
+    return Reply(200, headers, pieces=_joined(_Archive(request, search, layout).pieces(prefix)))
+
+
+class _Archive:
+    def __init__(self, request: Request, search: Search, layout: Format) -> None:
+        self._request = request
+        self._search = search
+        self._layout = layout
+        self._names = EntryNames()
+        self._skipped = 0
+        self._reasons: list[str] = []
+
+    async def pieces(self, prefix: str) -> Pieces:
+        """Entries are named from the last slash of the prefix on."""
+        start = prefix.rfind("/") + 1
+        async for key in self._keys(prefix):
+            async with aclosing(self._entry(key, key[start:])) as entry:
+                async for piece in entry:
+                    yield piece
+        if self._skipped:
+            lines = [f"{self._skipped} objects were left out of this archive.", *self._reasons]
+            note = "".join(f"{line}\n" for line in lines).encode()
+            member = Member(SKIPPED, len(note), int(self._request.now))
+            yield self._layout.begin(member, note) + note + self._layout.end()
+        for piece in self._layout.finish():
+            yield piece
+
+    async def _keys(self, prefix: str) -> AsyncIterator[str]:
+        steps = self._search.steps(prefix)
+        while True:
+            async with self._request.exchange.while_connected():
+                entries = await anext(steps, None)
+            if entries is None:
+                return
+            for key, _ in entries:
+                yield key
+
+    async def _entry(self, key: str, path: str) -> Pieces:
+        request, layout, search = self._request, self._layout, self._search
+        target = Target(search.bucket, key, at=search.at)
+        with await request.open(target) as download:
+            version = download.version
+            if version is None or version.delete_marker or not (path or version.size):
+                return  # deleted since it was listed, or the mark of the prefix's own folder
+            try:
+                request.authorise("s3:GetObject", target, version)
+                refuse_customer_key(version)
+                download.unlock(None)
+            except S3Error as refusal:
+                self._skip(key, refusal)
+                return
+            is_folder = path.endswith("/") and not version.size
+            name = self._names.folder(path) if is_folder else self._names.file(path)
+            await download.select(0, version.size)
+            first = await download.read()
+            yield layout.begin(Member(name, version.size, version.modified), first)
+            yield first
+            while piece := await download.read():
+                layout.add(piece)
+                yield piece
+        yield layout.end()
+
+    def _skip(self, key: str, refusal: S3Error) -> None:
+        self._skipped += 1
+        if len(self._reasons) < _MAX_SKIPPED_NAMED:
+            self._reasons.append(f"{key!r}: {refusal.message}")
+
+
+async def _joined(pieces: Pieces) -> Pieces:
+    """Gather small pieces into fewer writes, and let other requests run after each."""
+    gathered = bytearray()
+    async with aclosing(pieces):
+        async for piece in pieces:
+            large = len(piece) >= _SMALLEST_WRITE
+            if not large:
+                gathered += piece
+            if gathered and (large or len(gathered) >= _SMALLEST_WRITE):
+                yield bytes(gathered)
+                gathered.clear()
+                await asyncio.sleep(0)
+            if large:
+                yield piece
+    yield bytes(gathered)
+
+
+async def _nothing() -> Pieces:
+    """Stands for a body of unknown length, so that a reply to HEAD does not claim one of 0."""
+    yield b""

@@ -1,0 +1,152 @@
+"""The native front: every request goes route, authenticate, authorise, handler, reply."""
+
+import logging
+import secrets
+from contextlib import aclosing
+from time import perf_counter
+
+import sanic
+
+from s3srv.api.authentication import TICKET, authenticate, refuse_other_sites
+from s3srv.api.exchange import Exchange
+from s3srv.api.reply import Reply, error_reply
+from s3srv.api.request import Request
+from s3srv.api.route import Route, key_of
+from s3srv.api.routes import find_route
+from s3srv.api.state import ServerState
+from s3srv.api.status import NATIVE
+from s3srv.errors import S3Error
+from s3srv.metrics import RequestRecord
+
+# On every reply. Whatever users have stored, a browser runs none of it, and gives a page made of
+# it an origin of its own.
+_SAFETY_HEADERS = {
+    "Content-Security-Policy": (
+        "sandbox; default-src 'none'; img-src 'self' data:; media-src 'self'; "
+        "style-src 'unsafe-inline'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+}
+# As nginx logs a request whose client left before the reply.
+_CLIENT_LEFT = 499
+
+log = logging.getLogger(__name__)
+
+
+async def serve(received: sanic.Request) -> None:
+    state: ServerState = received.app.ctx
+    exchange = Exchange(received, state.stall_seconds)
+    request = Request(state, exchange, secrets.token_hex(8).upper())
+    await exchange.run(_handle(request, received.headers.get("traceparent")))
+
+
+async def _handle(request: Request, traceparent: str | None) -> None:
+    """Whatever goes wrong becomes a reply, or cuts the connection."""
+    exchange, started = request.exchange, perf_counter()
+    with request.resources:
+        try:
+            status = await _respond(request)
+        except Exception as failure:
+            left = isinstance(failure, ConnectionError)
+            status = _CLIENT_LEFT if left else _report(request, failure).status
+            exchange.abort()
+    request.state.observe(_record(request, status, perf_counter() - started, traceparent))
+    await exchange.discard_input()
+
+
+async def _respond(request: Request) -> int:
+    try:
+        reply = await _answer(request)
+        # What fails before the first byte can still be told as an error.
+        first = reply.body if reply.pieces is None else await anext(reply.pieces, b"")
+    except ConnectionError:
+        raise
+    except Exception as failure:
+        reply = error_reply(_report(request, failure))
+        first = reply.body
+    exchange = request.exchange
+    exchange.start(reply.status, reply.headers | _SAFETY_HEADERS | {"X-Request-Id": request.id})
+    if reply.pieces is not None:
+        async with aclosing(reply.pieces) as pieces:
+            await exchange.write(first)
+            async for piece in pieces:
+                await exchange.write(piece)
+        first = b""
+    await exchange.write(first, last=True)
+    return reply.status
+
+
+async def _answer(request: Request) -> Reply:
+    head = request.head = request.exchange.parse_head()
+    route, fields = find_route(head.method, head.raw_path)
+    request.operation, request.action = route.operation, route.action
+    request.bucket_name, request.name = fields.get("bucket", ""), fields.get("name", "")
+    request.key = key_of(fields, head.query)
+    _refuse_unknown(route, request)
+    if route.method != "GET":
+        refuse_other_sites(head.headers)
+    store = request.store = request.state.store
+    request.now = store.clock()
+    request.login = await authenticate(request)
+    if request.bucket_name:
+        request.found_bucket = await store.buckets.find(request.bucket_name)
+    route.guard(request)
+    return await route.handler(request)
+
+
+def _refuse_unknown(route: Route, request: Request) -> None:
+    """A misspelt `version_id` must not delete the latest version instead."""
+    known = route.query.__struct_fields__
+    for name in request.head.query:
+        if name in known or name.startswith(route.families):
+            continue
+        if name != TICKET or not route.takes_tickets:
+            takes = ", ".join([*known, *(f"{family}NAME" for family in route.families)]) or "none"
+            raise S3Error("InvalidArgument", f"Unknown parameter {name!r}: this takes {takes}.")
+    takes_metadata = route.body is bytes
+    for name in request.head.headers:
+        if not name.startswith(("x-amz-", "x-s3srv-")) or name in route.headers:
+            continue
+        if not (takes_metadata and name.startswith(("x-amz-meta-", "x-s3srv-meta-"))):
+            message = f"{route.operation} does not take the header {name} on this port."
+            raise S3Error("InvalidArgument", message)
+
+
+def _report(request: Request, failure: Exception) -> S3Error:
+    """Log what is the server's fault. Returns the error that the client is to see."""
+    extra = {"request_id": request.id, "bucket": request.bucket_name, "key": request.key}
+    if not isinstance(failure, S3Error):
+        log.error("%s%s failed", NATIVE, request.operation, exc_info=failure, extra=extra)
+        error = S3Error("InternalError")
+    elif failure.code == "AccessDenied" and _lacks_credentials(request):
+        error = S3Error("Unauthorized")
+    else:
+        error = failure
+        if error.status == 500:
+            log.error("%s%s failed: %s", NATIVE, request.operation, error, extra=extra)
+    request.error_code = error.code
+    return error
+
+
+def _lacks_credentials(request: Request) -> bool:
+    return request.caller.kind == "anonymous" and "authorization" not in request.head.headers
+
+
+def _record(request: Request, status: int, seconds: float, trace: str | None) -> RequestRecord:
+    exchange, caller = request.exchange, request.caller
+    return RequestRecord(
+        request_id=request.id,
+        operation=NATIVE + request.operation,
+        status=status,
+        error_code=request.error_code,
+        seconds=seconds,
+        bytes_in=exchange.bytes_in,
+        bytes_out=exchange.bytes_out,
+        method=exchange.method,
+        bucket=request.bucket_name or None,
+        key=request.key or None,
+        caller=None if caller.kind == "anonymous" else caller.name,
+        peer=exchange.peer,
+        traceparent=trace,
+    )

@@ -1,0 +1,104 @@
+"""Walks through any number of keys, in short steps between which other requests run.
+
+A walk is not a snapshot: like a series of listings, it may see changes made while it runs.
+"""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass, replace
+
+from s3srv.index.listing import Page, Query
+from s3srv.index.records import Bucket, Version
+from s3srv.store.listings import Listed, Listings
+
+# A step, with its caller's work on it, takes a few milliseconds.
+STEP = 200
+
+
+@dataclass(slots=True)
+class Totals:
+    objects: int = 0
+    bytes: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Search:
+    """A bucket's objects, as of the moment `at` (µs) if it is given, that `keep` accepts."""
+
+    listings: Listings
+    bucket: Bucket
+    at: int | None = None
+    keep: Callable[[str, Version], bool] | None = None
+
+    async def steps(self, prefix: str) -> AsyncIterator[list[tuple[str, Version]]]:
+        """Every object under the prefix, in key order."""
+        async for page in self._pages(Query(prefix, limit=STEP)):
+            yield page.entries
+
+    async def page(self, query: Query) -> Page[Version]:
+        """Like a listing's. A folder is on it only if it holds an object that is kept."""
+        found: Page[Version] = Page()
+        room = query.limit
+        step = STEP if self.keep else min(STEP, room + 1)
+        async for page in self._pages(replace(query, limit=step)):
+            items = dict.fromkeys(page.prefixes) | dict(page.entries)
+            for name, version in sorted(items.items()):
+                if version is None and self.keep and not await self._holds_any(name):
+                    continue
+                if not room:
+                    found.truncated = True
+                    return found
+                room -= 1
+                if version is None:
+                    found.prefixes.append(name)
+                else:
+                    found.entries.append((name, version))
+        return found
+
+    async def totals(self, prefix: str) -> Totals:
+        totals = Totals()
+        async for entries in self.steps(prefix):
+            totals.objects += len(entries)
+            totals.bytes += sum(version.size for _, version in entries)
+        return totals
+
+    async def _holds_any(self, prefix: str) -> bool:
+        async for entries in self.steps(prefix):
+            if entries:
+                return True
+        return False
+
+    async def _pages(self, query: Query) -> AsyncIterator[Page[Version]]:
+        while True:
+            await asyncio.sleep(0)
+            page = await self.listings.records(self.bucket, query, self.at)
+            query = replace(query, after=page.last)
+            if keep := self.keep:
+                page.entries = [entry for entry in page.entries if keep(*entry)]
+            yield page
+            if not page.truncated:
+                return
+
+
+async def history(
+    listings: Listings, bucket: Bucket, key: str, after_version: str | None, limit: int
+) -> list[Listed]:
+    """One key's versions and delete markers, newest first."""
+    query = Query(key, after=key if after_version else "", limit=limit)
+    page = await listings.versions(bucket, query, after_version)
+    return [listed for name, listed in page.entries if name == key]
+
+
+async def all_versions(
+    listings: Listings, bucket: Bucket, prefix: str
+) -> AsyncIterator[list[tuple[str, Listed]]]:
+    """Every version and delete marker under the prefix. The caller may delete what it is given."""
+    query, after_version = Query(prefix, limit=STEP), None
+    while True:
+        await asyncio.sleep(0)
+        page = await listings.versions(bucket, query, after_version)
+        yield page.entries
+        if not page.truncated:
+            return
+        key, listed = page.entries[-1]
+        query, after_version = replace(query, after=key), listed.version.version_id
