@@ -13,6 +13,16 @@ from s3srv.errors import OperatorError
 COMMANDS = {
     "serve": "serve:serve",
     "env": "env:env",
+    "status": "status:status",
+    "bucket": "bucket:app",
+    "user": "user:app",
+    "du": "objects:du",
+    "share": "objects:share",
+    "restore": "objects:restore",
+    "import": "transfer:import_folder",
+    "export": "transfer:export_bucket",
+    "backup": "maintenance:backup",
+    "fsck": "maintenance:fsck",
 }
 
 

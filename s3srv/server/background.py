@@ -4,13 +4,17 @@ from functools import partial
 
 from s3srv.server.settings import Settings
 from s3srv.store.store import Store
+from s3srv.tasks.abandoned import abort_abandoned_uploads
 from s3srv.tasks.lifecycle import apply_lifecycle
 from s3srv.tasks.scheduler import Job
+from s3srv.tasks.scrub import Scrub
 from s3srv.tasks.webhooks import Delivery
 
 
 def jobs(store: Store, settings: Settings) -> list[Job]:
     upkeep = store.disk.upkeep
+    orphan_age, upload_age = settings.orphan_age_seconds, settings.abandoned_upload_days * 86400
+    abort = partial(abort_abandoned_uploads, store, upload_age)
 
     async def expire() -> str | None:
         count = await store.run_timers()
@@ -21,10 +25,25 @@ def jobs(store: Store, settings: Settings) -> list[Job]:
         Job("checkpoint", upkeep.checkpoint_if_due, 2),
         Job("compaction", upkeep.compact, 2),
         Job("index-tidying", upkeep.tidy_index, 2),
-        Job("orphans", upkeep.sweep_orphans, 600),
+        Job("orphans", partial(upkeep.sweep_orphans, orphan_age), _often_enough(orphan_age)),
+        *([Job("abandoned-uploads", abort, _often_enough(upload_age))] if upload_age else []),
+        _scrub(store, settings),
         Job("lifecycle", partial(apply_lifecycle, store), 3600, first_delay_seconds=60),
         *(
             Job(f"webhook:{name}", Delivery(store, name, url, settings.region).run, 0)
             for name, url in settings.webhooks.items()
         ),
     ]
+
+
+def _often_enough(age_seconds: float) -> float:
+    """The pause of a job that removes what has reached this age."""
+    return min(max(age_seconds, 1), 600)
+
+
+def _scrub(store: Store, settings: Settings) -> Job:
+    scrub = Scrub(store, settings.scrub_mib_per_second * 1024 * 1024)
+    interval = settings.scrub_interval_hours * 3600
+    if not interval:
+        return Job("scrub", scrub.run, None)
+    return Job("scrub", scrub.run, interval, scrub.first_delay(interval))

@@ -79,6 +79,16 @@ class Settings:
     max_connections: int = setting(
         4096, "N", "Connections to the S3 port past this many get 503 SlowDown.", positive=True
     )
+    scrub_interval_hours: float = setting(
+        168.0, "HOURS", "The pause between checks of all stored bytes. 0: only when asked."
+    )
+    scrub_mib_per_second: float = setting(16.0, "MIB", "How fast the scrub reads.", positive=True)
+    abandoned_upload_days: float = setting(
+        7.0, "DAYS", "Abort a multipart upload that gets no part for this long. 0: never."
+    )
+    orphan_age_seconds: float = setting(
+        3600.0, "SECONDS", "Remove a file that a crash left without an object once it is this old."
+    )
     access_log: bool = setting(False, None, "Log every S3 request.")
     log_level: Literal["debug", "info", "warning", "error"] = setting(
         "info", None, "The least severe messages to log."

@@ -1,0 +1,164 @@
+"""`s3srv bucket`: create, list and delete buckets, and set their quotas and keys."""
+
+from typing import Annotated
+
+import typer
+from msgspec import UNSET
+
+from s3srv.api import models
+from s3srv.cli.client import Address, Client, Refused, path_of
+from s3srv.cli.options import Data
+from s3srv.cli.output import AsJson, count, print_fields, print_json, print_table
+from s3srv.cli.units import format_size, parse_count, parse_size
+from s3srv.errors import OperatorError
+from s3srv.server.settings import DEFAULT_DATA
+
+app = typer.Typer(help="Manage the running server's buckets.", no_args_is_help=True)
+
+Name = Annotated[
+    str,
+    typer.Argument(
+        metavar="NAME",
+        help="The bucket's name.",
+        callback=lambda name: name.removeprefix("s3://").removesuffix("/"),
+    ),
+]
+
+
+@app.command()
+def create(
+    name: Name,
+    public: Annotated[bool, typer.Option("--public", help="Let anyone read its objects.")] = False,
+    versioning: Annotated[bool, typer.Option("--versioning", help="Keep old versions.")] = False,
+    object_lock: Annotated[
+        bool, typer.Option("--object-lock", help="Allow locks. This turns versioning on for good.")
+    ] = False,
+    quota: Annotated[
+        str | None, typer.Option(metavar="SIZE", help="The most it may hold, such as 10GiB.")
+    ] = None,
+    owner: Annotated[str | None, typer.Option(metavar="USER", help="[default: root]")] = None,
+    as_json: AsJson = False,
+    data: Data = DEFAULT_DATA,
+    address: Address = None,
+) -> None:
+    """Create a bucket."""
+    new = models.NewBucket(
+        access="public" if public else None,
+        versioning="enabled" if versioning else None,
+        quota=None if quota is None else models.QuotaChange(bytes=parse_size(quota)),
+        name=name,
+        owner=owner,
+        object_lock=object_lock,
+    )
+    _print(Client(data, address).call("POST", path_of("_buckets"), models.BucketInfo, new), as_json)
+
+
+@app.command("list")
+def list_buckets(
+    as_json: AsJson = False, data: Data = DEFAULT_DATA, address: Address = None
+) -> None:
+    """List the buckets with their usage, in which every version counts."""
+    buckets = Client(data, address).call("GET", path_of("_buckets"), models.BucketList).buckets
+    if as_json:
+        print_json(buckets)
+    elif not buckets:
+        print("There are no buckets. Create one with `s3srv bucket create NAME`.")
+    else:
+        _print_table(buckets)
+
+
+@app.command()
+def quota(
+    name: Name,
+    size: Annotated[
+        str | None,
+        typer.Argument(metavar="[SIZE]", help="The most it may hold: 10GiB, '500 MB' or none."),
+    ] = None,
+    objects: Annotated[
+        str | None, typer.Option(metavar="COUNT", help="The most objects: 5000, 10k or none.")
+    ] = None,
+    as_json: AsJson = False,
+    data: Data = DEFAULT_DATA,
+    address: Address = None,
+) -> None:
+    """Show or set a bucket's quota. A limit that is not given stays as it is."""
+    limits = models.QuotaChange(
+        UNSET if size is None else parse_size(size),
+        UNSET if objects is None else parse_count(objects),
+    )
+    change = None if limits == models.QuotaChange() else models.BucketChange(quota=limits)
+    method, path = "GET" if change is None else "PATCH", path_of("_buckets", name)
+    _print(Client(data, address).call(method, path, models.BucketInfo, change), as_json)
+
+
+@app.command()
+def key(
+    name: Name,
+    rotate: Annotated[
+        bool, typer.Option("--rotate", help="Replace it. The old one stops working at once.")
+    ] = False,
+    as_json: AsJson = False,
+    data: Data = DEFAULT_DATA,
+    address: Address = None,
+) -> None:
+    """Print the key pair that reaches only this bucket's objects."""
+    method, path = "POST" if rotate else "GET", path_of("_buckets", name, "key")
+    keys = Client(data, address).call(method, path, models.KeyPair)
+    if as_json:
+        print_json(keys)
+    else:
+        print_fields({"Access key": keys.access_key, "Secret key": keys.secret_key})
+
+
+@app.command()
+def delete(
+    name: Name,
+    force: Annotated[
+        bool, typer.Option("--force", help="First destroy all its objects and their versions.")
+    ] = False,
+    as_json: AsJson = False,
+    data: Data = DEFAULT_DATA,
+    address: Address = None,
+) -> None:
+    """Delete a bucket. Without --force it must be empty."""
+    try:
+        Client(data, address).send("DELETE", path_of("_buckets", name), force=str(force).lower())
+    except Refused as refusal:
+        if refusal.code == "BucketNotEmpty" and not force:
+            hint = "--force destroys its objects and their versions too"
+            raise OperatorError(f"{name} is not empty; {hint}") from None
+        raise
+    if as_json:
+        print_json({"name": name})
+    else:
+        print(f"Deleted {name}.")
+
+
+def _print(bucket: models.BucketInfo, as_json: bool) -> None:
+    if as_json:
+        print_json(bucket)
+    else:
+        _print_table([bucket])
+
+
+def _print_table(buckets: list[models.BucketInfo]) -> None:
+    rows = [
+        (
+            bucket.name,
+            f"{bucket.usage.objects:,}",
+            format_size(bucket.usage.bytes + bucket.usage.staged_bytes),
+            _limits(bucket.quota),
+            bucket.access,
+            bucket.versioning + (", locks" if bucket.object_lock else ""),
+            bucket.owner,
+        )
+        for bucket in buckets
+    ]
+    print_table("NAME,>OBJECTS,>SIZE,QUOTA,ACCESS,VERSIONING,OWNER", rows)
+
+
+def _limits(quota: models.Quota) -> str:
+    limits = [] if quota.bytes is None else [format_size(quota.bytes)]
+    if quota.objects is not None:
+        limits.append(count(quota.objects, "object"))
+    return ", ".join(limits) or "none"

@@ -1,0 +1,171 @@
+"""`s3srv import` and `s3srv export`. If no server is running, one is started for the while."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import urlsplit
+
+import typer
+
+from s3srv.api import models
+from s3srv.cli.client import Address, Client, Refused, path_of
+from s3srv.cli.long_work import INCOMPLETE, long_work
+from s3srv.cli.objects import split_path
+from s3srv.cli.options import Data, root_keys
+from s3srv.cli.output import AsJson, count, legible, print_json
+from s3srv.cli.units import format_size
+from s3srv.disk.directory import RootKeys
+from s3srv.errors import OperatorError
+from s3srv.maintenance.source import existing_store
+from s3srv.server.discovery import find_server
+from s3srv.server.settings import DEFAULT_DATA
+from s3srv.transfer.exporting import Exporter
+from s3srv.transfer.folder import Folder
+from s3srv.transfer.importing import Importer
+from s3srv.transfer.remote import Remote
+from s3srv.transfer.run import MTIME, NANOS, Item, Report, Run, parse_mtime
+
+FolderPath = Annotated[Path, typer.Argument(metavar="FOLDER")]
+BucketPath = Annotated[str, typer.Argument(metavar="BUCKET[/PREFIX]")]
+Jobs = Annotated[int, typer.Option(min=1, max=256, metavar="N", help="Files to copy at once.")]
+
+_JOBS = 8
+_ANY_PORT = "127.0.0.1:0"
+
+
+def import_folder(
+    folder: FolderPath,
+    path: BucketPath,
+    jobs: Jobs = _JOBS,
+    as_json: AsJson = False,
+    data: Data = DEFAULT_DATA,
+    address: Address = None,
+) -> None:
+    """Copy a folder's files into a bucket, which is created if need be.
+
+    Files whose size and time have not changed are passed over. Exit status: 0 done, 1 some were
+    left out, 2 could not run.
+    """
+    with long_work() as progress:
+        bucket, prefix = _bucket_and_folder(path)
+        if not folder.is_dir():
+            raise OperatorError(f"{folder} is not a folder")
+        with _serving(data, address) as client, closing(_remote(client, data, bucket)) as remote:
+            _ensure_bucket(client, bucket)
+            progress.begin("Importing")
+            with Run(jobs, progress) as run:
+                Importer(folder, prefix, data, remote).copy(_stored(client, bucket, prefix), run)
+    _finish(run.report, as_json)
+
+
+def export_bucket(
+    path: BucketPath,
+    folder: FolderPath,
+    jobs: Jobs = _JOBS,
+    as_json: AsJson = False,
+    data: Data = DEFAULT_DATA,
+    address: Address = None,
+) -> None:
+    """Copy a bucket's current objects into a folder, which is created if need be.
+
+    Files whose size and time match are passed over. A key that cannot be a path inside the folder
+    is reported. Exit status: 0 done, 1 some were left out, 2 could not run.
+    """
+    with long_work() as progress:
+        bucket, prefix = _bucket_and_folder(path)
+        if folder.resolve().is_relative_to(data.resolve()):
+            raise OperatorError(f"{folder} is inside the data directory; choose a place outside")
+        with _serving(data, address) as client, closing(_remote(client, data, bucket)) as remote:
+            first = client.call("GET", path_of(bucket), models.Listing, prefix=prefix, limit="1")
+            if prefix and not first.objects:
+                raise OperatorError(f"no key in {bucket} starts with {prefix!r}")
+            progress.begin("Exporting")
+            with closing(Folder(folder, data)) as target, Run(jobs, progress) as run:
+                Exporter(target, prefix, remote, run).copy(_stored(client, bucket, prefix))
+    _finish(run.report, as_json)
+
+
+def _bucket_and_folder(path: str) -> tuple[str, str]:
+    bucket, prefix = split_path(path)
+    return bucket, prefix if prefix.endswith("/") or not prefix else f"{prefix}/"
+
+
+def _ensure_bucket(client: Client, bucket: str) -> None:
+    try:
+        client.send("GET", path_of("_buckets", bucket))
+    except Refused as refusal:
+        if refusal.code != "NoSuchBucket":
+            raise
+        client.send("POST", path_of("_buckets"), models.NewBucket(name=bucket))
+
+
+def _remote(client: Client, data: Path, bucket: str) -> Remote:
+    """The native API lists with metadata, and the S3 port takes files of any size."""
+    url = client.call("GET", path_of("_me"), models.Identity).endpoint_url
+    return Remote(url, partial(client.connect, urlsplit(url)), RootKeys(*root_keys(data)), bucket)
+
+
+def _stored(client: Client, bucket: str, prefix: str) -> Iterator[Item]:
+    query = {"prefix": prefix}
+    while True:
+        page = client.call("GET", path_of(bucket), models.Listing, None, **query)
+        for entry in page.objects:
+            mtime = parse_mtime(entry.metadata.get(MTIME, ""))
+            if mtime is None:
+                written = entry.last_modified
+                mtime = int(written.timestamp()) * NANOS + written.microsecond * 1000
+            yield Item(entry.key, entry.size, mtime)
+        if page.next_cursor is None:
+            return
+        query["cursor"] = page.next_cursor
+
+
+@contextmanager
+def _serving(data: Path, address: str | None) -> Iterator[Client]:
+    if address is not None or _pid_on(data):
+        yield Client(data, address)
+        return
+    existing_store(data)
+    command = [sys.executable, "-m", "s3srv", "serve", "--data", str(data)]
+    command += ["--address", _ANY_PORT, "--admin-address", _ANY_PORT]
+    command += ["--parent-pid", str(os.getpid())]
+    with (
+        tempfile.TemporaryFile() as log,
+        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=log) as server,
+    ):
+        try:
+            while _pid_on(data) != server.pid:
+                if server.poll() is not None:
+                    log.seek(0)
+                    said = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+                    raise OperatorError(said.removeprefix("s3srv: ") or "the server did not start")
+                time.sleep(0.02)
+            yield Client(data, None)
+        finally:
+            server.terminate()
+
+
+def _pid_on(data: Path) -> int | None:
+    with suppress(OperatorError):
+        return find_server(data).pid
+    return None
+
+
+def _finish(report: Report, as_json: bool) -> None:
+    if as_json:
+        print_json(report)
+    else:
+        for one in report.left_out:
+            print(legible(f"Left out {one.key!r}: {one.reason}"))
+        print(
+            f"Copied {count(report.copied, 'file')} ({format_size(report.bytes)}); "
+            f"{report.unchanged:,} unchanged, {len(report.left_out):,} left out"
+        )
+    raise typer.Exit(INCOMPLETE if report.left_out else 0)

@@ -1,0 +1,44 @@
+"""What a check can find, and how long work tells of its progress."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+# frame: one copy is damaged. journal: both are. loss: acknowledged changes are gone for good.
+# rows: counts or references disagree. piece: an object's bytes are damaged or missing.
+Kind = Literal["frame", "journal", "loss", "checkpoint", "index", "rows", "piece"]
+
+
+class Finding(Struct):
+    kind: Kind
+    # Relative to the data directory.
+    file: str | None
+    message: str
+    repaired: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.file}: {self.message}" if self.file else self.message
+
+
+class DamagedObject(Struct, frozen=True):
+    """A version, or else an unfinished upload, that has bytes in a damaged file."""
+
+    bucket: str
+    key: str
+    version_id: str | None
+    upload_id: str | None
+    file: str
+
+    def __str__(self) -> str:
+        which = f"version {self.version_id}" if self.version_id else f"upload {self.upload_id}"
+        return f"bucket {self.bucket}, key {self.key!r}, {which}, in {self.file}"
+
+
+class Progress:
+    """Shows nothing. The commands have one that draws a bar."""
+
+    def begin(self, title: str, total_bytes: int | None = None) -> None:
+        pass
+
+    def advance(self, count: int) -> None:
+        pass

@@ -1,0 +1,155 @@
+"""Repairing a stopped store. Nothing readable is destroyed: what has no place goes to salvage/.
+
+The corrected rows become a checkpoint beyond the journal's end. Naming that file is the one step
+that changes what the store holds, so a repair that is cut short can simply be run again.
+"""
+
+import asyncio
+import os
+import time
+from contextlib import closing, suppress
+from itertools import islice
+from pathlib import Path
+
+from s3srv.disk import checkpoints
+from s3srv.disk.directory import FORMAT_FILE, Directory
+from s3srv.disk.disk import Disk, DiskOptions
+from s3srv.disk.files import Files
+from s3srv.disk.frames import Position
+from s3srv.disk.window import Transaction
+from s3srv.errors import OperatorError
+from s3srv.index import keys
+from s3srv.index.records import Piece, encode
+from s3srv.maintenance.findings import Progress
+from s3srv.maintenance.fsck import Check, Report, checked
+from s3srv.maintenance.locks import exclusively
+from s3srv.maintenance.medium import Medium
+from s3srv.maintenance.pieces import PieceChecker, PieceDamaged, all_pieces, blob_files, find_blob
+from s3srv.maintenance.source import existing_store
+from s3srv.maintenance.walk import heal
+
+_ROWS_IN_A_BLOCK = 1000
+_BODIES_AT_ONCE = 32
+
+# The live bodies of each segment that is to be set aside.
+Tenants = dict[int, list[tuple[bytes, Piece]]]
+
+
+class _Salvage:
+    """A folder for this repair, made when it is first needed."""
+
+    def __init__(self, data: Path, files: Files) -> None:
+        stem = data / "salvage" / time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
+        self.path = stem.with_name(f"{stem.name}-{os.urandom(2).hex()}")
+        self._files = files
+
+    def take(self, path: Path, folder: str) -> None:
+        target = self._folder(folder)
+        self._files.rename(path, target / path.name)
+        self._files.sync_directory(target)
+        self._files.sync_directory(path.parent)
+
+    def write(self, data: bytes, folder: str, name: str) -> None:
+        self._files.replace(self._folder(folder) / name, data)
+
+    def _folder(self, name: str) -> Path:
+        for folder in self.path.parent, self.path, self.path / name:
+            if not folder.exists():
+                self._files.make_directory(folder)
+                self._files.sync_directory(folder.parent)
+        return self.path / name
+
+
+def repair_store(data: Path, progress: Progress, files: Files) -> Report:
+    existing_store(data)
+    if (data / FORMAT_FILE).stat().st_uid != os.geteuid():
+        raise OperatorError(f"run the repair as the owner of {data}, who must own its new files")
+    salvage = _Salvage(data, files)
+    tenants: Tenants | None = None
+    with (
+        closing(Directory(data, files)) as directory,
+        exclusively(directory.hold),
+        checked(directory, progress) as check,
+    ):
+        progress.begin("Repairing")
+        report = check.report
+        for frame in check.walk.blemished:
+            heal(files, directory.segment(frame.start.segment), directory.salt, frame)
+        if any(finding.kind not in ("frame", "piece") for finding in report.findings):
+            tenants = _tenants(check)
+            _set_aside_pieces(check, salvage)
+            _replace_rows(directory, check, salvage)
+    if tenants is not None:
+        asyncio.run(_reopen(data, files, tenants, salvage))
+    for finding in report.findings:
+        finding.repaired = finding.kind != "piece"
+    if report.findings and all(finding.repaired for finding in report.findings):
+        report.status = "repaired"
+    if salvage.path.exists():
+        report.salvage = str(salvage.path)
+    return report
+
+
+def _tenants(check: Check) -> Tenants:
+    """Compaction cannot empty a segment with unreadable frames. A torn tail counts as one."""
+    end = check.source.end
+    tenants: Tenants = {number: [] for number in check.walk.unreadable}
+    for number in check.source.segments:
+        if number >= end.segment:
+            with Medium(check.layout.segment(number)) as medium:
+                if not medium.is_blank(end.offset if number == end.segment else 0):
+                    tenants[number] = []
+    for piece_id, piece in all_pieces(check.rows.view()) if tenants else ():
+        if piece.segment in tenants:
+            tenants[piece.segment].append((piece_id, piece))
+    return tenants
+
+
+def _set_aside_pieces(check: Check, salvage: _Salvage) -> None:
+    """Bytes without an owner may be those of a lost change. The server would sweep them away."""
+    with closing(PieceChecker(check.layout)) as checker:
+        for piece_id, piece in check.audit.unowned:
+            if piece.segment:
+                with suppress(PieceDamaged):
+                    salvage.write(checker.body(piece), "bodies", piece_id.hex())
+    view = check.rows.view()
+    for file in blob_files(check.layout):
+        if view.get(keys.PIECE + file.piece) is None and (
+            path := find_blob(check.layout, file.piece, file.group)
+        ):
+            salvage.take(path, "blobs")
+
+
+def _replace_rows(directory: Directory, check: Check, salvage: _Salvage) -> None:
+    source = check.source
+    old = checkpoints.positions(directory)
+    position = Position(max([source.reach.segment, *source.segments]) + 1, 0, source.reach.serial)
+    rows = check.rows.view().scan(b"\0", keys.END)
+    with closing(checkpoints.Draft(directory, position)) as draft:
+        while block := dict(islice(rows, _ROWS_IN_A_BLOCK)):
+            draft.add(encode(block))
+        draft.publish()
+    for earlier in old:
+        salvage.take(checkpoints.path_of(directory, earlier), "checkpoints")
+    if directory.index.exists():
+        salvage.take(directory.index, "")
+
+
+async def _reopen(data: Path, files: Files, tenants: Tenants, salvage: _Salvage) -> None:
+    """Build the index, empty the damaged segments, and write the second checkpoint."""
+    disk = await Disk.open(data, 0, DiskOptions(files=files, rebuild_index=True))
+    try:
+        for number, bodies in tenants.items():
+            path = disk.directory.segment(number)
+            with Medium(path) as medium:
+                for first in range(0, len(bodies), _BODIES_AT_ONCE):
+                    await disk.kv.transact(_move, medium, bodies[first : first + _BODIES_AT_ONCE])
+            salvage.take(path, "journal")
+        await disk.upkeep.checkpoint()
+    finally:
+        await disk.close()
+
+
+def _move(txn: Transaction, medium: Medium, bodies: list[tuple[bytes, Piece]]) -> None:
+    for piece_id, piece in bodies:
+        txn.move(piece_id, piece.segment, medium.read(piece.size, piece.offset))

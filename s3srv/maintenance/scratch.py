@@ -1,0 +1,76 @@
+"""Rows in a temporary LevelDB, so that memory does not grow with the store."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from s3srv.index.leveldb import Changes, Index
+from s3srv.index.view import View
+
+A = TypeVar("A")
+B = TypeVar("B")
+
+_ROWS_IN_A_BATCH = 2000
+_COPY_ATTEMPTS = 10
+
+
+class Scratch:
+    def __init__(self, path: Path) -> None:
+        self.index = Index(path)
+        self._pending: dict[bytes, bytes | None] = {}
+
+    def update(self, rows: Changes) -> None:
+        self._pending.update(rows)
+        if len(self._pending) >= _ROWS_IN_A_BATCH:
+            self._write()
+
+    def view(self) -> View:
+        """The rows as they are now. Later updates do not show in it."""
+        self._write()
+        return self.index.view()
+
+    def close(self) -> None:
+        self.index.close()
+
+    def _write(self) -> None:
+        self.index.batch(self._pending, b"").write()
+        self._pending = {}
+
+
+def copy_index(source: Path, target: Path) -> bool:
+    """Copy a LevelDB's tables. False if a running server keeps replacing them."""
+    for _ in range(_COPY_ATTEMPTS):
+        shutil.rmtree(target, ignore_errors=True)
+        target.mkdir()
+        with suppress(FileNotFoundError):
+            before = _manifests(source)
+            for name in os.listdir(source):
+                if name == "CURRENT" or name.startswith("MANIFEST") or name.endswith(".ldb"):
+                    shutil.copyfile(source / name, target / name)
+            if _manifests(source) == before:
+                return True
+    return False
+
+
+def _manifests(index: Path) -> dict[str, int]:
+    return {path.name: path.stat().st_size for path in index.glob("MANIFEST*")}
+
+
+def joined(
+    left: Iterator[tuple[bytes, A]], right: Iterator[tuple[bytes, B]]
+) -> Iterator[tuple[bytes, A | None, B | None]]:
+    """Every key of two sorted streams, with its value in each."""
+    one, other = next(left, None), next(right, None)
+    while one or other:
+        if one and other and one[0] == other[0]:
+            yield one[0], one[1], other[1]
+            one, other = next(left, None), next(right, None)
+        elif one and (other is None or one[0] < other[0]):
+            yield one[0], one[1], None
+            one = next(left, None)
+        elif other:
+            yield other[0], None, other[1]
+            other = next(right, None)

@@ -1,0 +1,123 @@
+"""A store's rows, read from its checkpoints and journal without opening it. Nothing is written.
+
+A server may be running, if the caller holds the HOLD file: then only the last segment changes.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from s3srv.disk import checkpoints
+from s3srv.disk.checkpoints import CheckpointDamaged
+from s3srv.disk.directory import FORMAT_FILE, Layout, read_format
+from s3srv.disk.files import Files
+from s3srv.disk.frames import START, Frame, FrameCodec, Position, body_crc
+from s3srv.errors import OperatorError
+from s3srv.maintenance.findings import Finding
+from s3srv.maintenance.medium import Medium
+from s3srv.maintenance.scratch import Scratch
+from s3srv.maintenance.walk import Walk
+
+
+def existing_store(path: Path) -> Layout:
+    """Raises OperatorError unless `path` is a data directory of a known format."""
+    if not (path / FORMAT_FILE).is_file():
+        raise OperatorError(f"{path} is not an s3srv data directory; name one with --data")
+    read_format(path)
+    return Layout(path)
+
+
+def settled_store(path: Path) -> Layout:
+    """Like `existing_store`, for those who will not finish moving a backup into place."""
+    layout = existing_store(path)
+    if layout.incoming.exists():
+        raise OperatorError(
+            f"a backup into {path} was cut short; `s3srv fsck --repair` finishes it"
+        )
+    return layout
+
+
+class Source:
+    """The store as it was when this was made. Its methods block."""
+
+    def __init__(self, layout: Layout, durable: Position = START) -> None:
+        """The journal is known to have reached `durable`."""
+        self.layout = layout
+        self.salt = read_format(layout.path)
+        # Checkpoints first, so that none lies beyond the end that is found.
+        self.checkpoints = checkpoints.positions(layout)[-2:] if layout.checkpoints.exists() else []
+        self.segments = layout.segments() if layout.journal.exists() else []
+        durable = max([durable, *self.checkpoints])
+        # The end of the last whole frame, and how far acknowledged changes are known to go.
+        self.end = self._find_end(durable)
+        self.reach = max(self.end, durable)
+
+    def walk(self, start: Position) -> Walk:
+        return Walk(self.layout, self.salt, start, self.end)
+
+    def is_emptied(self) -> bool:
+        """Whether there are blobs, and nothing to say whose they are."""
+        blobs = any(self.layout.blobs.glob("*")) or any(self.layout.staging.glob("*"))
+        return blobs and not self.segments and not self.checkpoints
+
+    def load(self, position: Position, rows: Scratch) -> None:
+        """Fill `rows` from a sound checkpoint. START has none."""
+        if position != START:
+            for block in checkpoint_blocks(self.layout, self.salt, position):
+                rows.update(checkpoints.decode_block(block))
+
+    def replay(self, rows: Scratch, start: Position, end: Position) -> Walk:
+        """Apply the frames that can be read. The result tells of those that cannot."""
+        walk = Walk(self.layout, self.salt, start, end)
+        for frame in walk.chain(self.segments):
+            rows.update(frame.rows())
+        return walk
+
+    def _find_end(self, durable: Position) -> Position:
+        """Only the very last frame can be torn, or be in the middle of being written."""
+        for number in reversed(self.segments):
+            with Medium(self.layout.segment(number)) as medium:
+                last = None
+                for frame in FrameCodec(self.salt).read(medium.read, number, 0):
+                    last = frame
+                if last is not None:
+                    return (
+                        last.end if last.end <= durable or _is_whole(last, medium) else last.start
+                    )
+        return START
+
+
+def _is_whole(frame: Frame, medium: Medium) -> bool:
+    return frame.encoded_rows is not None and all(
+        body_crc(medium.read(piece.size, piece.offset)) == piece.crc for _, piece in frame.bodies()
+    )
+
+
+class _FromMedium(Files):
+    """Lets the checkpoint reader read from the disk itself."""
+
+    def __init__(self, medium: Medium) -> None:
+        self._medium = medium
+
+    def read(self, fd: int, length: int, offset: int) -> bytes:
+        return self._medium.read(length, offset)
+
+
+def checkpoint_blocks(layout: Layout, salt: bytes, position: Position) -> Iterator[bytes]:
+    """Raises CheckpointDamaged, perhaps after giving some."""
+    path = checkpoints.path_of(layout, position)
+    with Medium(path) as medium:
+        yield from checkpoints.blocks(_FromMedium(medium), path, salt, position)
+
+
+def damaged_checkpoint(layout: Layout, position: Position) -> Finding:
+    file = checkpoints.path_of(layout, position).relative_to(layout.path)
+    return Finding("checkpoint", str(file), "the file fails its checksum")
+
+
+def checkpoint_damage(layout: Layout, salt: bytes, position: Position) -> Finding | None:
+    try:
+        for _ in checkpoint_blocks(layout, salt, position):
+            pass
+    except CheckpointDamaged:
+        return damaged_checkpoint(layout, position)
+    return None
