@@ -1,0 +1,43 @@
+"""`s3srv` in a hurry: small segments, and upkeep every few moments, so that cuts land inside it.
+
+python launcher.py [--without-syncs] serve ...
+"""
+
+import dataclasses
+import sys
+from functools import partial
+
+from s3srv.cli.main import main
+from s3srv.disk.disk import Disk
+from s3srv.disk.files import Files
+from s3srv.server import background
+from s3srv.tasks.scheduler import Job
+
+SEGMENT = 256 * 1024
+PAUSE_SECONDS = 0.1
+
+
+def hurry():
+    usual_jobs, usual_open = background.jobs, Disk.open
+
+    def jobs(store, settings):
+        upkeep = store.disk.upkeep
+        return [
+            *usual_jobs(store, settings),
+            Job("hurried-checkpoint", upkeep.checkpoint, 2 * PAUSE_SECONDS),
+            Job("hurried-compaction", upkeep.compact, PAUSE_SECONDS),
+            Job("hurried-orphans", partial(upkeep.sweep_orphans, 0), 3 * PAUSE_SECONDS),
+        ]
+
+    def open_disk(path, linger_seconds, options):
+        return usual_open(path, linger_seconds, dataclasses.replace(options, segment_size=SEGMENT))
+
+    background.jobs, Disk.open = jobs, open_disk
+
+
+if __name__ == "__main__":
+    hurry()
+    if sys.argv[1] == "--without-syncs":
+        del sys.argv[1]
+        Files.sync = Files.sync_directory = lambda *_: None
+    main()
