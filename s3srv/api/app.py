@@ -4,7 +4,7 @@ import math
 
 from sanic import Config, Sanic
 
-from s3srv.api import health, native
+from s3srv.api import console_routes, health, native
 from s3srv.api.state import App, ServerState
 
 
@@ -23,5 +23,6 @@ def build_app(state: ServerState) -> App:
     )
     app = Sanic("s3srv", config=config, ctx=state, configure_logging=False)
     app.blueprint(health.routes)
+    app.blueprint(console_routes.routes)
     native.add_routes(app)
     return app

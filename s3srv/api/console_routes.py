@@ -36,8 +36,6 @@ SECURITY_HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 
-routes = Blueprint("console")
-
 
 @dataclass(frozen=True)
 class Bundle:
@@ -59,7 +57,6 @@ def bundle() -> Bundle:
     return Bundle(digest, page.replace(b"{digest}", digest.encode()), files)
 
 
-@routes.route("/", methods=["GET", "HEAD"])
 async def page(request: AdminRequest) -> HTTPResponse:
     etag = f'"{bundle().digest}"'
     headers = SECURITY_HEADERS | {"Cache-Control": "no-cache", "ETag": etag}
@@ -68,10 +65,14 @@ async def page(request: AdminRequest) -> HTTPResponse:
     return HTTPResponse(bundle().page, headers=headers, content_type="text/html; charset=utf-8")
 
 
-@routes.route("/console/<digest>/<name:path>", methods=["GET", "HEAD"])
 async def file(_: AdminRequest, digest: str, name: str) -> HTTPResponse:
     content = bundle().files.get(name)
     if content is None or digest != bundle().digest:
         raise NotFound("This release of the console has no such file. Reload the page.")
     headers = SECURITY_HEADERS | {"Cache-Control": "max-age=31536000, immutable"}
     return HTTPResponse(content, headers=headers, content_type=CONTENT_TYPES[Path(name).suffix])
+
+
+routes = Blueprint("console")
+routes.add_route(page, "/", methods=["GET", "HEAD"])
+routes.add_route(file, "/console/<digest>/<name:path>", methods=["GET", "HEAD"])
