@@ -81,14 +81,34 @@ ON_OBJECTS = [
     Operation("GetObject", "GET /k?versionId={version}", "GetObjectVersion"),
     Operation("HeadObject", "HEAD /k", "GetObject"),
     Operation("HeadObject", "HEAD /k?versionId={version}", "GetObjectVersion"),
-    Operation("GetObjectAttributes", "GET /k?attributes", "GetObject", headers=SIZE),
+    Operation(
+        "GetObjectAttributes", "GET /k?attributes", "GetObject GetObjectAttributes", headers=SIZE
+    ),
+    Operation(
+        "GetObjectAttributes",
+        "GET /k?attributes&versionId={version}",
+        "GetObjectVersion GetObjectVersionAttributes",
+        headers=SIZE,
+    ),
     Operation("DeleteObject", "DELETE /k", "DeleteObject", 204),
     Operation("DeleteObject", "DELETE /k?versionId={version}", "DeleteObjectVersion", 204),
     Operation("DeleteObjects", "POST ?delete", "DeleteObject", body=xml("Delete/Object/Key", "k")),
     Operation("GetObjectTagging", "GET /k?tagging", "GetObjectTagging"),
     Operation("GetObjectTagging", "GET /k?tagging&versionId={version}", "GetObjectVersionTagging"),
     Operation("PutObjectTagging", "PUT /k?tagging", "PutObjectTagging", body=TAGS),
+    Operation(
+        "PutObjectTagging",
+        "PUT /k?tagging&versionId={version}",
+        "PutObjectVersionTagging",
+        body=TAGS,
+    ),
     Operation("DeleteObjectTagging", "DELETE /k?tagging", "DeleteObjectTagging", 204),
+    Operation(
+        "DeleteObjectTagging",
+        "DELETE /k?tagging&versionId={version}",
+        "DeleteObjectVersionTagging",
+        204,
+    ),
     Operation("GetObjectLegalHold", "GET /k?legal-hold", "GetObjectLegalHold", 404),
     Operation("GetObjectRetention", "GET /k?retention", "GetObjectRetention", 404),
     Operation("CreateMultipartUpload", "POST /new?uploads", "PutObject"),
@@ -114,6 +134,9 @@ ON_SETTINGS = [
     Operation("GetObjectAcl", "GET /k?acl", "GetObjectAcl"),
     Operation("GetObjectAcl", "GET /k?acl&versionId={version}", "GetObjectVersionAcl"),
     Operation("PutObjectAcl", "PUT /k?acl", "PutObjectAcl", headers=PRIVATE),
+    Operation(
+        "PutObjectAcl", "PUT /k?acl&versionId={version}", "PutObjectVersionAcl", headers=PRIVATE
+    ),
     Operation(
         "PutObjectLegalHold",
         "PUT /k?legal-hold",

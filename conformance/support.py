@@ -5,6 +5,7 @@ import hashlib
 import json
 import random
 import threading
+import time
 import uuid
 import zlib
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +15,8 @@ import pytest
 from awscrt import checksums
 from botocore.exceptions import ClientError
 
-MIB = 1024 * 1024
+KIB = 1024
+MIB = 1024 * KIB
 MIN_PART = 5 * MIB
 
 DIGESTS = {
@@ -104,6 +106,13 @@ def status_of(call):
         return status(call())
     except ClientError as error:
         return status(error.response)
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, f"still not so after {seconds} s"
+        time.sleep(0.05)
 
 
 def race(calls):

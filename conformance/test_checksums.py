@@ -85,8 +85,6 @@ def test_a_wrong_checksum_leaves_the_old_object(s3, bucket, algorithm):
         ({"Content-MD5": "not base64"}, "InvalidDigest"),
         ({"Content-MD5": base64.b64encode(b"short").decode()}, "InvalidDigest"),
         ({"Content-MD5": ""}, "InvalidDigest"),
-        ({"x-amz-checksum-crc32": "not base64"}, "InvalidRequest"),
-        ({"x-amz-checksum-sha256": checksum("SHA1", BODY)}, "InvalidRequest"),
         ({"x-amz-sdk-checksum-algorithm": "CRC32"}, "InvalidRequest"),
         (
             {
@@ -104,6 +102,17 @@ def test_a_wrong_checksum_leaves_the_old_object(s3, bucket, algorithm):
 )
 def test_a_bad_digest_header_stores_nothing(s3, raw, bucket, sent, code):
     assert raw.request("PUT", f"/{bucket}/k", sent, BODY).error == (400, code)
+    assert keys_in(s3, bucket) == []
+
+
+@pytest.mark.parametrize(
+    "sent",
+    [{"x-amz-checksum-crc32": "not base64"}, {"x-amz-checksum-sha256": checksum("SHA1", BODY)}],
+    ids=str,
+)
+def test_a_malformed_checksum_stores_nothing(s3, raw, bucket, disputed, sent):
+    expected = disputed(s3srv=(400, "BadDigest"), aws=(400, "InvalidRequest"))
+    assert raw.request("PUT", f"/{bucket}/k", sent, BODY).error in expected
     assert keys_in(s3, bucket) == []
 
 
@@ -182,6 +191,15 @@ def test_complete_checks_the_parts_checksums(s3, bucket):
         upload.complete(ChecksumSHA256=composite("SHA256", [b"other"]))
     expected = composite("SHA256", [b"part"])
     assert upload.complete(ChecksumSHA256=expected)["ChecksumSHA256"] == expected
+
+
+def test_parts_with_a_composite_checksum_count_up_from_1(s3, bucket):
+    upload = Upload(s3, bucket, "k", ChecksumAlgorithm="SHA256")
+    upload.part(2, b"part")
+    with refused(400, "InvalidPartOrder"):
+        upload.complete()
+    upload.part(1, PARTS[0])
+    assert upload.complete()["ChecksumSHA256"] == composite("SHA256", [PARTS[0], b"part"])
 
 
 def test_attributes_page_through_the_parts_with_their_checksums(s3, bucket):

@@ -101,6 +101,19 @@ def test_ranges_and_parts_of_an_encrypted_upload_read_back(s3, bucket, mode):
         )
 
 
+def test_complete_needs_the_customers_key_only_if_the_upload_names_a_checksum(s3, bucket):
+    plain = Upload(s3, bucket, "k", **SSE_C).send(b"first", **SSE_C)
+    with refused(400, "InvalidRequest"):
+        plain.complete(**WRONG_SSE_C)
+    plain.complete()
+    summed = Upload(s3, bucket, "k", ChecksumAlgorithm="SHA256", **SSE_C).send(b"next", **SSE_C)
+    with refused(400, "InvalidRequest"):
+        summed.complete()
+    assert read(s3, bucket, "k", **SSE_C) == b"first"
+    summed.complete(**SSE_C)
+    assert read(s3, bucket, "k", **SSE_C) == b"next"
+
+
 @pytest.mark.parametrize("source", MODES.values(), ids=MODES)
 def test_a_copy_is_encrypted_as_its_request_says(only_s3srv, s3, bucket, source):
     body = noise(300_000)

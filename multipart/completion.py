@@ -12,6 +12,7 @@ from s3srv.multipart import rules
 from s3srv.multipart.rows import find_upload, no_such_upload
 from s3srv.store import checksums, content, receipts, staging
 from s3srv.store.change import SERVER, Change
+from s3srv.store.encryption import CUSTOMER
 from s3srv.store.keyring import Keyring
 from s3srv.store.preconditions import Preconditions
 from s3srv.store.writes import Stored, Write, add_version
@@ -30,7 +31,7 @@ class Completion(Struct, frozen=True):
     checksum: Checksum | None = None
     checksum_type: ChecksumType | None = None
     size: int | None = None
-    # Optional, but it must be right if it is given.
+    # Needed if the upload named a checksum algorithm. It must be right whenever it is given.
     customer_key: bytes | None = None
     origin: Origin = SERVER
 
@@ -47,7 +48,8 @@ def complete(
         if receipt is None or receipt.fingerprint != fingerprint:
             raise no_such_upload(upload_id)
         return receipt.version
-    if completion.customer_key:
+    encrypted_by_customer = upload.encryption and upload.encryption.algorithm == CUSTOMER
+    if completion.customer_key or (encrypted_by_customer and upload.checksum_algorithm):
         keyring.unlock(upload.encryption, completion.customer_key)
     staged = staging.take_parts(change, keys.upload(change.bucket.name, key, upload_id), upload_id)
     parts = _choose(upload, completion.parts, staged)
@@ -55,6 +57,8 @@ def complete(
         staging.release_part(change, unused)
     stored = _assemble(change, upload, parts)
     _check_expectations(upload, completion, stored)
+    if upload.checksum_type == "COMPOSITE":
+        _check_composite(upload, completion.parts)
     write = Write(upload.attributes, None, completion.preconditions, upload.expires_in)
     version = add_version(change, key, stored, write, "ObjectCreated:CompleteMultipartUpload")
     receipts.keep(change, token, fingerprint, version)
@@ -124,3 +128,14 @@ def _check_expectations(upload: Upload, completion: Completion, stored: Stored) 
             raise rules.algorithm_mismatch(upload, expected.algorithm)
         if expected.value not in (actual.value, actual.value.partition("-")[0]):
             raise checksums.mismatch(actual.algorithm)
+
+
+def _check_composite(upload: Upload, chosen: list[ChosenPart]) -> None:
+    """A composite checksum vouches for parts 1 to N, so the client must vouch for each."""
+    for position, one in enumerate(chosen, 1):
+        if one.number != position:
+            message = f"Part {position} is missing. Parts with checksums must count up from 1."
+            raise S3Error("InvalidPartOrder", message, UploadId=upload.id)
+        if one.checksum is None:
+            message = f"Part {position} is listed without its {upload.checksum_algorithm} checksum."
+            raise S3Error("InvalidRequest", message)
