@@ -1,5 +1,6 @@
 """What s3srv adds to every bucket: append, RenameObject and x-s3srv-expires-in."""
 
+import hashlib
 import time
 from functools import partial
 
@@ -18,6 +19,7 @@ from conformance.support import (
     refused,
     set_versioning,
     status_of,
+    wait_until,
 )
 
 pytestmark = pytest.mark.usefixtures("only_s3srv")
@@ -56,6 +58,27 @@ def test_appends_grow_an_object_and_change_its_etag(s3, bucket, append):
     assert len(etags) == 4
     assert read(s3, bucket, "k", Range=f"bytes=3-{MIB + 9}") == whole[3 : MIB + 10]
     assert s3.list_objects_v2(Bucket=bucket)["Contents"][0]["Size"] == len(whole)
+
+
+def test_an_appended_objects_etag_chains_those_of_its_pieces(append):
+    append(0, b"one")
+    chained = (etag(b"one") + etag(b"two")).replace('"', "").encode()
+    assert append(3, b"two")["ETag"] == f'"{hashlib.md5(chained).hexdigest()}-2"'
+
+
+def test_a_log_of_many_appends_reads_back_whole_and_in_ranges(pytestconfig, s3, raw, bucket):
+    whole, count = bytearray(), 10_000 if pytestconfig.getoption("full_sync") else 300
+    with raw.connect() as connection:
+        for number in range(count):
+            line, offset = b"line %d\n" % number, {"x-amz-write-offset-bytes": str(len(whole))}
+            assert connection.send(raw.signed("PUT", f"/{bucket}/k", offset, line)).status == 200
+            whole += line
+    reply = s3.get_object(Bucket=bucket, Key="k")
+    assert reply["Body"].read() == whole
+    assert reply["ChecksumCRC64NVME"] == checksum("CRC64NVME", whole)
+    assert reply["ETag"].endswith(f'-{count}"')
+    assert read(s3, bucket, "k", Range=f"bytes={count}-{5 * count}") == whole[count : 5 * count + 1]
+    assert read(s3, bucket, "k", Range="bytes=-10") == whole[-10:]
 
 
 def test_an_append_keeps_metadata_and_tags_and_extends_the_crc(s3, bucket, append):
@@ -194,18 +217,19 @@ def test_a_rename_in_a_versioned_bucket_keeps_the_sources_history(s3, bucket, re
 def test_an_object_that_has_expired_is_gone_from_reads_listings_and_conditions(s3, raw, bucket):
     soon = {"x-s3srv-expires-in": "2"}
     put_keys(s3, bucket, ["source"])
-    raw.request("PUT", f"/{bucket}/later", {"x-s3srv-expires-in": "3600"})
+    raw.request("PUT", f"/{bucket}/later", {"x-s3srv-expires-in": "3600"}, b"body")
     raw.request("PUT", f"/{bucket}/renewed", soon)
     put_keys(s3, bucket, ["renewed"])
     upload = raw.request("POST", f"/{bucket}/parts?uploads", soon).xml().findtext("UploadId")
     names = {"Bucket": bucket, "Key": "parts", "UploadId": upload}
     part = {"PartNumber": 1, "ETag": s3.upload_part(**names, PartNumber=1)["ETag"]}
     s3.complete_multipart_upload(**names, MultipartUpload={"Parts": [part]})
-    raw.request("PUT", f"/{bucket}/copy", soon | {"x-amz-copy-source": f"{bucket}/source"})
-    raw.request("PUT", f"/{bucket}/folder/put", soon, b"body")
-    assert raw.request("GET", f"/{bucket}/folder/put").body == b"body"
+    copy = raw.request("PUT", f"/{bucket}/copy", soon | {"x-amz-copy-source": f"{bucket}/source"})
+    put = raw.request("PUT", f"/{bucket}/folder/put", soon, b"body")
+    assert (copy.status, put.status) == (200, 200)
 
     time.sleep(2.1)
+    assert read(s3, bucket, "later") == b"body"
     for key in ("folder/put", "copy", "parts"):
         assert raw.request("GET", f"/{bucket}/{key}").error == (404, "NoSuchKey")
     assert keys_in(s3, bucket) == ["later", "renewed", "source"]
@@ -213,6 +237,35 @@ def test_an_object_that_has_expired_is_gone_from_reads_listings_and_conditions(s
     assert len(s3.list_object_versions(Bucket=bucket)["Versions"]) == 3
     s3.put_object(Bucket=bucket, Key="folder/put", Body=b"again", IfNoneMatch="*")
     assert read(s3, bucket, "folder/put") == b"again"
+
+
+def test_an_expired_version_hides_the_older_ones_and_leaves_them(s3, raw, versioned_bucket):
+    target = f"/{versioned_bucket}/k"
+    older = raw.request("PUT", target, body=b"older").headers["x-amz-version-id"]
+    put = raw.request("PUT", target, {"x-s3srv-expires-in": "1"}, b"brief")
+    wait_until(lambda: raw.request("GET", target).status == 404)
+    assert raw.request("GET", f"{target}?versionId={put.headers['x-amz-version-id']}").status >= 400
+    assert keys_in(s3, versioned_bucket) == []
+    assert read(s3, versioned_bucket, "k", VersionId=older) == b"older"
+
+
+def test_an_expired_objects_space_comes_back_even_after_a_kill(start_server):
+    server = start_server("--bucket", "bucket")
+
+    def stored_files():
+        return [path for path in server.data.glob("blobs/*/*") if path.is_file()]
+
+    raw = server.endpoint.raw()
+    assert (
+        raw.request("PUT", "/bucket/kept", {"x-s3srv-expires-in": "3600"}, noise(MIB)).status == 200
+    )
+    kept = stored_files()
+    assert (
+        raw.request("PUT", "/bucket/brief", {"x-s3srv-expires-in": "1"}, noise(MIB)).status == 200
+    )
+    server.restart()
+    wait_until(lambda: stored_files() == kept)
+    assert (len(kept), keys_in(server.client(), "bucket")) == (1, ["kept"])
 
 
 @pytest.mark.parametrize("value", ["0", "-1", "1.5", "soon", "", "9" * 30])
