@@ -19,7 +19,14 @@ DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 
 MAX_DEPTH = 16
 # The largest real document is a Complete of 10,000 parts, at four elements each.
+# Attributes and namespace declarations count too.
 MAX_ELEMENTS = 150_000
+# A tag with the text after it. The longest real one is a key of 1,024 character references.
+MAX_RUN_BYTES = 16 * 1024
+# The parser repeats a namespace's name for every element and attribute in it.
+MAX_NAMESPACE_LENGTH = 256
+# Each costs a call and some twenty bytes.
+MAX_CONTROL_CHARACTERS = 100_000
 
 _FORBIDDEN_CODES = frozenset({*range(0x20), 0xFFFE, 0xFFFF} - {0x09, 0x0A, 0x0D})
 _ESCAPES = {code: f"&#x{code:x};" for code in _FORBIDDEN_CODES | {0x0A, 0x0D}} | {
@@ -30,7 +37,12 @@ _ESCAPES = {code: f"&#x{code:x};" for code in _FORBIDDEN_CODES | {0x0A, 0x0D}} |
 _NEEDS_ESCAPE = re.compile("[&<>\x00-\x08\x0a-\x1f\ufffe\uffff]")
 _FORBIDDEN = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]|\xef\xbf[\xbe\xbf]")
 # A CDATA section is matched so as to be skipped: a reference inside one is plain text.
-_REFERENCE = re.compile(rb"<!\[CDATA\[.*?(?:]]>|\Z)|&#(?:x([0-9a-fA-F]{1,8})|([0-9]{1,8}));", re.S)
+_CONTROL_REFERENCE = re.compile(
+    rb"<!\[CDATA\[.*?(?:]]>|\Z)"
+    rb"|&#(?:x0{0,8}((?i:1?[0-9a-f]|fff[ef]))|0{0,8}([12]?[0-9]|3[01]|6553[45]));",
+    re.S,
+)
+_LONG_RUN = re.compile(rb"<[^<]{%d}" % MAX_RUN_BYTES)
 _INTEGER = re.compile(r"[+-]?[0-9]{1,19}")
 
 
@@ -115,7 +127,7 @@ class _Builder:
         self._count = 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
-        self._count += 1
+        self._count += 1 + len(attributes)
         if len(self._open) > MAX_DEPTH or self._count > MAX_ELEMENTS:
             raise malformed("it is nested too deeply or has too many elements")
         local = {_local(name): self._unmask(value) for name, value in attributes.items()}
@@ -123,6 +135,11 @@ class _Builder:
         self._open[-1].children.append(opened)
         self._open.append(opened)
         self._texts.append([])
+
+    def start_ns(self, _prefix: str, name: str) -> None:
+        self._count += 1
+        if len(name) > MAX_NAMESPACE_LENGTH:
+            raise malformed(f"a namespace is longer than {MAX_NAMESPACE_LENGTH} characters")
 
     def data(self, text: str) -> None:
         self._texts[-1].append(text)
@@ -153,18 +170,35 @@ def _mask_forbidden(body: bytes, mask: bytes) -> bytes:
         code = int(match[1], 16) if match[1] else int(match[2] or -1)
         return b"%s%04x" % (mask, code) if code in _FORBIDDEN_CODES else match[0]
 
+    def character(match: re.Match[bytes]) -> bytes:
+        return b"%s%04x" % (mask, ord(match[0].decode()))
+
+    references = 0
     if b"&#" in body:
-        body = _REFERENCE.sub(reference, body)
-    return _FORBIDDEN.sub(lambda match: b"%s%04x" % (mask, ord(match[0].decode())), body)
+        body, references = _CONTROL_REFERENCE.subn(reference, body, MAX_CONTROL_CHARACTERS + 1)
+    body, characters = _FORBIDDEN.subn(character, body, MAX_CONTROL_CHARACTERS + 1)
+    if references + characters > MAX_CONTROL_CHARACTERS:
+        raise malformed(f"it has more than {MAX_CONTROL_CHARACTERS:,} control characters")
+    return body
+
+
+def _check_bulk(body: bytes) -> None:
+    """Refuse what the parser would spend long on before the builder got to see any of it."""
+    if body.count(b"<") > 2 * MAX_ELEMENTS:
+        raise malformed("it has too many elements")
+    if _LONG_RUN.search(body):
+        raise malformed(f"a tag or a text is longer than {MAX_RUN_BYTES} bytes")
 
 
 def parse(body: bytes, *roots: str) -> Element:
     """The root element of a UTF-8 document. It must bear one of the names in `roots`."""
+    body = body.strip()
+    _check_bulk(body)
     mask = "~" + secrets.token_hex(8)
     builder = _Builder(mask)
     parser = DefusedXMLParser(target=builder, encoding="utf-8", forbid_dtd=True)
     try:
-        parser.feed(_mask_forbidden(body.lstrip(), mask.encode()))
+        parser.feed(_mask_forbidden(body, mask.encode()))
         parser.close()
     except DefusedXmlException:
         raise malformed("a document type declaration is not allowed") from None
