@@ -4,6 +4,7 @@ A file is a run of blocks: length, CRC, then rows as MessagePack. An empty block
 carries on from the one before, starting from the store's salt and the position in the file's name.
 """
 
+import errno
 import os
 import re
 import struct
@@ -44,10 +45,19 @@ def blocks(files: Files, path: Path, salt: bytes, position: Position) -> Iterato
     """The verified blocks of a checkpoint. Raises CheckpointDamaged, perhaps after giving some."""
     crc = _seed(salt, position)
     offset = 0
+
+    def read(fd: int, length: int, at: int) -> bytes:
+        try:
+            return files.read(fd, length, at)
+        except OSError as error:
+            if error.errno != errno.EIO:
+                raise
+            raise CheckpointDamaged(f"the checkpoint {path} cannot be read at byte {at}") from error
+
     with files.opened(path) as fd:
-        while len(head := files.read(fd, _BLOCK.size, offset)) == _BLOCK.size:
+        while len(head := read(fd, _BLOCK.size, offset)) == _BLOCK.size:
             length, expected = _BLOCK.unpack(head)
-            block = files.read(fd, min(length, _LONGEST_BLOCK), offset + _BLOCK.size)
+            block = read(fd, min(length, _LONGEST_BLOCK), offset + _BLOCK.size)
             crc = _next_crc(block, crc)
             if crc != expected or len(block) != length:
                 break
@@ -79,8 +89,11 @@ class Draft:
         """Sync, read back and name the file. Returns its size."""
         self.add(b"")
         self._files.sync(self._fd)
-        for _ in blocks(self._files, self._path, self._directory.salt, self._position):
-            pass
+        try:
+            for _ in blocks(self._files, self._path, self._directory.salt, self._position):
+                pass
+        except CheckpointDamaged as error:
+            raise OSError(errno.EIO, str(error)) from error
         self._files.rename(self._path, path_of(self._directory, self._position))
         self._files.sync_directory(self._directory.checkpoints)
         return self._size

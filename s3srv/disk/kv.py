@@ -155,7 +155,7 @@ class LocalKV:
         return S3Error("ServiceUnavailable", "The index is being rebuilt. Try again.")
 
     def rebuild(self, cause: Exception) -> None:
-        log.error("rebuilding the index: %s", cause)
+        log.error("rebuilding the index in %s: %s", self._recovery.index_path, cause)
         problem = S3Error("ServiceUnavailable", f"The index is being rebuilt: {cause}.")
         self._need(_Repair.REBUILD_INDEX, problem)
 

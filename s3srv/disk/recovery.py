@@ -7,7 +7,7 @@ frame that is missing or unreadable ahead of another was acknowledged, and recov
 import logging
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from msgspec import msgpack
 from s3srv.disk import checkpoints
 from s3srv.disk.checkpoints import CheckpointDamaged
 from s3srv.disk.directory import Directory
-from s3srv.disk.frames import HEAD, START, Frame, FrameCodec, Position, Rows, body_crc
+from s3srv.disk.frames import HEAD, START, Frame, FrameCodec, Position, Read, Rows, body_crc
 from s3srv.disk.journal import Journal, reader
 from s3srv.errors import OperatorError
 from s3srv.index import keys
@@ -72,14 +72,21 @@ class Recovery:
     def run(self, *, rebuild: bool = False, durable: Position = START) -> Recovered:
         """Open the index, or rebuild it. The journal is known to reach `durable`."""
         shutil.rmtree(self._scratch, ignore_errors=True)
-        if not rebuild and self._directory.index.exists():
+        if not rebuild and not self.index_path.exists():
+            if self._directory.segments():
+                log.warning("rebuilding the index in %s: it is missing", self.index_path)
+        elif not rebuild:
             try:
                 return self._resume(durable)
             except IndexDamaged as error:
                 if error.shortage:
                     raise
-                log.warning("rebuilding the index in %s: %s", self._directory.index, error)
+                log.warning("rebuilding the index in %s: %s", self.index_path, error)
         return self._rebuild(max(durable, self._last_word()))
+
+    @property
+    def index_path(self) -> Path:
+        return self._directory.index
 
     @property
     def _scratch(self) -> Path:
@@ -120,7 +127,7 @@ class Recovery:
         """Build beside the old index, which may be all that is left if this fails."""
         known = checkpoints.positions(self._directory)
         if not known and not self._directory.segments():
-            shutil.rmtree(self._directory.index, ignore_errors=True)
+            self._discard_index()
             return self._resume(durable)
         for position in [*reversed(known), START]:
             index = self._open_index(self._scratch)
@@ -141,12 +148,19 @@ class Recovery:
         for damaged in known:
             if damaged > position:
                 self._files.remove(checkpoints.path_of(self._directory, damaged))
-        # Half of a LevelDB must never be taken for a whole one.
-        self._files.remove(self._directory.index / "CURRENT")
-        shutil.rmtree(self._directory.index, ignore_errors=True)
+        self._discard_index()
         self._files.rename(self._scratch, self._directory.index)
         self._files.sync_directory(self._directory.path)
         return self._resume(durable)
+
+    def _discard_index(self) -> None:
+        path = self.index_path
+        if path.is_symlink() or path.is_file():
+            self._files.remove(path)
+        elif path.exists():
+            # Half of a LevelDB must never be taken for a whole one.
+            self._files.remove(path / "CURRENT")
+            shutil.rmtree(path, ignore_errors=True)
 
     def _refuse_to_start_afresh(self) -> None:
         """An empty index would have every blob swept away as an orphan."""
@@ -200,9 +214,19 @@ class Recovery:
     def _frames(self, start: Position) -> Iterator[Frame]:
         for segment in self._directory.segments():
             if segment >= start.segment:
-                with self._files.opened(self._directory.segment(segment)) as fd:
+                with self._reading(segment) as read:
                     offset = start.offset if segment == start.segment else 0
-                    yield from self._codec.read(reader(self._files, fd), segment, offset)
+                    yield from self._codec.read(read, segment, offset)
+
+    @contextmanager
+    def _reading(self, segment: int) -> Iterator[Read]:
+        """A read that fails is not a torn frame. It ends the recovery, and names its file."""
+        path = self._directory.segment(segment)
+        try:
+            with self._files.opened(path) as fd:
+                yield reader(self._files, fd)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from error
 
     def _check_follows(self, frame: Frame, end: Position) -> None:
         if frame.start.serial != end.serial:
@@ -223,8 +247,8 @@ class Recovery:
         if frame.encoded_rows is None:
             return b""
         first = frame.start.offset + HEAD
-        with self._files.opened(self._directory.segment(frame.start.segment)) as fd:
-            bodies = self._files.read(fd, frame.bodies_length, first)
+        with self._reading(frame.start.segment) as read:
+            bodies = read(frame.bodies_length, first)
         intact = all(
             body_crc(memoryview(bodies)[piece.offset - first :][: piece.size]) == piece.crc
             for _, piece in frame.bodies()
