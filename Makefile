@@ -62,4 +62,5 @@ bench: $(VENV)/.installed-bench
 
 # Power cuts and full disks mount images, so they need root, e2fsprogs and xfsprogs.
 test-faults: $(VENV)/.installed-dev
-	$(BIN)/pytest tests/faults --long-faults --capture=no $(ARGS)
+	S3SRV_REQUIRE_MOUNTS=1 FUZZ_ROUNDS=15000 \
+		$(BIN)/pytest tests/faults tests/auth/test_fuzz.py --long-faults --capture=no -v $(ARGS)

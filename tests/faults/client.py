@@ -1,8 +1,5 @@
 """One keep-alive connection to a real server. It is light, so that the server is what is busy."""
 
-import urllib.request
-from urllib.error import HTTPError
-
 
 class Refused(Exception):
     def __init__(self, response):
@@ -50,14 +47,3 @@ class Client:
                 found[after] = entry.findtext("ETag")
             if page.findtext("IsTruncated") != "true":
                 return found
-
-
-def readiness(server):
-    """The status and the text of /readyz."""
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    try:
-        response = opener.open(f"{server.admin_url}/readyz", timeout=30)
-    except HTTPError as error:
-        response = error
-    with response:
-        return response.status, response.read().decode()

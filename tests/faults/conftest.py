@@ -5,6 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from conformance.server import Server
+from tests.faults.client import Client
+from tests.faults.control import start_altered
+
 
 @pytest.fixture
 def long(request):
@@ -17,3 +21,16 @@ def scratch():
     path = tempfile.mkdtemp(dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else None)
     yield Path(path).resolve()
     shutil.rmtree(path)
+
+
+@pytest.fixture
+def hurried(tmp_path):
+    """A real server with one bucket, that checkpoints and compacts all the time."""
+    server = start_altered(Server(tmp_path))
+    try:
+        with Client(server) as client:
+            client.ok("PUT")
+        yield server
+    finally:
+        server.kill()
+    assert "Traceback" not in server.log.read_text()

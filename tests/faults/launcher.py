@@ -1,6 +1,7 @@
-"""`s3srv` in a hurry: small segments, and upkeep every few moments, so that cuts land inside it.
+"""`s3srv`, altered from outside: python launcher.py [--without-syncs] serve ...
 
-python launcher.py [--without-syncs] serve ...
+By default it is in a hurry: small segments, and upkeep every few moments, so that cuts land inside
+it. With the option it has its usual pace, and its syncs do nothing.
 """
 
 import dataclasses
@@ -36,8 +37,9 @@ def hurry():
 
 
 if __name__ == "__main__":
-    hurry()
     if sys.argv[1] == "--without-syncs":
         del sys.argv[1]
         Files.sync = Files.sync_directory = lambda *_: None
+    else:
+        hurry()
     main()

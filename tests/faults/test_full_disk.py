@@ -1,13 +1,14 @@
 """A full disk refuses uploads clearly, serves reads and deletes, and needs no restart after."""
 
 import itertools
-import time
 
 import pytest
 
-from tests.faults.client import Client, Refused, readiness
+from tests.faults.client import Client, Refused
+from tests.faults.control import readiness
 from tests.faults.session import noise
 from tests.faults.volumes import KINDS, MIB, SMALLEST, server_on_volume
+from tests.server.support import wait_until
 
 FULL = (507, "InsufficientStorage")
 SMALL = 100 * 1024
@@ -63,13 +64,6 @@ def delete(server, stored, keys):
             del stored[key]
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
 def assert_says_full(server):
     status, text = readiness(server)
     assert status == 503 and "disk is full" in text
@@ -88,7 +82,7 @@ def test_deletes_make_room_on_a_disk_that_uploads_have_filled(served, size):
 
     wanted = volume.free() + 0.8 * size * len(doomed)
     delete(server, stored, doomed)
-    wait_for(lambda: volume.free() > wanted)
+    wait_until(lambda: volume.free() > wanted)
     assert readiness(server)[0] == 200
     again = fill(server, "again", size)
     assert len(again) > len(doomed) / 2
@@ -112,11 +106,11 @@ def test_deletes_work_on_a_disk_that_another_program_has_filled(served, restart)
     assert_holds(server, stored)
 
     delete(server, stored, [key for number, key in enumerate(stored) if number % 10])
-    wait_for(lambda: volume.free() > 8 * MIB)
+    wait_until(lambda: volume.free() > 8 * MIB)
     assert_holds(server, stored)
 
     other.unlink()
-    wait_for(lambda: readiness(server)[0] == 200)
+    wait_until(lambda: readiness(server)[0] == 200)
     for key, size in {"after-small": SMALL, "after-large": MIB}.items():
         put(server.client(), key, size)
         stored[key] = size
@@ -139,9 +133,9 @@ def test_an_upload_that_runs_out_of_room_midway_leaves_nothing_behind(served):
     with raw.connect() as connection:
         connection.send_head(request)
         connection.write(request.body[:-100])
-        wait_for(lambda: list(server.data.glob("blobs/*/*")))
+        wait_until(lambda: list(server.data.glob("blobs/*/*")))
         volume.fill("filler")
         connection.write(request.body[-100:])
         assert connection.receive().error == FULL
-    wait_for(lambda: not list(server.data.glob("blobs/*/*")))
+    wait_until(lambda: not list(server.data.glob("blobs/*/*")))
     assert_holds(server, {})

@@ -1,40 +1,32 @@
 """Real power cuts, of a real file system under a real server. kill -9 leaves the page cache."""
 
 import random
-import sys
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from conformance import server as harness
+from conformance.server import StartError
 from s3srv.disk import checkpoints
 from s3srv.disk.directory import Layout
-from tests.faults import launcher
 from tests.faults.client import Client, Refused
+from tests.faults.control import start_altered
 from tests.faults.ledger import Ledger
 from tests.faults.load import Writer, audit
 from tests.faults.volumes import KINDS, MIB, server_on_volume
 
 WRITERS = 6
-STOCK = harness.COMMAND
-HURRIED = [sys.executable, launcher.__file__]
 
 
 class Trial:
-    def __init__(self, server, volume, monkeypatch):
+    def __init__(self, server, volume):
         self.figures = Counter()
         self.ledger = Ledger()
         self.writers = [Writer(f"w{number}", self.ledger) for number in range(WRITERS)]
         self._server = server
         self._volume = volume
-        self._monkeypatch = monkeypatch
         self._layout = Layout(server.data)
-
-    def start(self, command):
-        self._monkeypatch.setattr(harness, "COMMAND", command)
-        self._server.start()
 
     def create_bucket(self):
         with Client(self._server) as client:
@@ -76,23 +68,26 @@ class Trial:
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_acknowledged_change_stands_after_a_power_cut(tmp_path, kind, long, monkeypatch):
+def test_every_acknowledged_change_stands_after_a_power_cut(tmp_path, kind, long):
     """Every fourth run is of the command as it is installed, and the others are hurried."""
     moments = random.Random(kind)
     with server_on_volume(tmp_path, kind, 400 * MIB) as (server, volume):
-        trial = Trial(server, volume, monkeypatch)
+        trial = Trial(server, volume)
 
         def has_done_everything():
             return trial.figures["segments removed"] and len(trial.acknowledged()) == 5
 
-        trial.start(HURRIED)
+        start_altered(server)
         trial.create_bucket()
         stock = False
         for cut in range(1, 101 if long else 3):
             seconds = moments.uniform(0.1, 5 if stock and long else 1.2)
             trial.cut_under_load(seconds, has_done_everything)
             stock = cut % 4 == 1
-            trial.start(STOCK if stock else HURRIED)
+            if stock:
+                server.start()
+            else:
+                start_altered(server)
             trial.audit()
     assert trial.figures["checkpoints"] >= 2
     assert "Traceback" not in server.log.read_text()
@@ -101,16 +96,16 @@ def test_every_acknowledged_change_stands_after_a_power_cut(tmp_path, kind, long
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_without_its_syncs_the_server_fails_the_same_test(tmp_path, kind, monkeypatch):
+def test_without_its_syncs_the_server_fails_the_same_test(tmp_path, kind):
     with server_on_volume(tmp_path, kind, 400 * MIB) as (server, volume):
-        trial = Trial(server, volume, monkeypatch)
-        trial.start(STOCK)
+        trial = Trial(server, volume)
+        server.start()
         trial.create_bucket()
         server.stop()
-        trial.start([*HURRIED, "--without-syncs"])
+        start_altered(server, "--without-syncs")
         trial.cut_under_load(0.5, lambda: trial.acknowledged().total() > 100)
-        with pytest.raises((AssertionError, Refused, harness.StartError)) as failure:
-            trial.start(STOCK)
+        with pytest.raises((AssertionError, Refused, StartError)) as failure:
+            server.start()
             trial.audit()
     assert failure.match("lost|journal|DataCorrupted")
     print(kind, trial.acknowledged().total(), "acknowledged;", str(failure.value)[:200])

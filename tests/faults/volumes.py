@@ -24,6 +24,11 @@ def _run(*command):
         raise OSError(f"{command[0]}: {done.stderr.strip()}")
 
 
+def _unavailable(reason):
+    """Where these tests are meant to run, a skip must not pass for a success."""
+    (pytest.fail if os.environ.get("S3SRV_REQUIRE_MOUNTS") else pytest.skip)(reason)
+
+
 class Volume:
     def __init__(self, folder):
         self.image = folder / "image"
@@ -42,6 +47,8 @@ class Volume:
 
     def cut_power(self):
         """Stop at once, writing out neither the page cache nor the file system's log."""
+        # On a bare mount point, this would stop the file system that the tests run on.
+        assert self.path.is_mount()
         _run("xfs_io", "-x", "-c", "shutdown", self.path)
 
     def free(self):
@@ -68,10 +75,10 @@ class Volume:
 def server_on_volume(folder, kind, size):
     """A server that is not yet started, with its data on a new volume and its log outside."""
     if os.geteuid():
-        pytest.skip("mounting an image needs root")
+        _unavailable("mounting an image needs root")
     for tool in (_MKFS[kind][0], "mount", "xfs_io"):
         if not shutil.which(tool):
-            pytest.skip(f"{tool} is not installed")
+            _unavailable(f"{tool} is not installed")
     volume, server = Volume(folder), Server(folder)
     server.data = volume.path / "data"
     volume.path.mkdir()
@@ -82,7 +89,7 @@ def server_on_volume(folder, kind, size):
         try:
             volume.mount()
         except OSError as error:
-            pytest.skip(f"{kind} cannot be mounted here: {error}")
+            _unavailable(f"{kind} cannot be mounted here: {error}")
         yield server, volume
     finally:
         server.kill()
