@@ -1,7 +1,5 @@
 """The Sanic app of the admin port."""
 
-import math
-
 from sanic import Config, Sanic
 
 from s3srv.api import console_routes, health, native
@@ -18,7 +16,6 @@ def build_app(state: ServerState) -> App:
         MOTD=False,
         REQUEST_MAX_HEADER_SIZE=16 * 1024,
         REQUEST_MAX_SIZE=4 * 1024 * 1024,  # routes that stream their bodies are exempt
-        RESPONSE_TIMEOUT=math.inf,  # a scan may be silent for long; exchange.py times out stalls
         TOUCHUP=False,  # it recompiles parts of Sanic at every start
     )
     app = Sanic("s3srv", config=config, ctx=state, configure_logging=False)

@@ -11,10 +11,11 @@ from contextlib import asynccontextmanager, suppress
 from typing import cast
 from urllib.parse import parse_qsl
 
-from sanic import HTTPResponse, Request
+from sanic import HTTPResponse
 from sanic.exceptions import BadRequest, RequestCancelled
 from sanic.http import Http
 
+from s3srv.api.state import AdminRequest
 from s3srv.auth.head import Head
 from s3srv.auth.wire import HEADER_NAME
 from s3srv.errors import S3Error
@@ -32,7 +33,7 @@ _running: set[asyncio.Task[None]] = set()
 class Exchange:
     """Header values are wire text in both directions: see auth/wire.py."""
 
-    def __init__(self, request: Request, stall_seconds: float) -> None:
+    def __init__(self, request: AdminRequest, stall_seconds: float) -> None:
         self._request = request
         self._http = cast(Http, request.stream)
         self._transport = cast(asyncio.Transport, request.transport)
@@ -44,7 +45,7 @@ class Exchange:
         self.peer = request.ip.removeprefix("::ffff:")
         tls = self._transport.get_extra_info("ssl_object")
         self.tls_version: str | None = tls.version() if tls else None
-        chunked = self._http.request_body == "chunked"
+        chunked = cast(object, self._http.request_body) == "chunked"
         self.content_length: int | None = None if chunked else self._http.request_bytes
         self.bytes_in = self.bytes_out = 0
 
@@ -133,9 +134,9 @@ class Exchange:
         self._request.responded = True
 
     async def write(self, data: bytes | memoryview, *, last: bool = False) -> None:
-        """Send part of the body, waiting for a slow client."""
+        """Send part of the body, waiting for a slow client. The connection cuts a stalled one."""
         assert self._response is not None
-        async with self.while_connected(self._stall_seconds):
+        async with self.while_connected():
             await self._response.send(cast(bytes, data), end_stream=last)
         if self.method != "HEAD":
             self.bytes_out += len(data)

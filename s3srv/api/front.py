@@ -3,9 +3,7 @@
 import logging
 import secrets
 from contextlib import aclosing
-from time import perf_counter
-
-import sanic
+from time import perf_counter, time
 
 from s3srv.api.authentication import TICKET, authenticate, refuse_other_sites
 from s3srv.api.exchange import Exchange
@@ -13,9 +11,10 @@ from s3srv.api.reply import Reply, error_reply
 from s3srv.api.request import Request
 from s3srv.api.route import Route, key_of
 from s3srv.api.routes import find_route
-from s3srv.api.state import ServerState
+from s3srv.api.state import AdminRequest
 from s3srv.api.status import NATIVE
 from s3srv.errors import S3Error
+from s3srv.http.dates import http_date
 from s3srv.metrics import RequestRecord
 
 # On every reply. Whatever users have stored, a browser runs none of it, and gives a page made of
@@ -34,8 +33,8 @@ _CLIENT_LEFT = 499
 log = logging.getLogger(__name__)
 
 
-async def serve(received: sanic.Request) -> None:
-    state: ServerState = received.app.ctx
+async def serve(received: AdminRequest) -> None:
+    state = received.app.ctx
     exchange = Exchange(received, state.stall_seconds)
     request = Request(state, exchange, secrets.token_hex(8).upper())
     await exchange.run(_handle(request, received.headers.get("traceparent")))
@@ -66,7 +65,8 @@ async def _respond(request: Request) -> int:
         reply = error_reply(_report(request, failure))
         first = reply.body
     exchange = request.exchange
-    exchange.start(reply.status, reply.headers | _SAFETY_HEADERS | {"X-Request-Id": request.id})
+    common = _SAFETY_HEADERS | {"Date": http_date(int(time())), "X-Request-Id": request.id}
+    exchange.start(reply.status, reply.headers | common)
     if reply.pieces is not None:
         async with aclosing(reply.pieces) as pieces:
             await exchange.write(first)

@@ -6,7 +6,7 @@ from msgspec import json
 from sanic import HTTPResponse, Request, raw
 from sanic.exceptions import MethodNotAllowed, NotFound, SanicException
 
-from s3srv.api.state import App
+from s3srv.api.state import AdminRequest, App
 
 _JSON = "application/json"
 _METHODS = ("GET", "HEAD", "PUT", "POST", "PATCH", "DELETE", "OPTIONS")
@@ -21,7 +21,7 @@ def add_routes(app: App) -> None:
     app.error_handler.add(Exception, _refuse)
 
 
-async def _answer(request: Request, **_: str) -> None:
+async def _answer(request: AdminRequest, **_: str) -> None:
     from s3srv.api import front
 
     await front.serve(request)

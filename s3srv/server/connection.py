@@ -18,6 +18,7 @@ from typing import Any, cast
 
 from sanic.server.protocols.base_protocol import SanicProtocol
 
+from s3srv import cohort
 from s3srv.server.port_state import PortState
 
 # The loop delivers pieces of up to 250 KiB. A few are read ahead, so that receiving overlaps
@@ -26,6 +27,21 @@ _READ_AHEAD_PIECES = 4
 _CROWD = 64
 _LARGE_PIECE = 32 * 1024
 _TLS_CLOSE_POLL_SECONDS = 0.05
+
+
+def unsent_bytes(transport: asyncio.Transport) -> int:
+    """Bytes that the client has yet to take.
+
+    The kernel's queue counts too: it holds megabytes, so a slow reader can go for minutes
+    without making room for a single write of ours.
+    """
+    in_kernel = 0
+    sock = transport.get_extra_info("socket")
+    if sock is not None:
+        with suppress(OSError, ValueError):  # closed meanwhile, or not Linux
+            count = fcntl.ioctl(sock.fileno(), termios.TIOCOUTQ, bytes(4))
+            in_kernel = int.from_bytes(count, sys.byteorder)
+    return transport.get_write_buffer_size() + in_kernel
 
 
 class Connection(SanicProtocol):
@@ -121,18 +137,7 @@ class Connection(SanicProtocol):
         self.transport.abort()
 
     def _unsent(self) -> int:
-        """Bytes that the client has yet to take.
-
-        The kernel's queue counts too: it holds megabytes, so a slow reader can go for minutes
-        without making room for a single write of ours.
-        """
-        in_kernel = 0
-        sock = self.transport.get_extra_info("socket")
-        if sock is not None:
-            with suppress(OSError, ValueError):  # closed meanwhile, or not Linux
-                count = fcntl.ioctl(sock.fileno(), termios.TIOCOUTQ, bytes(4))
-                in_kernel = int.from_bytes(count, sys.byteorder)
-        return self.transport.get_write_buffer_size() + in_kernel
+        return unsent_bytes(self.transport)
 
     # Life cycle
 
@@ -202,6 +207,8 @@ class Connection(SanicProtocol):
         ):
             self._reading_paused = True
             self.transport.pause_reading()
+        if self.between_requests:
+            cohort.arrive(self.loop)
         self._wake()
 
     def eof_received(self) -> bool:

@@ -14,10 +14,11 @@ from s3srv.api.state import ServerState
 from s3srv.errors import OperatorError
 from s3srv.s3.exchange import Exchange
 from s3srv.server import banner, discovery, reset, sockets, successor, systemd
+from s3srv.server.admin_connection import AdminConnection
 from s3srv.server.backend import Backend
 from s3srv.server.connection import Connection
 from s3srv.server.conversation import converse
-from s3srv.server.port import AdminConnection, Port
+from s3srv.server.port import Port
 from s3srv.server.port_state import Limits, PortState
 from s3srv.server.settings import Settings
 
@@ -50,7 +51,7 @@ class Server:
         self._port_state = PortState(_limits(settings), backend.metrics, _not_open)
         connection = partial(Connection, self._port_state, converse)
         self._s3 = Port(app, s3, tls, connection, settings.head_timeout_seconds)
-        admin_connection = partial(AdminConnection, self._port_state.limits.max_connections)
+        admin_connection = partial(AdminConnection, self._port_state)
         self._admin = Port(app, admin, tls, admin_connection, settings.head_timeout_seconds)
         self.ports = {"s3": self._s3, "admin": self._admin}
         self._signalled = asyncio.Event()
@@ -90,7 +91,7 @@ class Server:
         while True:
             await asyncio.sleep(self._port_state.tick_seconds)
             self._port_state.tick()
-            for connection in list(self._s3.connections):
+            for connection in (*self._s3.connections, *self._admin.connections):
                 connection.sweep()
             if self._settings.parent_pid not in (None, os.getppid()):
                 self._want_stop()

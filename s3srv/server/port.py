@@ -11,11 +11,9 @@ import time
 from collections.abc import Callable
 from typing import Any, cast
 
-from sanic.http import Stage
-from sanic.server import HttpProtocol
-
 from s3srv.api.state import App
 from s3srv.server import sockets
+from s3srv.server.admin_connection import AdminConnection
 from s3srv.server.connection import Connection
 
 _POLL_SECONDS = 0.01
@@ -23,30 +21,6 @@ _POLL_SECONDS = 0.01
 # make one more, whose reply tells them that the connection is closing.
 _CLOSING_GRACE_SECONDS = 0.1
 _TLS_RESTART_GRACE_SECONDS = 1.0
-
-
-class AdminConnection(HttpProtocol):
-    """Sanic's own connection, with a limit on their number and what draining needs."""
-
-    __slots__ = ("_max_connections",)
-
-    def __init__(self, max_connections: int, **sanic_arguments: Any) -> None:
-        super().__init__(**sanic_arguments)
-        self._max_connections = max_connections
-
-    def connection_made(self, transport: Any) -> None:
-        super().connection_made(transport)  # type: ignore[no-untyped-call]
-        if len(self.connections) > self._max_connections:
-            transport.abort()
-
-    @property
-    def idle(self) -> bool:
-        waiting = self.http is not None and self.http.stage is Stage.IDLE and not self.recv_buffer
-        return waiting and self.transport is not None and not self.transport.get_write_buffer_size()
-
-    def retire(self) -> None:
-        if self.http is not None:
-            self.http.keep_alive = False
 
 
 AnyConnection = Connection | AdminConnection

@@ -1,4 +1,4 @@
-"""What all the connections of the S3 port share: limits, a coarse clock, and who answers."""
+"""What all connections share: limits, a coarse clock, and who answers on the S3 port."""
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
