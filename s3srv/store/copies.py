@@ -17,7 +17,7 @@ from s3srv.store.change import SERVER, Change
 from s3srv.store.download import Download
 from s3srv.store.objects import Objects
 from s3srv.store.preconditions import Preconditions
-from s3srv.store.writes import Stored, Write, add_version, attributes_of, check_write, stored_of
+from s3srv.store.writes import Stored, Write, add_version, check_write, stored_of
 
 _EVENT = "ObjectCreated:Copy"
 _ATTEMPTS = 100
@@ -124,13 +124,6 @@ def _move(change: Change, rename: Rename, source: Version | None, owner: str) ->
     change.delete(rename.source, owner)
     moved = replace(source, stamp=change.now, retention=None, legal_hold=None)
     return change.add(rename.target, moved, _EVENT)
-
-
-def restore_version(change: Change, key: str, version: Version) -> Version:
-    """Make an older version's bytes and attributes the latest again, as a new version."""
-    content.retain(change.txn, version)
-    attributes = replace(attributes_of(version), grants=version.grants)
-    return add_version(change, key, stored_of(version), Write(attributes), _EVENT)
 
 
 def _share(change: Change, source: Download, key: str, stored: Stored, write: Write) -> Version:

@@ -9,10 +9,9 @@ from s3srv.auth.acl import check_acl_allowed
 from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Origin, Version
 from s3srv.index.view import View
-from s3srv.store import versions
+from s3srv.store import content, versions
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.change import Change
-from s3srv.store.copies import restore_version
 from s3srv.store.search import Search
 from s3srv.store.store import Store
 
@@ -79,8 +78,16 @@ class Restoration(Struct, frozen=True):
             if step.old is None:
                 change.delete(step.key, self.owner)
             else:
-                restore_version(change, step.key, _with_lawful_acl(change.bucket, step.old))
+                _bring_back(change, step.key, step.old)
         return steps
+
+
+def _bring_back(change: Change, key: str, old: Version) -> None:
+    """The new version ends when the old one does, unless the bucket locks it. No lock is copied."""
+    content.retain(change.txn, old)
+    expires = 0 if change.bucket.default_retention else old.expires
+    new = replace(old, stamp=change.now, expires=expires, retention=None, legal_hold=None)
+    change.add(key, _with_lawful_acl(change.bucket, new), "ObjectCreated:Copy")
 
 
 def _require_versioning(bucket: Bucket) -> None:

@@ -44,13 +44,6 @@ def check_write(key: str, expires_in: int | None = None) -> None:
         raise invalid_argument("x-s3srv-expires-in", str(expires_in), message)
 
 
-def attributes_of(version: Version) -> Attributes:
-    """What a copy inherits: neither the ACL nor the locks."""
-    return Attributes(
-        version.owner, version.headers, version.metadata, version.tags, None, version.storage_class
-    )
-
-
 def stored_of(version: Version) -> Stored:
     return Stored(
         version.size,
