@@ -46,11 +46,10 @@ def refuse_other_sites(headers: Mapping[str, str]) -> None:
     if "sec-fetch-site" in headers:
         own = headers["sec-fetch-site"] in ("same-origin", "none")
     else:
-        own = "origin" not in headers or headers["origin"].partition("://")[2] == headers.get(
-            "host"
-        )
+        origin = headers.get("origin")
+        own = origin is None or origin.partition("://")[2] == headers.get("host")
     if not own:
-        raise S3Error("AccessDenied", "Other sites' pages cannot make changes through this port.")
+        raise S3Error("AccessForbidden", "Other sites' pages cannot make changes through this port.")
 
 
 def make_ticket(request: Request, bucket: str, key: str, query: Mapping[str, str], end: int) -> str:

@@ -46,6 +46,8 @@ def document() -> bytes:
     paths: dict[str, Json] = {}
     for route in ROUTES:
         paths.setdefault(route.path, {})[route.method.lower()] = _operation(route)
+        if route.replies.get(200) is bytes:
+            paths[route.path]["head"] = _head_of(_operation(route))
     kinds = [Error, *(kind for route in ROUTES for kind in (route.body, *route.replies.values()))]
     models = [kind for kind in kinds if kind not in (None, bytes)]
     _, schemas = msgspec.json.schema_components(models, ref_template=_REFERENCE)
@@ -81,6 +83,16 @@ def _operation(route: Route) -> Json:
     if route.body is not None:
         operation["requestBody"] = _content(route.body)
     return operation
+
+
+def _head_of(download: Json) -> Json:
+    """Every GET answers HEAD, but only a download's is worth a method in a generated client."""
+    responses = download["responses"].items()
+    return download | {
+        "operationId": download["operationId"].replace("Get", "Head"),
+        "summary": "The headers of a download",
+        "responses": {status: {"description": one["description"]} for status, one in responses},
+    }
 
 
 def _parameters(route: Route) -> list[Json]:

@@ -16,7 +16,7 @@ from s3srv.http.tags import parse_tag_header
 from s3srv.index.records import Attributes, Version
 from s3srv.store.encryption import EncryptionRequest
 from s3srv.store.objects import Deletion
-from s3srv.store.preconditions import Preconditions
+from s3srv.store.preconditions import ANY, Preconditions
 from s3srv.store.writes import Write
 
 PUBLIC_READ = "public-read"
@@ -54,6 +54,7 @@ async def put_object(request: Request) -> Reply:
     authorise_write(request, target, write)
     if write.attributes.grants is not None:
         check_acl_allowed(target.bucket, write.attributes.grants, write.attributes.owner)
+    await authorise_guess(request, target, write.preconditions)
     body = request.body()
     body.md5 = _read_md5(sent)
     version = await request.store.objects.put(target.bucket, request.key, body, write)
@@ -63,6 +64,7 @@ async def put_object(request: Request) -> Reply:
 async def delete_object(request: Request) -> Reply:
     target, preconditions = request.target, write_preconditions(request.head.headers)
     request.authorise(request.action, target, conditions=conditions_of(preconditions))
+    await authorise_guess(request, target, preconditions)
     deletion = Deletion(request.key, target.version_id, preconditions)
     owner = request.writer(target.bucket)
     version = await request.store.objects.delete(target.bucket, deletion, owner, request.origin)
@@ -82,6 +84,19 @@ def authorise_write(
             write.encryption.kms_key_id or ()
         )
     request.authorise("s3:PutObject", target, conditions=conditions, tags=write.attributes.tags)
+
+
+async def authorise_guess(
+    request: Request, target: Target, preconditions: Preconditions | None
+) -> None:
+    """A condition on an ETag tests a guess at the content, so it takes the right to read."""
+    if preconditions is None:
+        return
+    if {*(preconditions.if_match or ()), *(preconditions.if_none_match or ())} <= {ANY}:
+        return
+    version = await request.store.objects.find(target.bucket, target.key or "", target.version_id)
+    if version and not version.delete_marker:
+        request.authorise("s3:GetObject", target, version)
 
 
 def authorise_reuse(

@@ -112,10 +112,16 @@ class Request:
         given = {name: query[name] for name in kind.__struct_fields__ if name in query}
         if "at" in given:  # the "+" of a time zone arrives as a space unless it was encoded
             given["at"] = given["at"][:11] + given["at"][11:].replace(" ", "+")
+        if given.get("limit") == "":
+            del given["limit"]
         try:
             return msgspec.convert(given, kind, strict=False)
         except msgspec.ValidationError as error:
-            raise S3Error("InvalidArgument", f"The query is not valid: {error}") from None
+            cause, _, place = str(error).rpartition(" - at `$.")
+            name = place.removesuffix("`")
+            if name == "at":
+                cause = "Expected a time with its zone, such as 2026-03-31T14:00:00Z"
+            raise S3Error("InvalidArgument", f"{name}={query[name]!r}: {cause}.") from None
 
     def body(self) -> Body:
         return Body(self.exchange.read, self.exchange.content_length)
@@ -127,7 +133,9 @@ class Request:
             text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
             return msgspec.json.decode(text.strip() or "{}", type=kind)
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            raise S3Error("InvalidArgument", f"The body is not valid: {error}") from None
+            fields = ", ".join(kind.__struct_fields__)
+            message = f"The body is not valid: {error}. This takes a JSON object of {fields}."
+            raise S3Error("InvalidArgument", message) from None
 
     def context(
         self, conditions: Conditions | None = None, tags: Mapping[str, str] | None = None
