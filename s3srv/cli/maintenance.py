@@ -24,8 +24,8 @@ def fsck(
 ) -> None:
     """Check every byte of a running or stopped store, or of a backup.
 
-    Without --repair it changes nothing. Exit status: 0 clean, 1 damage found or left, 2 could not
-    run, 3 all repaired.
+    Without --repair it changes nothing. Exit status: 0 clean, 1 damaged, 2 could not run, 3 all
+    repaired and nothing lost.
     """
     from s3srv.disk.files import Files
     from s3srv.maintenance.fsck import check
@@ -39,10 +39,12 @@ def fsck(
         _print_damage(report.findings, report.damaged_objects, report.notes)
         if report.salvage:
             print(f"What was set aside is in {legible(report.salvage)}")
-        if any(one.kind != "piece" and not one.repaired for one in report.findings):
+        if not repair and any(one.kind != "piece" for one in report.findings):
             print("To mend the store, stop its server and run `s3srv fsck --repair`.")
         if report.damaged_objects:
             print("Damaged objects stay in place until they are written again or deleted.")
+        if repair and any(one.kind == "loss" for one in report.findings):
+            print("The store opens again, without the changes that are lost.")
         checked = f"{count(report.versions, 'version')}, {format_size(report.bytes)}"
         print(f"{legible(str(data))}: {report.status} ({checked})")
     raise typer.Exit(_STATUSES[report.status])

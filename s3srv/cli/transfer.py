@@ -23,7 +23,7 @@ from s3srv.cli.output import AsJson, count, legible, print_json
 from s3srv.cli.units import format_size
 from s3srv.disk.directory import RootKeys
 from s3srv.errors import OperatorError
-from s3srv.maintenance.source import existing_store
+from s3srv.maintenance.source import own_store
 from s3srv.server.discovery import find_server
 from s3srv.server.settings import DEFAULT_DATA
 from s3srv.transfer.exporting import Exporter
@@ -32,8 +32,10 @@ from s3srv.transfer.importing import Importer
 from s3srv.transfer.remote import Remote
 from s3srv.transfer.run import MTIME, NANOS, Item, Report, Run, parse_mtime
 
-FolderPath = Annotated[Path, typer.Argument(metavar="FOLDER")]
-BucketPath = Annotated[str, typer.Argument(metavar="BUCKET[/PREFIX]")]
+FolderPath = Annotated[Path, typer.Argument(metavar="FOLDER", help="A folder on this machine.")]
+BucketPath = Annotated[
+    str, typer.Argument(metavar="BUCKET[/PREFIX]", help="A bucket, or a folder in it.")
+]
 Jobs = Annotated[int, typer.Option(min=1, max=256, metavar="N", help="Files to copy at once.")]
 
 _JOBS = 8
@@ -57,6 +59,7 @@ def import_folder(
         bucket, prefix = _bucket_and_folder(path)
         if not folder.is_dir():
             raise OperatorError(f"{folder} is not a folder")
+        _refuse_inside(data, folder)
         with _serving(data, address) as client, closing(_remote(client, data, bucket)) as remote:
             _ensure_bucket(client, bucket)
             progress.begin("Importing")
@@ -80,8 +83,9 @@ def export_bucket(
     """
     with long_work() as progress:
         bucket, prefix = _bucket_and_folder(path)
-        if folder.resolve().is_relative_to(data.resolve()):
-            raise OperatorError(f"{folder} is inside the data directory; choose a place outside")
+        if folder.exists() and not folder.is_dir():
+            raise OperatorError(f"{folder} is not a folder")
+        _refuse_inside(data, folder)
         with _serving(data, address) as client, closing(_remote(client, data, bucket)) as remote:
             first = client.call("GET", path_of(bucket), models.Listing, prefix=prefix, limit="1")
             if prefix and not first.objects:
@@ -90,6 +94,11 @@ def export_bucket(
             with closing(Folder(folder, data)) as target, Run(jobs, progress) as run:
                 Exporter(target, prefix, remote, run).copy(_stored(client, bucket, prefix))
     _finish(run.report, as_json)
+
+
+def _refuse_inside(data: Path, folder: Path) -> None:
+    if folder.resolve().is_relative_to(data.resolve()):
+        raise OperatorError(f"{folder} is inside the data directory; choose a place outside")
 
 
 def _bucket_and_folder(path: str) -> tuple[str, str]:
@@ -132,8 +141,9 @@ def _serving(data: Path, address: str | None) -> Iterator[Client]:
     if address is not None or _pid_on(data):
         yield Client(data, address)
         return
-    existing_store(data)
-    command = [sys.executable, "-m", "s3srv", "serve", "--data", str(data)]
+    own_store(data)
+    # -P: a Python file in the folder that is being imported must not shadow a module.
+    command = [sys.executable, "-P", "-m", "s3srv", "serve", "--data", str(data)]
     command += ["--address", _ANY_PORT, "--admin-address", _ANY_PORT]
     command += ["--parent-pid", str(os.getpid())]
     with (

@@ -13,14 +13,7 @@ from pathlib import Path
 
 import msgspec
 
-from s3srv.disk.directory import (
-    FORMAT_FILE,
-    ROOT_KEY_FILE,
-    Layout,
-    read_master_key,
-    read_root_keys,
-    take_in_backup,
-)
+from s3srv.disk.directory import FORMAT_FILE, ROOT_KEY_FILE, Layout, take_in_backup
 from s3srv.disk.files import Files
 from s3srv.disk.frames import START
 from s3srv.errors import OperatorError
@@ -31,6 +24,7 @@ from s3srv.maintenance import backup_target
 from s3srv.maintenance.backup_journal import JournalCopy, copy_spans, has_diverged
 from s3srv.maintenance.backup_target import BackupRecord
 from s3srv.maintenance.findings import DamagedObject, Finding, Progress
+from s3srv.maintenance.key_files import has_master_key, lacks_master_key, root_keys_fault
 from s3srv.maintenance.locks import exclusively, holding
 from s3srv.maintenance.medium import Medium
 from s3srv.maintenance.pieces import (
@@ -44,7 +38,6 @@ from s3srv.maintenance.pieces import (
 from s3srv.maintenance.scratch import Scratch
 from s3srv.maintenance.source import Source, settled_store
 from s3srv.maintenance.victims import damaged_objects
-from s3srv.store.keyring import fingerprint
 
 
 class Options(msgspec.Struct, frozen=True):
@@ -239,18 +232,15 @@ class _Backup:
     def _copy_keys(self, view: View) -> None:
         """A key file that no longer works never replaces one that does."""
         layout, notes = self._source.layout, self._report.notes
-        if (layout.path / ROOT_KEY_FILE).exists():
-            try:
-                read_root_keys(layout.path)
-                self._copy_file(ROOT_KEY_FILE)
-            except OperatorError as error:
-                notes.append(f"root's keys were not copied: {error}")
+        if fault := root_keys_fault(layout):
+            notes.append(f"root's keys were not copied: {fault}")
+        elif (layout.path / ROOT_KEY_FILE).exists():
+            self._copy_file(ROOT_KEY_FILE)
         else:
             notes.append("root's keys come from the environment, and are not in the backup")
-        in_use = view.get(keys.MASTER_KEY)
-        if _opens(layout.master_key, in_use):
+        if has_master_key(layout, view):
             self._copy_file(layout.master_key.name)
-        elif in_use and not _opens(self._target.master_key, in_use):
+        elif lacks_master_key(self._target, view):
             notes.append("the master key is not in the backup; encrypted objects need it too")
 
     def _copy_file(self, name: str) -> None:
@@ -283,11 +273,3 @@ class _Backup:
                     self._files.remove(path)
                     if file.group:
                         self._files.remove_directory(path.parent)
-
-
-def _opens(key_file: Path, in_use: bytes | None) -> bool:
-    try:
-        key = read_master_key(key_file)
-    except OperatorError:
-        return False
-    return key is not None and in_use in (None, fingerprint(key))

@@ -16,6 +16,10 @@ class Finding(Struct):
     message: str
     repaired: bool = False
 
+    @property
+    def can_be_mended(self) -> bool:
+        return self.kind not in ("loss", "piece")
+
     def __str__(self) -> str:
         return f"{self.file}: {self.message}" if self.file else self.message
 
@@ -35,7 +39,7 @@ class DamagedObject(Struct, frozen=True):
 
 
 class Progress:
-    """Shows nothing. The commands have one that draws a bar."""
+    """Shows nothing. The commands have their own."""
 
     def begin(self, title: str, total_bytes: int | None = None) -> None:
         pass

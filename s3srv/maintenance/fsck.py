@@ -17,7 +17,9 @@ from s3srv.disk.frames import START, Position
 from s3srv.index import keys
 from s3srv.index.leveldb import APPLIED, IndexDamaged
 from s3srv.maintenance.audit import Audit
+from s3srv.maintenance.backup_target import read_record
 from s3srv.maintenance.findings import DamagedObject, Finding, Progress
+from s3srv.maintenance.key_files import lacks_master_key, root_keys_fault
 from s3srv.maintenance.locks import holding
 from s3srv.maintenance.pieces import PieceChecker, PieceDamaged, all_pieces, blob_files
 from s3srv.maintenance.scratch import Scratch, copy_index, joined
@@ -65,7 +67,10 @@ class Check:
         self._progress = progress
         # The index first, so that it cannot be ahead of the end that is found in the journal.
         index, applied = self._read_index()
-        self.source = Source(layout, applied)
+        # A backup has no index, so its record is what tells a lost end from a torn one.
+        backup = read_record(layout)
+        copied = backup.end if backup and backup.end else START
+        self.source = Source(layout, max(applied, copied))
         self.sound_checkpoints = self._check_checkpoints()
         self.walk = self._check_journal()
         self.rows = self._rebuild(index, applied)
@@ -75,6 +80,7 @@ class Check:
         report.findings += audit.findings
         report.versions, report.pieces, report.bytes = audit.versions, audit.pieces, audit.bytes
         self._check_pieces()
+        self._check_keys()
         report.status = "damaged" if report.findings else "clean"
 
     def _scratch(self, name: str) -> Scratch:
@@ -167,6 +173,14 @@ class Check:
             count = 1 + sum(1 for _ in wrong)
             message = f"rows that differ from the journal's: {count:,}, the first being {first!r}"
             self.report.findings.append(Finding("index", self.layout.index.name, message))
+
+    def _check_keys(self) -> None:
+        if fault := root_keys_fault(self.layout):
+            self.report.notes.append(fault)
+        if lacks_master_key(self.layout, self.rows.view()):
+            self.report.notes.append(
+                "encrypted objects need a master key that is not here"
+            )
 
     def _check_pieces(self) -> None:
         self._progress.begin("Checking objects", self.report.bytes)

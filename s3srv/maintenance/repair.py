@@ -12,12 +12,11 @@ from itertools import islice
 from pathlib import Path
 
 from s3srv.disk import checkpoints
-from s3srv.disk.directory import FORMAT_FILE, Directory
+from s3srv.disk.directory import Directory
 from s3srv.disk.disk import Disk, DiskOptions
 from s3srv.disk.files import Files
 from s3srv.disk.frames import Position
 from s3srv.disk.window import Transaction
-from s3srv.errors import OperatorError
 from s3srv.index import keys
 from s3srv.index.records import Piece, encode
 from s3srv.maintenance.findings import Progress
@@ -25,7 +24,7 @@ from s3srv.maintenance.fsck import Check, Report, checked
 from s3srv.maintenance.locks import exclusively
 from s3srv.maintenance.medium import Medium
 from s3srv.maintenance.pieces import PieceChecker, PieceDamaged, all_pieces, blob_files, find_blob
-from s3srv.maintenance.source import existing_store
+from s3srv.maintenance.source import own_store
 from s3srv.maintenance.walk import heal
 
 _ROWS_IN_A_BLOCK = 1000
@@ -61,9 +60,7 @@ class _Salvage:
 
 
 def repair_store(data: Path, progress: Progress, files: Files) -> Report:
-    existing_store(data)
-    if (data / FORMAT_FILE).stat().st_uid != os.geteuid():
-        raise OperatorError(f"run the repair as the owner of {data}, who must own its new files")
+    own_store(data)
     salvage = _Salvage(data, files)
     tenants: Tenants | None = None
     with (
@@ -82,7 +79,7 @@ def repair_store(data: Path, progress: Progress, files: Files) -> Report:
     if tenants is not None:
         asyncio.run(_reopen(data, files, tenants, salvage))
     for finding in report.findings:
-        finding.repaired = finding.kind != "piece"
+        finding.repaired = finding.can_be_mended
     if report.findings and all(finding.repaired for finding in report.findings):
         report.status = "repaired"
     if salvage.path.exists():

@@ -3,6 +3,7 @@
 A server may be running, if the caller holds the HOLD file: then only the last segment changes.
 """
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -24,6 +25,14 @@ def existing_store(path: Path) -> Layout:
         raise OperatorError(f"{path} is not an s3srv data directory; name one with --data")
     read_format(path)
     return Layout(path)
+
+
+def own_store(path: Path) -> Layout:
+    """Like `existing_store`, for those who will add files that its server must be able to read."""
+    layout = existing_store(path)
+    if (path / FORMAT_FILE).stat().st_uid != os.geteuid():
+        raise OperatorError(f"run this as the owner of {path}, who must own its new files")
+    return layout
 
 
 def settled_store(path: Path) -> Layout:

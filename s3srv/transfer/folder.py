@@ -38,6 +38,7 @@ class Folder:
         self._fd = os.open(path, _DIRECTORY)
         self._forbidden = forbidden.stat() if forbidden.exists() else None
         self._lock = threading.Lock()
+        # The names in the folders that were last looked into, the latest last.
         self._listings: dict[tuple[int, int], set[bytes]] = {}
 
     def make(self, names: list[bytes]) -> None:
@@ -60,6 +61,8 @@ class Folder:
                     yield file
                     file.flush()
                     os.utime(fd, ns=(mtime_ns, mtime_ns))
+                    # A power cut must not leave the right size and time on the wrong bytes.
+                    os.fsync(fd)
                     with self._lock:
                         if old := self._file(parent, names[-1]):
                             os.fchmod(fd, old.st_mode & 0o777)
@@ -117,11 +120,13 @@ class Folder:
     def _is_listed(self, parent: int, name: bytes) -> bool:
         """Some file systems find a name under another case, or another form of its accents."""
         identity = _identity(parent)
-        if name not in self._listings.get(identity, ()):
-            if len(self._listings) >= _LISTINGS_KEPT:
-                self._listings.clear()
-            self._listings[identity] = set(map(os.fsencode, os.listdir(parent)))
-        return name in self._listings[identity]
+        listing = self._listings.pop(identity, set())
+        if name not in listing:
+            listing = set(map(os.fsencode, os.listdir(parent)))
+        self._listings[identity] = listing
+        if len(self._listings) > _LISTINGS_KEPT:
+            del self._listings[next(iter(self._listings))]
+        return name in listing
 
 
 def _identity(fd: int) -> tuple[int, int]:

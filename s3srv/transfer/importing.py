@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 from s3srv.errors import OperatorError
@@ -37,8 +38,7 @@ class Importer:
 
     def copy(self, stored: Iterator[Item], run: Run) -> None:
         """`stored` gives the objects under the prefix, in order."""
-        files = self._walk(self._folder.resolve(), self._prefix, run)
-        for _, file, held in joined(_by_key(files), _by_key(stored)):
+        for _, file, held in joined(_by_key(self._walk(run)), _by_key(stored)):
             if file is None:
                 continue
             if held == file or (held and file.key.endswith("/")):
@@ -46,33 +46,36 @@ class Importer:
             else:
                 run.start(file, partial(self._upload, run))
 
-    def _walk(self, folder: Path, prefix: str, run: Run) -> Iterator[Item]:
-        """In the order of the keys."""
-        with run.attempt(prefix):
-            if folder.is_relative_to(self._data):
-                raise CannotCopy("it is the server's own data directory")
-            with os.scandir(folder) as entries:
-                named = {
-                    os.fsencode(e.name) + b"/" * e.is_dir(follow_symlinks=False): e for e in entries
-                }
-            if not named and prefix != self._prefix:
-                yield Item(prefix, 0, folder.stat().st_mtime_ns)
-            for name in sorted(named):
-                yield from self._visit(named[name], prefix, name, run)
+    def _walk(self, run: Run) -> Iterator[Item]:
+        """In the order of the keys. Folders can lie deeper than Python's stack goes."""
+        waiting = self._entries(self._folder.resolve(), self._prefix.encode())
+        while waiting:
+            name, entry = waiting.pop()
+            key = name.decode(errors="backslashreplace")
+            with run.attempt(key):
+                if key.encode() != name:
+                    raise CannotCopy("its name is not UTF-8")
+                if entry.is_symlink():
+                    raise CannotCopy("it is a symbolic link")
+                if not (entry.is_dir() or entry.is_file()):
+                    raise CannotCopy("it is not a regular file")
+                if entry.is_file():
+                    yield Item(key, entry.stat().st_size, entry.stat().st_mtime_ns)
+                elif inside := self._entries(Path(entry), name):
+                    waiting += inside
+                else:
+                    yield Item(key, 0, entry.stat().st_mtime_ns)
 
-    def _visit(self, entry: os.DirEntry[str], prefix: str, name: bytes, run: Run) -> Iterator[Item]:
-        key = prefix + name.decode(errors="backslashreplace")
-        with run.attempt(key):
-            if key.encode() != prefix.encode() + name:
-                raise CannotCopy("its name is not UTF-8")
-            if entry.is_symlink():
-                raise CannotCopy("it is a symbolic link")
-            if entry.is_dir():
-                yield from self._walk(Path(entry), key, run)
-            elif entry.is_file():
-                yield Item(key, entry.stat().st_size, entry.stat().st_mtime_ns)
-            else:
-                raise CannotCopy("it is not a regular file")
+    def _entries(self, folder: Path, prefix: bytes) -> list[tuple[bytes, os.DirEntry[str]]]:
+        """With their keys, the first last."""
+        if folder.is_relative_to(self._data):
+            raise CannotCopy("it is the server's own data directory")
+        with os.scandir(folder) as entries:
+            named = [
+                (prefix + os.fsencode(one.name) + b"/" * one.is_dir(follow_symlinks=False), one)
+                for one in entries
+            ]
+        return sorted(named, key=itemgetter(0), reverse=True)
 
     def _upload(self, run: Run, item: Item) -> None:
         headers = {f"x-amz-meta-{MTIME}": format_mtime(item.mtime_ns)}

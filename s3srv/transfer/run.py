@@ -1,5 +1,6 @@
 """What an import and an export share: the threads that move files, and the tally."""
 
+import errno
 import re
 import threading
 from collections.abc import Callable, Iterator
@@ -9,12 +10,15 @@ from typing import Self
 
 from msgspec import Struct
 
+from s3srv.errors import OperatorError
 from s3srv.maintenance.findings import Progress
 
 NANOS = 1_000_000_000
 # Seconds since the epoch, in user metadata, as rclone keeps a file's time.
 MTIME = "mtime"
 CHUNK = 1024 * 1024
+# Every other file would meet these too.
+_FATAL = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
 _SECONDS = re.compile(r"(-?)([0-9]{1,10})(?:\.([0-9]+))?")
 
 
@@ -78,16 +82,16 @@ class Run:
             raise CannotCopy("the run has ended")
         self._progress.advance(count)
 
-    def leave_out(self, key: str, reason: str) -> None:
-        self.report.left_out.append(LeftOut(key, reason))
-
     @contextmanager
     def attempt(self, key: str) -> Iterator[None]:
         """What goes wrong with one file or key is reported, and ends only this block."""
         try:
             yield
         except (CannotCopy, OSError) as error:
-            self.leave_out(key, getattr(error, "strerror", None) or str(error))
+            reason = getattr(error, "strerror", None) or str(error)
+            if getattr(error, "errno", None) in _FATAL:
+                raise OperatorError(f"cannot write {key!r}: {reason}") from None
+            self.report.left_out.append(LeftOut(key, reason))
 
     def __enter__(self) -> Self:
         return self

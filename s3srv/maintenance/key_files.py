@@ -1,0 +1,30 @@
+"""Whether a data directory's key files work. Either may rightly be kept elsewhere."""
+
+from s3srv.disk.directory import ROOT_KEY_FILE, Layout, read_master_key, read_root_keys
+from s3srv.errors import OperatorError
+from s3srv.index import keys
+from s3srv.index.view import View
+from s3srv.store.keyring import fingerprint
+
+
+def root_keys_fault(layout: Layout) -> str | None:
+    """What is wrong with root.key, if there is one."""
+    if (layout.path / ROOT_KEY_FILE).exists():
+        try:
+            read_root_keys(layout.path)
+        except OperatorError as error:
+            return str(error)
+    return None
+
+
+def has_master_key(layout: Layout, view: View) -> bool:
+    """Whether master.key is there, and opens whatever the rows hold that needs it."""
+    try:
+        key = read_master_key(layout.master_key)
+    except OperatorError:
+        return False
+    return key is not None and view.get(keys.MASTER_KEY) in (None, fingerprint(key))
+
+
+def lacks_master_key(layout: Layout, view: View) -> bool:
+    return view.get(keys.MASTER_KEY) is not None and not has_master_key(layout, view)
