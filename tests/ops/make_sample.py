@@ -1,0 +1,194 @@
+"""Makes a small store with every kind of record, and notes what its server answers.
+
+    python -m tests.ops.make_sample tests/ops/samples/NAME
+
+Its keys are made up for it, and guard nothing.
+"""
+
+import json
+import shutil
+import sys
+import tempfile
+from contextlib import closing
+from datetime import UTC, datetime
+from pathlib import Path
+
+from conformance.server import ROOT_KEYS, Server
+from conformance.support import Upload, put_policy, set_versioning, statement
+from tests.config.receiver import Receiver
+from tests.ops.answers import CUSTOMER_KEY, USER_KEYS, answers_of
+from tests.ops.support import BLOB_SIZE, body_of, native
+from tests.store.harness import Harness
+
+_FAR_OFF = datetime(2999, 1, 1, tzinfo=UTC)
+_FIFTY_YEARS = str(50 * 365 * 86400)
+# A server makes these again. Git would keep neither their modes nor their holes.
+_LEFT_OUT = ("BALLAST", "HOLD", "LOCK", "LOG*", "*.log")
+
+
+def make_sample(folder):
+    """`folder` gets data/ and answers.json. There are two checkpoints, and journal after them."""
+    with tempfile.TemporaryDirectory() as scratch, Receiver() as receiver:
+        receiver.answer = lambda _: 503
+        server = Server(scratch, "--webhook", f"hook={receiver.url}")
+        server.data.mkdir()
+        root = {"access_key": ROOT_KEYS.access, "secret_key": ROOT_KEYS.secret}
+        (server.data / "root.key").write_text(json.dumps(root))
+        with server:
+            for fill in _users, _plain, _versions, _secrets, _locks, _configurations:
+                fill(server)
+            server.stop()
+        with closing(Harness(server.data)) as store:
+            store.reclaim()
+            store.run(store.store.disk.upkeep.checkpoint())
+        with server:
+            _after_the_checkpoints(server)
+            answers = answers_of(server)
+            server.stop()
+        with closing(Harness(server.data)) as store:
+            store.run(store.store.disk.kv.maintain_index(lambda index: index.flush()))
+        shutil.copytree(server.data, folder / "data", ignore=shutil.ignore_patterns(*_LEFT_OUT))
+    (folder / "answers.json").write_text(json.dumps(answers, indent=1, sort_keys=True) + "\n")
+
+
+def _put(s3, bucket, key, size=100, **parameters):
+    return s3.put_object(Bucket=bucket, Key=key, Body=body_of(key, size), **parameters)
+
+
+def _users(server):
+    keys = {"access_key": USER_KEYS.access, "secret_key": USER_KEYS.secret}
+    native(server, "POST", "_users", name="reader", email="reader@example.com", **keys)
+    theirs = server.endpoint.using(USER_KEYS).client()
+    theirs.create_bucket(Bucket="theirs")
+    _put(theirs, "theirs", "note")
+    native(server, "POST", "_buckets/theirs/key")
+    native(server, "PATCH", "_buckets/theirs", quota={"bytes": 10**9, "objects": 1000})
+
+
+def _plain(server):
+    s3, raw = server.client(), server.endpoint.raw()
+    s3.create_bucket(Bucket="plain", CreateBucketConfiguration={"LocationConstraint": "eu-west-1"})
+    _put(s3, "plain", "empty", 0)
+    _put(s3, "plain", "blob", BLOB_SIZE)
+    _put(s3, "plain", "odd/../한글 &+%", ChecksumAlgorithm="SHA256")
+    _put(
+        s3,
+        "plain",
+        "described",
+        ContentType="text/plain",
+        CacheControl="no-cache",
+        Metadata={"colour": "blue"},
+        Tagging="kind=sample",
+        ACL="public-read",
+        StorageClass="STANDARD_IA",
+    )
+    s3.copy_object(Bucket="plain", Key="copy", CopySource="plain/blob")
+    _put(s3, "plain", "appended")
+    _put(s3, "plain", "appended", WriteOffsetBytes=100)
+    finished = Upload(s3, "plain", "multipart", ChecksumAlgorithm="SHA1")
+    finished.send(body_of("multipart", 300)).complete()
+    described = {"Metadata": {"a": "b"}, "Tagging": "c=d", "ContentType": "text/csv"}
+    unfinished = Upload(
+        s3,
+        "plain",
+        "unfinished",
+        ChecksumAlgorithm="CRC32C",
+        ACL="public-read",
+        StorageClass="ONEZONE_IA",
+        ServerSideEncryption="AES256",
+        **described,
+    )
+    unfinished.send(body_of("unfinished", 300))
+    expiry = {"x-s3srv-expires-in": _FIFTY_YEARS}
+    assert raw.request("PUT", "/plain/expiring", expiry, b"one day").status == 200
+    assert raw.request("POST", "/plain/expiring?uploads", expiry).status == 200
+
+
+def _versions(server):
+    s3 = server.client()
+    s3.create_bucket(Bucket="versions")
+    _put(s3, "versions", "history", 10)
+    set_versioning(s3, "versions")
+    _put(s3, "versions", "history", 20)
+    _put(s3, "versions", "history", 30)
+    _put(s3, "versions", "deleted")
+    s3.delete_object(Bucket="versions", Key="deleted")
+
+
+def _secrets(server):
+    s3 = server.client()
+    s3.create_bucket(Bucket="secrets")
+    _put(s3, "secrets", "sse-s3", 70_000, ServerSideEncryption="AES256")
+    _put(s3, "secrets", "sse-c", **CUSTOMER_KEY)
+    rule = {
+        "ApplyServerSideEncryptionByDefault": {"SSEAlgorithm": "aws:kms", "KMSMasterKeyID": "pay"},
+        "BucketKeyEnabled": True,
+        "BlockedEncryptionTypes": {"EncryptionType": ["SSE-C"]},
+    }
+    s3.put_bucket_encryption(Bucket="secrets", ServerSideEncryptionConfiguration={"Rules": [rule]})
+    _put(s3, "secrets", "by-default")
+    _put(
+        s3,
+        "secrets",
+        "sse-kms",
+        ServerSideEncryption="aws:kms",
+        SSEKMSEncryptionContext="eyJhIjoiYiJ9",
+    )
+
+
+def _locks(server):
+    s3 = server.client()
+    s3.create_bucket(Bucket="locks", ObjectLockEnabledForBucket=True)
+    rule = {"DefaultRetention": {"Mode": "GOVERNANCE", "Years": 50}}
+    configuration = {"ObjectLockEnabled": "Enabled", "Rule": rule}
+    s3.put_object_lock_configuration(Bucket="locks", ObjectLockConfiguration=configuration)
+    held = {
+        "ObjectLockMode": "COMPLIANCE",
+        "ObjectLockRetainUntilDate": _FAR_OFF,
+        "ObjectLockLegalHoldStatus": "ON",
+    }
+    _put(s3, "locks", "held", **held)
+    Upload(s3, "locks", "to-be-held", **held)
+
+
+def _configurations(server):
+    s3, site = server.client(), {"Bucket": "site"}
+    s3.create_bucket(**site, ACL="public-read", ObjectOwnership="BucketOwnerPreferred")
+    put_policy(s3, "site", statement("Allow", "s3:GetObject", "site/*"))
+    s3.put_public_access_block(**site, PublicAccessBlockConfiguration={"BlockPublicAcls": True})
+    s3.put_bucket_tagging(**site, Tagging={"TagSet": [{"Key": "team", "Value": "web"}]})
+    cors = {"AllowedOrigins": ["*"], "AllowedMethods": ["GET"], "MaxAgeSeconds": 60, "ID": "all"}
+    s3.put_bucket_cors(**site, CORSConfiguration={"CORSRules": [cors]})
+    moved = {"Condition": {"KeyPrefixEquals": "old/"}, "Redirect": {"ReplaceKeyWith": "new"}}
+    pages = {"IndexDocument": {"Suffix": "index.html"}, "ErrorDocument": {"Key": "404.html"}}
+    s3.put_bucket_website(**site, WebsiteConfiguration={**pages, "RoutingRules": [moved]})
+    # It matches nothing, so that time does not change the sample.
+    rule = {
+        "ID": "logs",
+        "Status": "Enabled",
+        "Filter": {"Prefix": "logs/"},
+        "Expiration": {"Days": 365},
+        "Transitions": [{"Days": 30, "StorageClass": "STANDARD_IA"}],
+        "NoncurrentVersionExpiration": {"NoncurrentDays": 90},
+        "NoncurrentVersionTransitions": [{"NoncurrentDays": 30, "StorageClass": "STANDARD_IA"}],
+        "AbortIncompleteMultipartUpload": {"DaysAfterInitiation": 7},
+    }
+    s3.put_bucket_lifecycle_configuration(**site, LifecycleConfiguration={"Rules": [rule]})
+    set_versioning(s3, "site")
+    queue = {"QueueArn": "arn:aws:sqs:us-east-1:0:hook", "Events": ["s3:ObjectCreated:*"]}
+    notifications = {"QueueConfigurations": [queue]}
+    s3.put_bucket_notification_configuration(**site, NotificationConfiguration=notifications)
+    _put(s3, "site", "index.html")
+
+
+def _after_the_checkpoints(server):
+    s3 = server.client()
+    for key in "late/first", "late/gone", "late/second":
+        _put(s3, "plain", key)
+    s3.delete_object(Bucket="plain", Key="late/gone")
+    _put(s3, "plain", "late/blob", BLOB_SIZE)
+    _put(s3, "plain", "late/last")
+
+
+if __name__ == "__main__":
+    make_sample(Path(sys.argv[1]))
