@@ -31,7 +31,6 @@ POLICY = (
 )
 SECURITY_HEADERS = {
     "Content-Security-Policy": "; ".join(POLICY),
-    "Cross-Origin-Opener-Policy": "same-origin",
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }

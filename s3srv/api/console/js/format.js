@@ -34,3 +34,5 @@ export function span(time) {
   const [unit, length] = SPANS.find(([, size]) => time >= size) ?? SPANS.at(-1);
   return plural(Math.max(0, Math.floor(time / length)), unit);
 }
+
+export const ago = (time) => (time < 5 ? "just now" : `${span(time)} ago`);

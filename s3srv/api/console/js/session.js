@@ -1,7 +1,6 @@
 // Who is signed in. The keys live in sessionStorage, which belongs to this tab alone.
 
 const ITEM = "s3srv.keys";
-const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 
 /** `keys` is {access_key, secret_key}, `identity` the answer of /v1/_me. */
 export const session = {
@@ -14,7 +13,7 @@ export const session = {
 export const sessionEvents = new EventTarget();
 
 export function beginSession(keys, identity) {
-  Object.assign(session, { keys, identity, endpoint: reachable(identity.endpoint_url) });
+  Object.assign(session, { keys, identity, endpoint: identity.endpoint_url });
   sessionStorage.setItem(ITEM, JSON.stringify(keys));
 }
 
@@ -28,12 +27,3 @@ export const isRoot = () => session.identity.kind === "root";
 export const isBucketKey = () => session.identity.kind === "bucket-key";
 export const manages = (bucket) =>
   isRoot() || (!isBucketKey() && bucket.owner === session.identity.name);
-
-/** The server names its S3 port as its own machine sees it, and this may be another machine. */
-function reachable(endpoint) {
-  const url = new URL(endpoint);
-  if (LOOPBACK.test(url.hostname) && !LOOPBACK.test(location.hostname)) {
-    url.hostname = location.hostname;
-  }
-  return url.origin;
-}

@@ -40,7 +40,7 @@ function consequences({ versioning }) {
   if (versioning === "off") return h("p", {}, "This cannot be undone.");
   const outlook =
     versioning === "enabled"
-      ? "The bucket keeps versions, so you can restore what you delete."
+      ? "The bucket keeps versions, so you can view it as of an earlier date and restore from there."
       : "Only what was written while versioning was on can be restored.";
   const destroy = choice("Destroy every version too", { name: "all" }, "This cannot be undone.");
   return [h("p", {}, outlook), destroy];

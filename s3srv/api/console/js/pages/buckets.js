@@ -50,11 +50,11 @@ function bucketTable(all, search) {
   if (!found.length) return emptyState("search", "No bucket matches", `No name holds "${search}".`);
   const columns = [
     { title: "Name", kind: "main", cell: nameCell },
-    isRoot() && { title: "Owner", kind: "extra", cell: ({ owner }) => owner },
+    isRoot() && { title: "Owner", kind: "extra short", cell: ({ owner }) => h("span", { title: owner }, owner) },
     { title: "Objects", kind: "number", cell: ({ usage }) => count(usage.objects) },
     { title: "Size", kind: "number", cell: (bucket) => bytes(bytesCounted(bucket)) },
     { title: "Quota", kind: "extra", cell: quotaCell },
-    { title: "Created", kind: "extra", cell: ({ created }) => time(created) },
+    { title: "Created", kind: "spare", cell: ({ created }) => time(created) },
   ];
   const rest = found.length - MOST_ROWS;
   return [

@@ -79,18 +79,20 @@ function details(info) {
 }
 
 function pairs(values, otherwise) {
-  const entries = Object.entries(values ?? {}).map(([name, value]) => [keyText(name), value && keyText(value)]);
+  const entries = values.map(([name, value]) => [keyText(name), value && keyText(value)]);
   return padded(entries.length ? facts(entries) : muted(otherwise));
 }
 
 function body(object, info, signal) {
   const edit = info.tags && button("Edit", () => editTags(object, info.tags, refresh), { kind: "small", "aria-label": "Edit tags" });
+  const headers = Object.entries(info.headers).filter(([name]) => name !== "content-type");
   const side = [
     card("Details", padded(details(info))),
-    card("Metadata", pairs({ ...info.headers, ...info.metadata }, "None")),
-    card("Tags", pairs(info.tags, info.tags ? "None" : "You may not read them."), edit),
+    card("Metadata", pairs([...headers, ...Object.entries(info.metadata)], "None")),
+    card("Tags", pairs(Object.entries(info.tags ?? {}), info.tags ? "None" : "You may not read them."), edit),
   ];
-  return [card("Preview", preview(object, info, signal)), h("div", { class: "stack" }, side)];
+  const shown = card("Preview", preview(object, info, signal));
+  return h("div", { class: "split even" }, shown, h("div", { class: "stack" }, side));
 }
 
 function absent({ bucket, key, version_id }, hasVersions) {
@@ -111,14 +113,14 @@ export async function objectPage({ bucket: name, query: { key = "", version_id }
   const title = keyText(nameOf(key) || key);
   if (!info) return { title: key, content: [crumbs, pageHeader(title), absent(object, versions), versions] };
   const summary = [h("span", {}, bytes(info.size)), info.access === "public" && badge("Public", "warn", "globe")];
-  const [shown, side] = body(object, info, signal);
   return {
     title: key,
     content: [
       crumbs,
       pageHeader(title, summary, actions(bucket, object, info)),
       version_id && versionNotice(object, info),
-      h("div", { class: "split" }, h("div", { class: "stack" }, shown, versions), side),
+      body(object, info, signal),
+      versions,
     ],
   };
 }

@@ -20,10 +20,12 @@ function section(title, explanation, content) {
   return h("section", { class: "setting", "aria-label": title }, head, content);
 }
 
-/** `change` turns the form's values into the bucket's change. */
+/** `change` turns the form's values into the bucket's change, or null if there is none. */
 function settingForm(bucket, fields, change) {
   return form(fields, submitButton("Save", ""), async (values) => {
-    await buckets.change(bucket.name, change(values));
+    const changes = change(values);
+    if (!changes) return toast("Nothing has changed");
+    await buckets.change(bucket.name, changes);
     toast("Saved");
     refresh();
   });
@@ -32,7 +34,7 @@ function settingForm(bucket, fields, change) {
 /** `options` is a list of [value, label, hint] for the bucket's field `name`. */
 function radioForm(bucket, name, options) {
   const radio = ([value, label, hint]) => choice(label, { type: "radio", name, value, checked: value === bucket[name] }, hint);
-  return settingForm(bucket, options.map(radio), (values) => (values[name] === bucket[name] ? {} : values));
+  return settingForm(bucket, options.map(radio), (values) => (values[name] === bucket[name] ? null : values));
 }
 
 function accessForm(bucket) {
@@ -114,7 +116,7 @@ export async function settingsPage({ bucket: name }, signal) {
   const bucket = await buckets.get(name, signal);
   const remove = button("Delete bucket", () => confirmDeleteBucket(name), { symbol: "trash", kind: "danger" });
   const sections = [
-    section("Access", "Who can read objects without signing in.", accessForm(bucket)),
+    section("Access", "Whether reading objects needs keys.", accessForm(bucket)),
     section("Versioning", "Whether what is overwritten or deleted can be restored.", versioningForm(bucket)),
     section("Quota", "Writes past a limit are refused. Old versions and unfinished uploads count. Root sets the limits.", quotaForm(bucket)),
     section("Bucket key", "A key pair for one application. It reaches this bucket's objects and nothing else.", keyControls(bucket)),

@@ -20,7 +20,7 @@ export function signInPage(signIn, reason) {
       "div",
       { class: "card stack" },
       logo(),
-      h("div", {}, h("h1", {}, "Sign in to s3srv"), h("p", { class: "subtitle" }, "With the root keys, a user's keys or a bucket key.")),
+      h("div", {}, h("h1", {}, "Sign in to s3srv"), h("p", { class: "subtitle" }, "With root's, a user's or a bucket's keys.")),
       reason && notice("warn", "alert", reason),
       form(fields, submitButton("Sign in"), signIn),
     ),

@@ -1,8 +1,8 @@
 // The server's status, read every second: plots, space and background tasks.
 
 import { server } from "../api.js";
-import { bytes, count, figure, latency, plural, span } from "../format.js";
-import { badge, card, facts, meter, muted, padded, pageHeader, statistic, table } from "../ui/blocks.js";
+import { ago, bytes, count, figure, latency, plural, span } from "../format.js";
+import { badge, card, facts, meter, muted, pageHeader, statistic, table } from "../ui/blocks.js";
 import { chart } from "../ui/chart.js";
 import { iconButton } from "../ui/controls.js";
 import { fill, h, keepingFocus } from "../ui/dom.js";
@@ -57,6 +57,8 @@ function taskState({ running, outcome }) {
   return outcome ? badge("OK", "good") : badge("Not run");
 }
 
+const taskResult = (task) => h("div", { class: "row wrap" }, taskState(task), muted(task.summary));
+
 async function runTask({ name }) {
   await server.runTask(name);
   toast(`Started ${name}`);
@@ -69,9 +71,8 @@ function taskTable() {
   function draw(status) {
     const cells = [
       { title: "Task", cell: ({ name }) => h("strong", {}, name) },
-      { title: "State", cell: taskState },
-      { title: "Last result", kind: "main extra", cell: ({ summary }) => muted(summary) },
-      { title: "Ended", kind: "number", cell: ({ last_end }) => last_end && `${span(secondsSince(last_end, status))} ago` },
+      { title: "Last result", kind: "main", cell: taskResult },
+      { title: "Ended", kind: "number extra", cell: ({ last_end }) => last_end && ago(secondsSince(last_end, status)) },
     ];
     const run = { kind: "tools", cell: (task) => iconButton("play", `Run ${task.name} now`, () => runTask(task)) };
     const latest = status.tasks.map(({ name }) => name).join();
@@ -110,7 +111,7 @@ export async function statusPage(_route, signal) {
   const first = await server.status(signal);
   const charts = PLOTS.map((plot) => chart({ ...plot, seconds: PLOTTED_SECONDS }));
   const tasks = taskTable();
-  const [health, alerts, space] = [h("span", { role: "status" }), h("div", { class: "stack" }), padded()];
+  const [health, alerts, space] = [h("span", { role: "status" }), h("div", { class: "stack" }), h("div", { class: "padded stack space" })];
   const figures = h("div", { class: "card statistics" });
 
   function showHealth(text, tone, notices) {
@@ -135,7 +136,8 @@ export async function statusPage(_route, signal) {
       alerts,
       figures,
       h("div", { class: "charts" }, charts.map(({ element }) => element)),
-      h("div", { class: "split" }, card("Background tasks", tasks.element), card("Space", space)),
+      card("Space", space),
+      card("Background tasks", tasks.element),
     ],
   };
 }

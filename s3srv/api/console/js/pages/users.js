@@ -71,7 +71,7 @@ function nameCell({ name, email }) {
 const COLUMNS = [
   { title: "Name", kind: "main", cell: nameCell },
   { title: "Access key", kind: "extra", cell: ({ access_key }) => mono(access_key) },
-  { title: "Created", kind: "extra", cell: ({ created }) => time(created) },
+  { title: "Created", kind: "spare", cell: ({ created }) => time(created) },
   { kind: "tools", cell: userMenu },
 ];
 

@@ -53,7 +53,8 @@ function moveBetweenRows(event) {
 
 /**
  * `columns` is a list of {title, kind?, cell(item)}; false entries are left out. `kind` holds
- * classes: "main" takes the spare width, "number" aligns right, "extra" goes on a narrow screen.
+ * classes: "main" takes the spare width, "number" aligns right, "short" cuts long text, "spare"
+ * goes on a middling screen and "extra" on a narrow one.
  */
 export function table(label, columns, items) {
   const shown = columns.filter(Boolean);

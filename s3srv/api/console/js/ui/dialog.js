@@ -10,10 +10,18 @@ export function closeDialogs() {
 }
 
 function openDialog(title, content, kind) {
+  function onclose() {
+    dialog.remove();
+    // What had the focus before may have been redrawn or deleted meanwhile.
+    if (document.activeElement === document.body) {
+      document.querySelector("main")?.focus({ preventScroll: true });
+    }
+  }
+
   const id = uniqueId();
   const dialog = h(
     "dialog",
-    { class: kind, "aria-labelledby": id, onclose: () => dialog.remove() },
+    { class: kind, "aria-labelledby": id, onclose },
     h("h2", { id }, title),
     content,
     iconButton("close", "Close", () => dialog.close()),

@@ -3,7 +3,7 @@
 import { h } from "./dom.js";
 import { icon } from "./icons.js";
 
-const HEADLINES = { 0: "Cannot reach the server", 403: "Access denied", 404: "Not found" };
+const HEADLINES = { 0: "Cannot reach the server", 403: "Access denied", 404: "Not found", NoSuchBucket: "No such bucket" };
 
 export function emptyState(symbol, title, text, ...actions) {
   return h(
@@ -19,7 +19,7 @@ export function emptyState(symbol, title, text, ...actions) {
 export function errorState(error, ...actions) {
   // Anything but the server's answer or an abandoned request is a fault in the console.
   if (error.status === undefined && error.name !== "AbortError") console.error(error);
-  const title = HEADLINES[error.status] ?? "That did not work";
+  const title = HEADLINES[error.code] ?? HEADLINES[error.status] ?? "That did not work";
   const state = emptyState(error.status === 403 ? "lock" : "alert", title, error.message, actions);
   state.classList.add("bad");
   state.role = "alert";
