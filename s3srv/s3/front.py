@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Callable, Iterable
 from time import perf_counter
 
+from s3srv import cohort
 from s3srv.auth.claim import hoisted_headers, read_claim
 from s3srv.errors import S3Error
 from s3srv.metrics import RequestRecord
@@ -41,6 +42,7 @@ class Front:
     async def handle(self, exchange: Exchange) -> None:
         """Answer one request. Whatever goes wrong becomes a reply, or cuts the connection."""
         started = perf_counter()
+        await cohort.regroup()
         request = Request(self._service, exchange, next(_request_ids))
         try:
             try:
@@ -82,12 +84,14 @@ class Front:
             await request.authenticate(claim)
         if hoisted:
             headers.update(hoisted)
+        await cohort.regroup()
 
         if route.handler is None:
             raise S3Error("NotImplemented", f"{route.operation} is not implemented.")
         if "x-amz-expected-bucket-owner" in headers and request.found_bucket:
             request.expect_owner(request.found_bucket, "x-amz-expected-bucket-owner")
         await route.guard(request)
+        await cohort.regroup()
         return await route.handler(request)
 
 

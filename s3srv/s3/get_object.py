@@ -2,6 +2,7 @@
 
 import re
 
+from s3srv import cohort
 from s3srv.auth.wire import to_wire
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.http.conditions import READ_CONDITIONS, is_not_modified, range_applies
@@ -54,6 +55,7 @@ async def get_object(request: Request) -> Reply:
     # Read before the status is sent, so that damage here is an error and not a cut connection.
     first = await download.read()
     if len(first) == length:
+        await cohort.regroup()
         return Reply(status, headers, first)
     return Reply(status, headers, first, length, download.read)
 

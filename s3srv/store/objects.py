@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable
 
 from msgspec import Struct
 
+from s3srv import cohort
 from s3srv.disk.interfaces import SMALL_BODY, Args, T
 from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Origin, Version
@@ -50,6 +51,7 @@ class Objects:
         data_key = await self.keyring.lock(encryption) if encryption else None
         algorithm = body.checksum_algorithm or DEFAULT_ALGORITHM
         with await self.receiver.receive(body, algorithm, data_key) as received:
+            await cohort.regroup()
             step = (key, received, algorithm, data_key, write, event)
             return await commit(self.core, bucket, write.origin, _put, *step)
 
