@@ -1,6 +1,8 @@
 """ListObjects, ListObjectsV2 and ListObjectVersions."""
 
 import base64
+from functools import partial
+from typing import Any
 
 from s3srv.errors import invalid_argument
 from s3srv.http.dates import iso_date
@@ -17,7 +19,7 @@ from s3srv.store.listings import Listed
 async def list_objects(request: Request) -> Reply:
     listing = Listing(request, "max-keys", request.query.get("marker", ""))
     query = listing.query
-    page = await request.store.listings.objects(request.bucket, query)
+    page, contents = await _contents(request, listing, with_owners=True)
     return xml_reply(
         "ListBucketResult",
         xml.leaf("Name", request.bucket_name),
@@ -25,7 +27,7 @@ async def list_objects(request: Request) -> Reply:
         listing.name("NextMarker", page.last if page.truncated and query.delimiter else None),
         xml.leaf("MaxKeys", query.limit),
         listing.frame(page.truncated),
-        _contents(listing, page, await listing.owners(item.owner for _, item in page.entries)),
+        *contents,
         listing.common_prefixes(page.prefixes),
     )
 
@@ -35,9 +37,8 @@ async def list_objects_v2(request: Request) -> Reply:
     one_of(given, "list-type", ("2",))
     token, start_after = given.get("continuation-token"), given.get("start-after")
     listing = Listing(request, "max-keys", read_token(token) if token else start_after or "")
-    fetch_owner = given.get("fetch-owner") and flag(given, "fetch-owner")
-    page = await request.store.listings.objects(request.bucket, listing.query)
-    owners = await listing.owners(item.owner for _, item in page.entries) if fetch_owner else {}
+    fetch_owner = bool(given.get("fetch-owner") and flag(given, "fetch-owner"))
+    page, contents = await _contents(request, listing, with_owners=fetch_owner)
     return xml_reply(
         "ListBucketResult",
         xml.leaf("Name", request.bucket_name),
@@ -47,7 +48,7 @@ async def list_objects_v2(request: Request) -> Reply:
         xml.leaf("KeyCount", len(page.entries) + len(page.prefixes)),
         xml.leaf("MaxKeys", listing.query.limit),
         listing.frame(page.truncated),
-        _contents(listing, page, owners),
+        *contents,
         listing.common_prefixes(page.prefixes),
     )
 
@@ -91,14 +92,24 @@ def read_token(token: str) -> str:
     return after
 
 
-def _contents(listing: Listing, page: Page[Summary], owners: dict[str, str]) -> str:
-    keys = listing.names([key for key, _ in page.entries])
-    return "".join(
-        [
-            f"<Contents><Key>{key}</Key>{_facts(item)}{owners.get(item.owner, '')}</Contents>"
-            for key, (_, item) in zip(keys, page.entries, strict=True)
-        ]
-    )
+async def _contents(
+    request: Request, listing: Listing, *, with_owners: bool
+) -> tuple[Page[Any], list[str]]:
+    """A page of objects, and its Contents elements in pieces, which the reply joins only once."""
+    read = partial(request.store.listings.objects, request.bucket, listing.query)
+    page: Page[Any] = await read(_facts_and_owner if with_owners else _facts)
+    facts = [item for _, item in page.entries]
+    if with_owners:
+        owners = await listing.owners(owner for _, owner in facts)
+        facts = [text + owners[owner] for text, owner in facts]
+    pieces = ["<Contents><Key>", "", "</Key>", "", "</Contents>"] * len(facts)
+    pieces[1::5] = listing.names([key for key, _ in page.entries])
+    pieces[3::5] = facts
+    return page, pieces
+
+
+def _facts_and_owner(item: Summary) -> tuple[str, str]:
+    return _facts(item), item.owner
 
 
 def _facts(item: Summary) -> str:

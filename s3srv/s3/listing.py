@@ -1,6 +1,6 @@
 """What the listings of objects, versions and uploads share: their parameters and their frame."""
 
-import re
+import string
 from collections.abc import Iterable
 from urllib.parse import quote
 
@@ -10,7 +10,7 @@ from s3srv.s3.acl_headers import user_xml
 from s3srv.s3.request import Request
 from s3srv.s3.values import one_of, page_size
 
-_NOT_URL_SAFE = re.compile(r"[^A-Za-z0-9/._~-]")
+_URL_SAFE = f"{string.ascii_letters}{string.digits}/._~-".encode()
 
 
 class Listing:
@@ -27,7 +27,7 @@ class Listing:
 
     def names(self, names: list[str]) -> list[str]:
         """Keys or prefixes as element content. Most pages have none that needs any change."""
-        if not _NOT_URL_SAFE.search("".join(names)):
+        if not "".join(names).encode().translate(None, _URL_SAFE):
             return names
         return list(map(quote if self._url_encoded else xml.escape, names))
 

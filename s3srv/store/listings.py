@@ -38,16 +38,19 @@ class Listings:
     def __init__(self, core: Core) -> None:
         self._core = core
 
-    async def objects(self, bucket: Bucket, query: Query) -> Page[Summary]:
-        source = partial(_current, decode_summary, self._core.now())
+    async def objects(
+        self, bucket: Bucket, query: Query, describe: Callable[[Summary], T]
+    ) -> Page[T]:
+        """The page keeps only what `describe` returns: 1,000 records would outgrow the cache."""
+        source = partial(_current, decode_summary, describe, self._core.now())
         return await self.page(bucket, query, source, listing.first_key(query))
 
     async def records(self, bucket: Bucket, query: Query, at: int | None = None) -> Page[Version]:
         """Like `objects`, with whole records; as of the moment `at` (µs), if it is given."""
         now = self._core.now()
-        source: BucketSource[Version] = (
-            partial(_current, decode_version, now) if at is None else partial(_as_of, at, now)
-        )
+        source: BucketSource[Version] = partial(_current, decode_version, _whole, now)
+        if at is not None:
+            source = partial(_as_of, at, now)
         return await self.page(bucket, query, source, listing.first_key(query))
 
     async def versions(
@@ -78,14 +81,24 @@ class Listings:
         return page
 
 
+def _whole(version: Version) -> Version:
+    return version
+
+
 def _current(
-    decode: Callable[[bytes], S], now: int, view: View, bucket: Bucket, start: bytes, stop: bytes
-) -> Iterator[tuple[bytes, S | None]]:
+    decode: Callable[[bytes], S],
+    describe: Callable[[S], T],
+    now: int,
+    view: View,
+    bucket: Bucket,
+    start: bytes,
+    stop: bytes,
+) -> Iterator[tuple[bytes, T | None]]:
     scope = keys.scope(keys.CURRENT, bucket.name)
     skip = len(scope)
     for row, value in view.scan(scope + start, scope + stop):
         item = decode(value)
-        yield row[skip:], None if 0 < item.expires <= now else item
+        yield row[skip:], None if item.expires and item.expires <= now else describe(item)
 
 
 def _older(view: View, bucket: Bucket, start: bytes, stop: bytes) -> Iterator[tuple[bytes, bytes]]:

@@ -101,7 +101,7 @@ class Session:
 
     async def keys(self):
         bucket = await self.store.buckets.find("bucket")
-        page = bucket and await self.store.listings.objects(bucket, Query(limit=100_000))
+        page = bucket and await self.store.listings.records(bucket, Query(limit=100_000))
         return [key for key, _ in page.entries] if page else []
 
     async def contents(self):

@@ -60,7 +60,7 @@ def test_pages_of_objects_join_up_to_the_defined_listing(
     disk.together([disk.putting(bucket, key, b"x") for key in keys])
 
     def fetch(after, _):
-        return disk.run(disk.store.listings.objects(bucket, Query(prefix, delimiter, after, limit)))
+        return disk.run(disk.store.listings.records(bucket, Query(prefix, delimiter, after, limit)))
 
     expected = defined([(key, 1) for key in keys], prefix, delimiter, after)
     assert paged(fetch, lambda item: item.size, limit, after) == expected
@@ -135,5 +135,5 @@ def test_a_page_is_full_even_behind_thousands_of_expired_objects(disk):
     disk.together([disk.putting(bucket, f"a{n}", b"", expires_in=1) for n in range(2500)])
     disk.put(bucket, "b", b"")
     disk.time += 2
-    page = disk.run(disk.store.listings.objects(bucket, Query(limit=1)))
+    page = disk.run(disk.store.listings.records(bucket, Query(limit=1)))
     assert ([key for key, _ in page.entries], page.truncated) == (["b"], False)

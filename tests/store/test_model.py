@@ -154,7 +154,7 @@ class StoreAgainstModel(RuleBasedStateMachine):
             for key in names
             for index, entry in enumerate(self.history[key])
         ]
-        page = self.disk.run(listings.objects(self.bucket, Query()))
+        page = self.disk.run(listings.records(self.bucket, Query()))
         live = [(key, len(self.current(key).data)) for key in names if self.current(key)]
         assert [(key, one.size) for key, one in page.entries] == live
         for key, entries in self.history.items():
