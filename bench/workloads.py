@@ -28,10 +28,12 @@ def new_keys(prefix: str, count: int) -> list[str]:
 
 
 def puts(port: int, keys: list[str], body: bytes, connections: int, seconds: int) -> Result:
+    # rclone fails some requests that race to create a folder. wrk never sends the first request.
+    asyncio.run(client.call(port, "PUT", keys[0], body))
     digest = hashlib.sha256(body).hexdigest()
     heads = [client.head(port, "PUT", key, len(body), digest) for key in keys]
     result = _replay(port, heads, body, connections, seconds, 0)
-    # wrk never sends the first, and the last few may have been under way when it stopped.
+    # The last few may have been under way when wrk stopped.
     written = keys[1 : max(int(result.per_second * seconds) - 2 * connections, 2)]
     _check_bodies(port, written, body)
     return result
