@@ -39,11 +39,11 @@ def named(kind: bytes, name: str) -> bytes:
 
 def scope(kind: bytes, name: str) -> bytes:
     """The prefix of one bucket's, or one webhook's, rows of a kind."""
-    return b"%b%b\0" % (kind, name.encode())
+    return kind + f"{name}\0".encode()
 
 
 def scoped(kind: bytes, bucket: str, key: str) -> bytes:
-    return b"%b%b\0%b" % (kind, bucket.encode(), key.encode())
+    return kind + f"{bucket}\0{key}".encode()
 
 
 def past(prefix: bytes) -> bytes:
