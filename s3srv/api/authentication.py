@@ -49,7 +49,7 @@ def refuse_other_sites(headers: Mapping[str, str]) -> None:
         origin = headers.get("origin")
         own = origin is None or origin.partition("://")[2] == headers.get("host")
     if not own:
-        raise S3Error("AccessForbidden", "Other sites' pages cannot make changes through this port.")
+        raise S3Error("AccessForbidden", "Other sites' pages cannot make changes on this port.")
 
 
 def make_ticket(request: Request, bucket: str, key: str, query: Mapping[str, str], end: int) -> str:

@@ -71,8 +71,8 @@ def list_buckets(
 def quota(
     name: Name,
     size: Annotated[
-        str | None,
-        typer.Argument(metavar="[SIZE]", help="The most it may hold: 10GiB, '500 MB' or none."),
+        list[str] | None,  # so that 500 MB needs no quotes
+        typer.Argument(metavar="[SIZE]", help="The most it may hold: 10GiB, 500 MB or none."),
     ] = None,
     objects: Annotated[
         str | None, typer.Option(metavar="COUNT", help="The most objects: 5000, 10k or none.")
@@ -83,7 +83,7 @@ def quota(
 ) -> None:
     """Show or set a bucket's quota. A limit that is not given stays as it is."""
     limits = models.QuotaChange(
-        UNSET if size is None else parse_size(size),
+        parse_size(" ".join(size)) if size else UNSET,
         UNSET if objects is None else parse_count(objects),
     )
     change = None if limits == models.QuotaChange() else models.BucketChange(quota=limits)

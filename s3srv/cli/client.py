@@ -109,7 +109,7 @@ class Client:
         connection.connect()
         if self._certificate is not None:
             pems = _CERTIFICATE.findall(self._certificate.read_text(errors="replace"))
-            if connection.sock.getpeercert(True) not in map(ssl.PEM_cert_to_DER_cert, pems[:1]):
+            if not pems or connection.sock.getpeercert(True) != ssl.PEM_cert_to_DER_cert(pems[0]):
                 connection.close()
                 raise OperatorError(
                     f"the server does not use the certificate that is now in {self._certificate}; "

@@ -123,7 +123,7 @@ def restore(
 
 def split_path(path: str) -> tuple[str, str]:
     bucket, _, rest = path.removeprefix("s3://").partition("/")
-    if not bucket:
+    if not bucket or bucket.startswith("_"):  # the API has routes of its own under such names
         raise OperatorError(f"{path!r} does not start with a bucket's name")
     return bucket, rest
 

@@ -27,6 +27,9 @@ _SECONDS = {
     **dict.fromkeys(("w", "week", "weeks"), 7 * 86400),
 }
 _TERM = re.compile(rf"({_NUMBER}) ?([a-z]+) ?")
+_MONTHS_OR_MINUTES = re.compile(r"[^A-Z]*[0-9] ?M(?: ago)?\s*")
+_CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?")
+_TWELVE_HOUR = re.compile(r"(?<![^ ])(1[0-2]|0?[1-9])((?::[0-9]{2}){0,2}) ?([ap])m\b")
 _DAYS_BACK = {"today": 0, "yesterday": 1, "tomorrow": -1}
 _YEAR_FIRST = re.compile(r"([0-9]{4})([-/.])([0-9]{1,2})\2([0-9]{1,2})(?![0-9])")
 _ONE_DIGIT_HOUR = re.compile(r"(?<![^ T])(?=[0-9]:[0-9]{2})")
@@ -58,12 +61,14 @@ def parse_count(text: str) -> int | None:
 
 def parse_past(text: str, now: datetime) -> datetime:
     """A time, or a duration that counts back from `now`."""
+    _refuse_months(text)
     seconds = _duration(_plain(text).removeprefix("-").removesuffix(" ago"))
     return _moment(text, now) if seconds is None else _shifted(text, now, -seconds)
 
 
 def parse_future(text: str, now: datetime) -> datetime:
     """A time, or a duration that counts on from `now`. A bare number is seconds."""
+    _refuse_months(text)
     plain = _plain(text).removeprefix("+").removeprefix("in ")
     seconds = _duration(f"{plain}s" if plain.isdigit() and len(plain) < 8 else plain)
     return _moment(text, now) if seconds is None else _shifted(text, now, seconds)
@@ -87,7 +92,8 @@ def format_time(moment: datetime) -> str:
 
 def format_duration(seconds: float) -> str:
     """The two largest units."""
-    parts, rest = [], round(seconds)
+    parts: list[str] = []
+    rest = round(seconds)
     for unit in "dhms":
         whole, rest = divmod(rest, _SECONDS[unit])
         if whole or parts:
@@ -96,8 +102,12 @@ def format_duration(seconds: float) -> str:
 
 
 def _plain(text: str) -> str:
-    """Without the odd spaces and wide digits that come with pasting."""
-    return " ".join(unicodedata.normalize("NFKC", text).lower().split())
+    """Without the odd spaces, marks and wide digits that come with pasting. A power stays one."""
+    kept = (c for c in text if unicodedata.category(c) != "Cf")
+    folded = (
+        c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in kept
+    )
+    return " ".join("".join(folded).lower().split())
 
 
 def _ungrouped(text: str) -> str:
@@ -113,6 +123,11 @@ def _bounded(text: str, number: Decimal) -> int:
     if number > _LARGEST:
         raise OperatorError(f"{text!r} is too large; write none for no limit")
     return int(number)
+
+
+def _refuse_months(text: str) -> None:
+    if _MONTHS_OR_MINUTES.fullmatch(text):
+        raise OperatorError(f"{text!r} could be minutes or months; write one like 30m or 30d")
 
 
 def _duration(plain: str) -> float | None:
@@ -143,7 +158,8 @@ def _moment(text: str, now: datetime) -> datetime:
 def _read_moment(plain: str, now: datetime) -> datetime:
     if plain == "now":
         return now
-    day, _, clock = plain.partition(" ")
+    plain = _TWELVE_HOUR.sub(_as_24_hour, plain)
+    day, _, clock = (f"today {plain}" if _CLOCK.fullmatch(plain) else plain).partition(" ")
     if day in _DAYS_BACK:
         date = now.astimezone().date() - timedelta(days=_DAYS_BACK[day])
         return datetime.combine(date, time.fromisoformat(_iso(clock or "00:00")))
@@ -155,6 +171,10 @@ def _read_moment(plain: str, now: datetime) -> datetime:
     if plain.isdigit() and len(plain) != 8:
         raise ValueError(plain)
     return datetime.fromisoformat(_iso(plain))
+
+
+def _as_24_hour(clock: re.Match[str]) -> str:
+    return f"{int(clock[1]) % 12 + (12 if clock[3] == 'p' else 0):02}{clock[2] or ':00'}"
 
 
 def _iso(plain: str) -> str:
