@@ -39,9 +39,9 @@ conformance/clients/javascript/node_modules: conformance/clients/javascript/pack
 	cd $(<D) && npm install --no-package-lock --no-audit --no-fund
 	touch $@
 
-# aws cli, rclone and s5cmd on Python's standard library and a 1 GiB file.
+# aws cli, rclone and s5cmd on Python's standard library and a 1 GiB file; 10,000 appends.
 test-sync: $(VENV)/.installed-dev
-	$(BIN)/pytest conformance/test_tools.py --full-sync -k after_a_kill --durations=3 $(ARGS)
+	$(BIN)/pytest conformance --full-sync -k "comes_back_after_a_kill or many_appends" --durations=4 $(ARGS)
 
 .PHONY: s3-tests
 

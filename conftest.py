@@ -12,7 +12,7 @@ def pytest_addoption(parser):
     group.addoption(
         "--full-sync",
         action="store_true",
-        help="make the sync tests move Python's standard library and a 1 GiB file",
+        help="sync Python's standard library and a 1 GiB file, and append 10,000 times",
     )
     parser.getgroup("faults").addoption(
         "--long-faults",

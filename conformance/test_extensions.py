@@ -249,7 +249,7 @@ def test_an_expired_version_hides_the_older_ones_and_leaves_them(s3, raw, versio
     assert read(s3, versioned_bucket, "k", VersionId=older) == b"older"
 
 
-def test_an_expired_objects_space_comes_back_even_after_a_kill(start_server):
+def test_an_expired_objects_space_comes_back_across_a_restart(start_server):
     server = start_server("--bucket", "bucket")
 
     def stored_files():
