@@ -5,6 +5,7 @@ ignored. Keys may hold characters that XML 1.0 forbids. AWS writes those as char
 so both directions do the same here.
 """
 
+import codecs
 import re
 import secrets
 from xml.etree.ElementTree import ParseError
@@ -28,6 +29,12 @@ MAX_NAMESPACE_LENGTH = 256
 # Each costs a call and some twenty bytes.
 MAX_CONTROL_CHARACTERS = 100_000
 
+# Only these, since some of Python's codecs take quadratic time.
+_CODE_PAGE = re.compile(
+    rb"""\s*<\?xml[^>]*encoding\s*=\s*["']"""
+    rb"""((?:iso-8859-|windows-|cp|gb)[0-9]+|gbk|big5|shift_jis|euc-jp|euc-kr)["']""",
+    re.IGNORECASE,
+)
 _FORBIDDEN_CODES = frozenset({*range(0x20), 0xFFFE, 0xFFFF} - {0x09, 0x0A, 0x0D})
 _ESCAPES = {code: f"&#x{code:x};" for code in _FORBIDDEN_CODES | {0x0A, 0x0D}} | {
     ord("&"): "&amp;",
@@ -190,9 +197,24 @@ def _check_bulk(body: bytes) -> None:
         raise malformed(f"a tag or a text is longer than {MAX_RUN_BYTES} bytes")
 
 
+def _as_utf8(body: bytes) -> bytes:
+    """Follow a byte-order mark or a declared code page. Without either, nothing is guessed."""
+    encoding = "UTF-8"
+    if body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "UTF-16"
+    elif declared := _CODE_PAGE.match(body[:200]):
+        encoding = declared[1].decode()
+    try:
+        return body.decode(encoding).removeprefix("\ufeff").encode()
+    except LookupError:
+        raise malformed(f"the encoding {encoding} is unknown: save it as UTF-8") from None
+    except UnicodeDecodeError as error:
+        raise malformed(f"it is not {encoding} (byte {error.start}): save it as UTF-8") from None
+
+
 def parse(body: bytes, *roots: str) -> Element:
-    """The root element of a UTF-8 document. It must bear one of the names in `roots`."""
-    body = body.strip()
+    """The root element of a document. It must bear one of the names in `roots`."""
+    body = _as_utf8(body).strip()
     _check_bulk(body)
     mask = "~" + secrets.token_hex(8)
     builder = _Builder(mask)

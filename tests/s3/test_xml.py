@@ -41,6 +41,28 @@ def test_text_is_read_exactly(content, text):
     assert xml.parse(b"<A><Key>%s</Key></A>" % content, "A").require("Key") == text
 
 
+@pytest.mark.parametrize(
+    ("declared", "saved"),
+    [
+        ("UTF-8", "utf-8-sig"),
+        ("UTF-16", "utf-16"),
+        ("windows-1252", "cp1252"),
+        ("ISO-8859-1", "latin-1"),
+        ("GBK", "gbk"),
+        ("utf-16", "utf-8"),  # What .NET's StringWriter leads to.
+    ],
+)
+def test_a_byte_order_mark_or_a_declared_code_page_is_followed(declared, saved):
+    body = f'<?xml version="1.0" encoding="{declared}"?>\r\n<A>café</A>\r\n'.encode(saved)
+    assert xml.parse(body, "A").text == "café"
+
+
+@pytest.mark.parametrize("start", ["", '<?xml version="1.0" encoding="cp99999"?>'])
+def test_a_code_page_is_never_guessed(start):
+    with pytest.raises(S3Error, match="save it as UTF-8"):
+        xml.parse(f"{start}<A>café</A>".encode("cp1252"), "A")
+
+
 def test_namespaces_are_ignored():
     root = xml.parse(b'<s:A xmlns:s="one" xmlns="two"><B s:type="x"/></s:A>', "A")
     assert root.child("B").attributes == {"type": "x"}
