@@ -7,7 +7,9 @@ write, so it is deleted on opening: the tables that remain are an exact prefix o
 
 import errno
 import os
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, cast
@@ -110,6 +112,7 @@ class IndexView:
 class Index:
     def __init__(self, path: Path) -> None:
         """Open or create. Blocks, as do all methods but `batch` and `view`."""
+        self._path = path
         for log in path.glob("*.log"):
             log.unlink()
         try:
@@ -130,12 +133,14 @@ class Index:
     def view(self, hot: dict[bytes, bytes | None] | None = None) -> IndexView:
         return IndexView(self._db.snapshot(), {} if hot is None else hot)
 
-    def flush(self) -> None:
+    def flush(self) -> bool:
         """Put all that has been written into tables, so that a restart need not replay it.
 
-        LevelDB does not say when this fails, so nothing but speed may depend on it.
+        Returns whether that worked. LevelDB does not say, but it then removes the logs it had.
         """
+        logs = list(self._path.glob("*.log"))
         self.compact(APPLIED + b"\0", APPLIED + b"\1")
+        return not any(log.exists() for log in logs)
 
     def compact(self, first: bytes, last: bytes) -> None:
         """Drop deleted rows, which slow every scan that passes them."""
@@ -143,6 +148,32 @@ class Index:
 
     def close(self) -> None:
         self._db.close()
+
+
+class StandIn(Index):
+    """A closed index's tables, opened through links in a private temporary folder.
+
+    LevelDB cannot be opened without writing, so this is how one on a full disk is read.
+    """
+
+    def __init__(self, original: Path) -> None:
+        folder = Path(tempfile.mkdtemp(prefix="s3srv-index-"))
+        try:
+            for table in original.glob("*.ldb"):
+                (folder / table.name).symlink_to(table.absolute())
+            for file in (original / "CURRENT", *original.glob("MANIFEST-*")):
+                shutil.copyfile(file, folder / file.name)
+            super().__init__(folder)
+        except BaseException:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+
+    def compact(self, first: bytes, last: bytes) -> None:
+        """It would copy the tables into the temporary folder, for no lasting gain."""
+
+    def close(self) -> None:
+        super().close()
+        shutil.rmtree(self._path, ignore_errors=True)
 
 
 def _describe(error: Exception) -> str:

@@ -10,6 +10,7 @@ import errno
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from enum import IntEnum
 
 from s3srv.disk.committer import Committer, Settings, Stats
@@ -140,12 +141,12 @@ class LocalKV:
     async def start_segment(self) -> None:
         await self.transact(lambda _: self._committer.start_segment())
 
-    async def maintain_index(self, work: Callable[[Index], None]) -> None:
+    async def maintain_index(self, work: Callable[[Index], T]) -> T:
         """Run slow work on the index in a thread."""
         if self.index is None:
             await self._await_repair(reading=True)
         assert self.index is not None
-        await asyncio.get_running_loop().run_in_executor(self._thread, work, self.index)
+        return await asyncio.get_running_loop().run_in_executor(self._thread, work, self.index)
 
     def read_failed(self, error: IndexDamaged) -> S3Error:
         """Start what repair is needed. Returns what the client is told."""
@@ -270,4 +271,12 @@ class LocalKV:
         if index is not None:
             await in_thread(index.close)
         rebuild = needed == _Repair.REBUILD_INDEX
-        return await in_thread(lambda: self._recovery.run(rebuild=rebuild, durable=durable))
+        try:
+            return await in_thread(lambda: self._recovery.run(rebuild=rebuild, durable=durable))
+        except (OSError, IndexDamaged):
+            if not rebuild:
+                # Writes stay refused, and the next attempt closes it again.
+                with suppress(OSError, IndexDamaged, OperatorError):
+                    stand_in = await in_thread(lambda: self._recovery.stand_in(durable))
+                    self.index, self._committer = stand_in.index, self._commit_on(stand_in)
+            raise

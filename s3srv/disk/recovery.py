@@ -20,7 +20,7 @@ from s3srv.disk.frames import HEAD, START, Frame, FrameCodec, Position, Read, Ro
 from s3srv.disk.journal import Journal, reader
 from s3srv.errors import OperatorError
 from s3srv.index import keys
-from s3srv.index.leveldb import APPLIED, Index, IndexDamaged
+from s3srv.index.leveldb import APPLIED, Index, IndexDamaged, StandIn
 from s3srv.index.view import under
 
 log = logging.getLogger(__name__)
@@ -83,6 +83,22 @@ class Recovery:
                     raise
                 log.warning("rebuilding the index in %s: %s", self.index_path, error)
         return self._rebuild(max(durable, self._last_word()))
+
+    def stand_in(self, durable: Position) -> Recovered:
+        """For reading only, while the index cannot be opened. It writes nothing in the store."""
+        index = StandIn(self.index_path)
+        try:
+            end = self._applied(index)
+            rows: Rows = {}
+            for frame in self._frames(end):
+                end = self._take(frame, end, rows)
+            if end.serial != durable.serial:
+                raise IndexDamaged("the journal does not end at the last commit")
+            index.batch(rows, applied_mark(self._directory.salt, durable)).write()
+        except BaseException:
+            index.close()
+            raise
+        return Recovered(index, durable, unsealed=False)
 
     @property
     def index_path(self) -> Path:
@@ -195,8 +211,10 @@ class Recovery:
             whole = self._whole(last, proven=last.end <= durable)
             if whole:
                 end = self._take(last, last.start, rows)
-            elif last.start.serial != end.serial:
-                end = last.start
+            else:
+                log.warning("dropped the unfinished last frame, at %s", self._name(last.start))
+                if last.start.serial != end.serial:
+                    end = last.start
         if end == START:
             self._refuse_to_start_afresh()
         if end < durable:

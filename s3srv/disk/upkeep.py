@@ -84,8 +84,9 @@ class Upkeep:
             await self._kv.start_segment()
             snapshot = await self._kv.snapshot()
             try:
-                # A restart then finds the index at or after this checkpoint, and needs no rebuild.
-                await self._kv.maintain_index(Index.flush)
+                # An index behind a checkpoint is rebuilt, for which a full disk has no room.
+                if not await self._kv.maintain_index(Index.flush):
+                    raise OSError(f"cannot write the index's tables in {self._directory.index}")
                 size = await self._write_checkpoint(snapshot)
             finally:
                 snapshot.close()

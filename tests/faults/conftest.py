@@ -10,6 +10,15 @@ from tests.faults.client import Client
 from tests.faults.control import start_altered
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "long_only: a case that runs only with --long-faults")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--long-faults"):
+        items[:] = [item for item in items if not item.get_closest_marker("long_only")]
+
+
 @pytest.fixture
 def long(request):
     return request.config.getoption("--long-faults")

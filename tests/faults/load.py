@@ -86,10 +86,14 @@ def complete(client, ledger, key):
     del ledger.staged[key]
 
 
+def contents(client):
+    return {key: digest(client.ok("GET", key).body) for key in client.etags()}
+
+
 def audit(server, ledger):
     """Every object is whole, and is what the ledger allows. Returns how many there are."""
     with Client(server) as client:
-        ledger.settle({key: digest(client.ok("GET", key).body) for key in client.etags()})
+        ledger.settle(contents(client))
         for key in list(ledger.staged):
             complete(client, ledger, key)
             assert (digest(client.ok("GET", key).body),) == ledger.of(key)

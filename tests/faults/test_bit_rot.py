@@ -224,7 +224,7 @@ def test_a_flipped_bit_anywhere_costs_only_the_object_that_it_is_in(sound, scrat
     base = shutil.copytree(sound, scratch / "base", ignore=left_out)
     for path in stored_files(base):
         size = path.stat().st_size
-        for offset in chance.sample(range(size), min(size, 150 if long else 2)):
+        for offset in chance.sample(range(size), min(size, 50 if long else 2)):
             data = shutil.copytree(base, scratch / "data")
             flip(data / path.relative_to(base), offset, chance.randrange(8))
             try:

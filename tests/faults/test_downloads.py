@@ -6,6 +6,7 @@ from contextlib import ExitStack
 import pytest
 
 from s3srv.disk.directory import Layout
+from tests.faults import long_only
 from tests.faults.client import Client
 from tests.faults.control import reclaim
 from tests.faults.session import noise
@@ -45,7 +46,7 @@ def begin_download(stack, raw, key):
     return connection
 
 
-@pytest.mark.parametrize("fate", ["overwritten", "deleted", "moved"])
+@pytest.mark.parametrize("fate", ["overwritten", long_only("deleted"), "moved"])
 def test_a_download_gets_the_bytes_that_it_began_with(hurried, fate):
     layout = Layout(hurried.data)
 

@@ -1,20 +1,28 @@
 """A full disk refuses uploads clearly, serves reads and deletes, and needs no restart after."""
 
 import itertools
+import random
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.faults import long_only
 from tests.faults.client import Client, Refused
-from tests.faults.control import readiness
+from tests.faults.control import readiness, start_altered
+from tests.faults.ledger import Ledger, digest
+from tests.faults.load import Writer, audit, contents
 from tests.faults.session import noise
-from tests.faults.volumes import KINDS, MIB, SMALLEST, server_on_volume
+from tests.faults.volumes import MIB, SMALLEST, server_on_volume
 from tests.server.support import wait_until
 
 FULL = (507, "InsufficientStorage")
+# A completion that fails after its status has gone out says so in its body.
+REFUSED = {FULL, (200, "InsufficientStorage")}
 SMALL = 100 * 1024
 
 
-@pytest.fixture(params=KINDS)
+@pytest.fixture(params=["ext4", long_only("xfs")])
 def served(request, tmp_path):
     with server_on_volume(tmp_path, request.param, SMALLEST[request.param]) as (server, volume):
         if request.param == "xfs":  # leaves uploads about as much room as on ext4
@@ -69,7 +77,7 @@ def assert_says_full(server):
     assert status == 503 and "disk is full" in text
 
 
-@pytest.mark.parametrize("size", [SMALL, 2 * MIB], ids=["small", "large"])
+@pytest.mark.parametrize("size", [SMALL, long_only(2 * MIB)], ids=["small", "large"])
 def test_deletes_make_room_on_a_disk_that_uploads_have_filled(served, size):
     server, volume = served
     assert readiness(server)[0] == 200
@@ -89,7 +97,7 @@ def test_deletes_make_room_on_a_disk_that_uploads_have_filled(served, size):
     assert_holds(server.restart(), stored | again)
 
 
-@pytest.mark.parametrize("restart", [False, True], ids=["running", "restarted"])
+@pytest.mark.parametrize("restart", [long_only(False), True], ids=["running", "restarted"])
 def test_deletes_work_on_a_disk_that_another_program_has_filled(served, restart):
     server, volume = served
     stored = {f"small{number}": SMALL for number in range(120)} | {"large": MIB}
@@ -139,3 +147,33 @@ def test_an_upload_that_runs_out_of_room_midway_leaves_nothing_behind(served):
         assert connection.receive().error == FULL
     wait_until(lambda: not list(server.data.glob("blobs/*/*")))
     assert_holds(server, {})
+
+
+@pytest.mark.parametrize("kind", [long_only("ext4"), "xfs"])
+def test_a_disk_that_fills_under_load_and_upkeep_loses_nothing(tmp_path, kind, long):
+    """What is refused must stay away, too: each round ends in a power cut."""
+    moments, ledger = random.Random(kind), Ledger()
+    writers = [Writer(f"w{number}", ledger) for number in range(4)]
+    with server_on_volume(tmp_path, kind, 300 * MIB) as (server, volume):
+        with Client(start_altered(server)) as client:
+            client.ok("PUT")
+        for _ in range(15 if long else 1):
+            with ThreadPoolExecutor(len(writers)) as pool:
+                running = [pool.submit(writer.run, server) for writer in writers]
+                time.sleep(moments.uniform(0.3, 1.2))
+                while not all(one.done() for one in running):
+                    other = volume.fill("filler")
+                    time.sleep(0.02)
+            assert {getattr(one.result(), "error", one.result()) for one in running} <= REFUSED
+            with Client(server) as client:
+                ledger.settle(contents(client))
+            other.unlink()
+            wait_until(lambda: readiness(server)[0] == 200)
+            with Client(server) as client, ledger.changing("resumed", digest(b"resumed")):
+                client.ok("PUT", "resumed", body=b"resumed")
+            volume.cut_power()
+            server.kill()
+            volume.unmount()
+            volume.mount()
+            audit(start_altered(server), ledger)
+    assert "Traceback" not in server.log.read_text()

@@ -10,6 +10,7 @@ import pytest
 from conformance.server import StartError
 from s3srv.disk import checkpoints
 from s3srv.disk.directory import Layout
+from tests.faults import long_only
 from tests.faults.client import Client, Refused
 from tests.faults.control import start_altered
 from tests.faults.ledger import Ledger
@@ -95,7 +96,7 @@ def test_every_acknowledged_change_stands_after_a_power_cut(tmp_path, kind, long
     print(kind, dict(trial.figures), trial.acknowledged().total(), dict(trial.acknowledged()))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["ext4", long_only("xfs")])
 def test_without_its_syncs_the_server_fails_the_same_test(tmp_path, kind):
     with server_on_volume(tmp_path, kind, 400 * MIB) as (server, volume):
         trial = Trial(server, volume)

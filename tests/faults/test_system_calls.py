@@ -7,6 +7,7 @@ import asyncio
 import itertools
 import shutil
 import sys
+import tempfile
 from contextlib import suppress
 from functools import partial
 
@@ -14,6 +15,7 @@ import pytest
 
 from s3srv.disk import kv
 from s3srv.errors import OperatorError, S3Error
+from tests.faults import long_only
 from tests.faults.ledger import Ledger
 from tests.faults.session import LARGE, noise, opened
 from tests.faults.simulated import SimulatedDisk, lay_out
@@ -198,7 +200,7 @@ def test_the_power_cuts_notice_a_missing_sync(bench, omitted, function):
         bench.audit(image, ledger, "")
 
 
-INDEXES = ["kept", "lost", "lost with a checkpoint"]
+INDEXES = ["kept", long_only("lost"), "lost with a checkpoint"]
 
 
 @pytest.mark.parametrize("index", INDEXES)
@@ -273,7 +275,7 @@ async def ride_out(disk, ledger, fault, cuts):
                 cuts.append((disk.image(0), ledger.copy()))
 
 
-@pytest.mark.parametrize("lasting", [False, True], ids=["once", "lasting"])
+@pytest.mark.parametrize("lasting", [long_only(False), True], ids=["once", "lasting"])
 def test_after_an_io_error_reads_go_on_and_writes_resume(bench, lasting):
     for disk, ledger, fault in faults(bench, None, Ledger(), live, lasting):
         cuts = []
@@ -285,6 +287,44 @@ def test_after_an_io_error_reads_go_on_and_writes_resume(bench, lasting):
             raise
         for image, owed in [*cuts, (disk.image(0), ledger)]:
             bench.audit(image, owed, f"EIO at {fault.struck}")
+
+
+def test_reads_go_on_while_the_index_cannot_be_opened_again(bench, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(kv, "_RETRY_SECONDS", 0.3)
+    disk, ledger = bench.disk(), Ledger()
+
+    async def run():
+        async with opened(disk.root / "data", ledger, disk.options()) as session:
+            await session.put("in a table", b"1")
+            await session.upkeep.checkpoint()
+            await session.put("in the log", b"2")
+            disk.watch = lambda call: call.name.startswith("leveldb")
+            for _ in range(2):
+                with pytest.raises(S3Error, match="Input/output error"):
+                    await session.put("refused", b"3")
+            assert await session.keys() == ["in a table", "in the log"]
+            disk.watch = lambda _: False
+            await when_writable(session)
+            await session.put("resumed", b"4")
+
+    asyncio.run(run())
+    assert not list(tmp_path.iterdir())
+    bench.audit(disk.image(0), ledger, "")
+
+
+def test_no_checkpoint_is_written_ahead_of_the_indexs_tables(bench):
+    disk = bench.disk()
+
+    async def run():
+        async with opened(disk.root / "data", disk=disk.options()) as session:
+            await session.put("key", b"body")
+            disk.watch = lambda call: call.name == "leveldb flush"
+            with pytest.raises(OSError, match="index's tables"):
+                await session.upkeep.checkpoint()
+
+    asyncio.run(run())
+    assert not list((disk.root / "data" / "checkpoints").iterdir())
 
 
 def die_and_start_again(bench, image, owed, scenario):
