@@ -8,7 +8,7 @@ import asyncio
 import fcntl
 import logging
 import os
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -33,16 +33,16 @@ class Reaper:
         self._thread = ThreadPoolExecutor(1, "reaper")
         # Each retirement starts an epoch. It waits for the snapshots of earlier ones.
         self._epoch = 0
-        self._snapshots: Counter[int] = Counter()
+        self._snapshots: dict[int, int] = {}
         self._behind_snapshots: deque[tuple[int, Pin, Chore]] = deque()
-        self._pins: Counter[Pin] = Counter()
+        self._pins: dict[Pin, int] = {}
         self._behind_readers: dict[Pin, Chore] = {}
         self._ready: list[Chore] = []
         self._running: asyncio.Task[None] | None = None
         self._closing = False
 
     def open_snapshot(self) -> int:
-        self._snapshots[self._epoch] += 1
+        self._snapshots[self._epoch] = self._snapshots.get(self._epoch, 0) + 1
         return self._epoch
 
     def close_snapshot(self, epoch: int) -> None:
@@ -50,7 +50,7 @@ class Reaper:
             self._advance()
 
     def pin(self, pin: Pin) -> None:
-        self._pins[pin] += 1
+        self._pins[pin] = self._pins.get(pin, 0) + 1
 
     def unpin(self, pin: Pin) -> None:
         if _decrement(self._pins, pin) and pin in self._behind_readers:
@@ -156,7 +156,7 @@ class Reaper:
         self._files.sync_directory(final.parent)
 
 
-def _decrement(counter: Counter[T], key: T) -> bool:
+def _decrement(counter: dict[T, int], key: T) -> bool:
     """Whether that was the last."""
     count = counter.pop(key) - 1
     if count:

@@ -14,16 +14,11 @@ from s3srv.errors import S3Error
 
 MAX_HEAD_BYTES = 64 * 1024
 
-_TOKEN = re.compile(r"[-!#$%&'*+.^_`|~0-9A-Za-z]+")
-_REQUEST_LINE = re.compile(rf"({_TOKEN.pattern}) ([!-~\x80-\xff]+) HTTP/1\.([01])")
+_TOKEN = r"[-!#$%&'*+.^_`|~0-9A-Za-z]+"
+_REQUEST_LINE = re.compile(rf"({_TOKEN}) ([!-~\x80-\xff]+) HTTP/1\.([01])(?![^\r])")
+_FIELD = re.compile(rf"\r\n({_TOKEN}):([^\r]*)")
 _ABSOLUTE_TARGET = re.compile(r"https?://([^/?#@]+)(/.*|\?.*|)", re.IGNORECASE)
-_HARMLESS_BYTES = bytes(set(range(256)) - set(b"\0\r\n"))
 _MAX_LENGTH_DIGITS = 19
-
-# Header names already checked, with their lower-case forms. Bounded, as clients choose them.
-_known_names: dict[str, str] = {}
-_MAX_KNOWN_NAMES = 1024
-_MAX_KNOWN_NAME_LENGTH = 64
 
 
 class Request(Struct, gc=False):
@@ -80,14 +75,17 @@ class HeadParser:
 
 
 def _parse(raw: bytes) -> Request:
-    request_line, *lines = raw.decode("latin-1").split("\r\n")
-    if len(raw.translate(None, _HARMLESS_BYTES)) != 2 * len(lines):
-        raise _bad_request("The request's head holds a NUL, or a CR or LF on its own.")
-    match = _REQUEST_LINE.fullmatch(request_line)
+    text = raw.decode("latin-1")
+    fields = _FIELD.findall(text)
+    if not len(fields) == text.count("\r") == text.count("\n") or "\0" in text:
+        raise _bad_lines(text)
+    match = _REQUEST_LINE.match(text)
     if match is None:
         raise _bad_request("The request line is not of the form 'METHOD /path HTTP/1.1'.")
     method, target, minor_version = match.groups()
-    headers = _parse_headers(lines)
+    headers = {name.lower(): value.strip(" \t") for name, value in fields}
+    if len(headers) < len(fields):
+        headers = _join_repeated(fields)
     if target[0] != "/":
         headers["host"], target = _split_absolute(target)
     raw_path, _, raw_query = target.partition("?")
@@ -95,29 +93,20 @@ def _parse(raw: bytes) -> Request:
     return _frame(head, minor_version == "1")
 
 
-def _parse_headers(lines: list[str]) -> dict[str, str]:
-    headers: dict[str, str] = {}
-    for line in lines:
-        sent_name, colon, value = line.partition(":")
-        if not colon:
-            raise _bad_request("A header line has no colon.")
-        name = _known_names.get(sent_name) or _check_name(sent_name)
-        if name in headers:
-            headers[name] += "," + value.strip(" \t")
-        else:
-            headers[name] = value.strip(" \t")
-    return headers
+def _join_repeated(fields: list[tuple[str, str]]) -> dict[str, str]:
+    values: dict[str, list[str]] = {}
+    for name, value in fields:
+        values.setdefault(name.lower(), []).append(value.strip(" \t"))
+    return {name: ",".join(each) for name, each in values.items()}
 
 
-def _check_name(sent_name: str) -> str:
-    if not _TOKEN.fullmatch(sent_name):
-        raise _bad_request("A header's name is empty, or holds a character that HTTP forbids.")
-    name = sent_name.lower()
-    if len(name) <= _MAX_KNOWN_NAME_LENGTH:
-        if len(_known_names) >= _MAX_KNOWN_NAMES:
-            _known_names.clear()
-        _known_names[sent_name] = name
-    return name
+def _bad_lines(text: str) -> S3Error:
+    lines = text.split("\r\n")
+    if re.search(r"[\0\r\n]", "".join(lines)):
+        return _bad_request("The request's head holds a NUL, or a CR or LF on its own.")
+    if not all(":" in line for line in lines[1:]):
+        return _bad_request("A header line has no colon.")
+    return _bad_request("A header's name is empty, or holds a character that HTTP forbids.")
 
 
 def _split_absolute(target: str) -> tuple[str, str]:

@@ -19,7 +19,7 @@ _JOINED_BODY_BYTES = 32 * 1024
 def render_head(
     common_headers: str, status: int, headers: dict[str, str], length: int, keep_alive: bool
 ) -> bytes:
-    fields = "".join([f"{name}: {value}\r\n" for name, value in headers.items()])
+    fields = "\r\n".join([*map(": ".join, headers.items()), ""])
     if not fields.count("\n") == fields.count("\r") == len(headers):
         raise ValueError("a reply header holds a line break")
     size = "" if status in _WITHOUT_BODY else f"Content-Length: {length}\r\n"
