@@ -151,6 +151,10 @@ class Request:
         raise S3Error("InvalidAccessKeyId", AWSAccessKeyId=claim.access_key)
 
     def context(self, tags: Mapping[str, str] | None = None, extra: Extra | None = None) -> Context:
+        """Most requests meet no policy, so nothing is gathered until a key is asked for."""
+        return lambda key: self._gather_context(tags, extra)(key)
+
+    def _gather_context(self, tags: Mapping[str, str] | None, extra: Extra | None) -> Context:
         exchange, claim = self.exchange, self.claim
         return request_context(
             self.head,
