@@ -53,14 +53,19 @@ class _XxHash:
 class Algorithm:
     new: Callable[[], Hasher]
     size: int
+    crc: Callable[[bytes], int] | None = None
     # For CRCs: the CRC of two runs of bytes, from their CRCs and the length of the second.
     combine: Callable[[int, int, int], int] | None = None
 
 
+def _crc(function: Callable[..., int], size: int, combine: Callable[..., int]) -> Algorithm:
+    return Algorithm(partial(_Crc, function, size), size, function, combine)
+
+
 ALGORITHMS = {
-    "CRC32": Algorithm(partial(_Crc, zlib.crc32, 4), 4, crt.combine_crc32),
-    "CRC32C": Algorithm(partial(_Crc, crt.crc32c, 4), 4, crt.combine_crc32c),
-    "CRC64NVME": Algorithm(partial(_Crc, crt.crc64nvme, 8), 8, crt.combine_crc64nvme),
+    "CRC32": _crc(zlib.crc32, 4, crt.combine_crc32),
+    "CRC32C": _crc(crt.crc32c, 4, crt.combine_crc32c),
+    "CRC64NVME": _crc(crt.crc64nvme, 8, crt.combine_crc64nvme),
     "MD5": Algorithm(partial(hashlib.md5, usedforsecurity=False), 16),
     "SHA1": Algorithm(partial(hashlib.sha1, usedforsecurity=False), 20),
     "SHA256": Algorithm(hashlib.sha256, 32),
@@ -93,7 +98,10 @@ def mismatch(algorithm: str) -> S3Error:
 
 
 def digest_of(algorithm: str, data: bytes) -> bytes:
-    hasher = ALGORITHMS[algorithm].new()
+    spec = ALGORITHMS[algorithm]
+    if spec.crc:
+        return spec.crc(data).to_bytes(spec.size)
+    hasher = spec.new()
     hasher.update(data)
     return hasher.digest()
 
