@@ -3,22 +3,14 @@
 import os
 import socket
 import sys
-import time
 from pathlib import Path
 
 import pytest
 
 from conformance.raw import RawClient
+from conformance.support import wait_until
 
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-
-
-def wait_until(condition, seconds=30):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.02)
-    return result
 
 
 def wait_for_log(server, text, times=1):
