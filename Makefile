@@ -41,7 +41,7 @@ conformance/clients/javascript/node_modules: conformance/clients/javascript/pack
 
 # aws cli, rclone and s5cmd on Python's standard library and a 1 GiB file; 10,000 appends.
 test-sync: $(VENV)/.installed-dev
-	$(BIN)/pytest conformance --full-sync -k "comes_back_after_a_kill or many_appends" --durations=4 $(ARGS)
+	$(BIN)/pytest conformance --full-sync -k "comes_back_after_a_kill or log_of_many" --durations=4 $(ARGS)
 
 .PHONY: s3-tests
 
