@@ -22,6 +22,8 @@ _TYPES = {"zip": "application/zip", "tar": "application/x-tar"}
 _SMALLEST_WRITE = 64 * 1024
 _DIRECTORY_IN_MEMORY = 1024 * 1024
 _MAX_SKIPPED_NAMED = 1000
+# Small objects are read without waiting, so this many take a millisecond or two of the event loop.
+_ENTRIES_AT_ONCE = 10
 
 
 def archive_reply(
@@ -75,8 +77,10 @@ class _Archive:
                 entries = await anext(steps, None)
             if entries is None:
                 return
-            for key, _ in entries:
+            for number, (key, _) in enumerate(entries, 1):
                 yield key
+                if number % _ENTRIES_AT_ONCE == 0:
+                    await asyncio.sleep(0)
 
     async def _entry(self, key: str, path: str) -> Pieces:
         request, layout, search = self._request, self._layout, self._search

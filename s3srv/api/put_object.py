@@ -129,13 +129,21 @@ def conditions_of(preconditions: Preconditions | None) -> Conditions:
 
 def written(request: Request, target: Target, version: Version, status: int) -> Reply:
     headers = describe.validators(target.bucket, version)
-    headers["Location"] = f"/v1/{target.bucket.name}/{quote(target.key or '', safe='')}"
+    headers["Location"] = _location(target.bucket.name, target.key or "")
     return json_reply(describe.object_info(request, target, version), status, headers)
+
+
+def _location(bucket: str, key: str) -> str:
+    if {".", ".."}.isdisjoint(key.split("/")):
+        return f"/v1/{bucket}/{quote(key)}"
+    return f"/v1/{bucket}/-?key={quote(key)}"  # clients would fold these out of a path
 
 
 def _read_write(request: Request, sent: Mapping[str, str]) -> Write:
     if "content-range" in sent:
         raise S3Error("InvalidArgument", "PUT takes whole objects, not a Content-Range.")
+    if sent.get("content-type", "").startswith("multipart/form-data"):
+        raise S3Error("InvalidArgument", "PUT takes the file itself, not a form: use curl -T.")
     bucket = request.bucket
     renamed = {name.replace("x-amz-meta-", describe.METADATA, 1): sent[name] for name in sent}
     system, user = read_metadata(renamed, describe.METADATA)

@@ -121,6 +121,8 @@ class Request:
             name = place.removesuffix("`")
             if name == "at":
                 cause = "Expected a time with its zone, such as 2026-03-31T14:00:00Z"
+            elif "`bool`" in cause:
+                cause = "Expected true or false"
             raise S3Error("InvalidArgument", f"{name}={query[name]!r}: {cause}.") from None
 
     def body(self) -> Body:

@@ -5,6 +5,7 @@ and they cannot tell a slow client from a long scan.
 """
 
 import math
+import re
 from typing import Any
 
 from sanic.http import Http, Stage
@@ -13,9 +14,20 @@ from sanic.server import HttpProtocol
 from s3srv.server.connection import unsent_bytes
 from s3srv.server.port_state import PortState
 
+_NOT_ASCII = re.compile(rb"[\x80-\xff]")
+
 
 class _Http(Http):
     __slots__ = ()
+
+    async def http1_request_header(self) -> None:
+        """curl sends a query as it was typed, and Sanic would refuse one such as ?prefix=é."""
+        buffer = self.recv_buffer
+        while (end := buffer.find(b"\r\n")) < 0 and len(buffer) < self.HEADER_MAX_SIZE:
+            await self._receive_more()
+        if end > 0:
+            buffer[:end] = _NOT_ASCII.sub(lambda byte: b"%%%02X" % byte[0][0], buffer[:end])
+        await super().http1_request_header()  # type: ignore[no-untyped-call]
 
     async def head_response_ignored(self, data: bytes, end_stream: bool) -> None:  # type: ignore[override]
         """Sanic awaits this, but its own is no coroutine."""
@@ -41,6 +53,13 @@ class AdminConnection(HttpProtocol):
         if len(self.connections) > self._port.limits.max_connections:
             transport.abort()
 
+    def connection_lost(self, exc: Exception | None) -> None:
+        """Stay in `connections` until the handler has ended, or a stop would close its store."""
+        super().connection_lost(exc)  # type: ignore[no-untyped-call]
+        if self._task is not None:
+            self.connections.add(self)
+            self._task.add_done_callback(lambda _: self.connections.discard(self))
+
     @property
     def idle(self) -> bool:
         waiting = self.http is not None and self.http.stage is Stage.IDLE and not self.recv_buffer
@@ -49,6 +68,11 @@ class AdminConnection(HttpProtocol):
     def retire(self) -> None:
         if self.http is not None:
             self.http.keep_alive = False
+
+    def abort(self) -> None:
+        """Sanic's also forgets the transport, which a handler that is sending still needs."""
+        if self.transport is not None:
+            self.transport.abort()
 
     def check_timeouts(self) -> None:
         """`sweep` does this."""

@@ -15,6 +15,9 @@ from s3srv.store.change import Change
 from s3srv.store.search import Search
 from s3srv.store.store import Store
 
+# Each key takes several look-ups, so a step is shorter than a scan's.
+_KEYS_AT_ONCE = 50
+
 
 class Step(Struct):
     """What one key needs: its `old` version back or, if it had none, a delete marker."""
@@ -42,7 +45,7 @@ class Restoration(Struct, frozen=True):
         # First the keys that did not exist then, and then those that did.
         for search in Search(listings, self.bucket), Search(listings, self.bucket, self.at):
             existed = search.at is not None
-            async for entries in search.steps(prefix):
+            async for entries in search.steps(prefix, _KEYS_AT_ONCE):
                 yield await self._take([key for key, _ in entries], existed)
 
     async def _take(self, keys: list[str], existed: bool) -> list[Step]:

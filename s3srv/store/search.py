@@ -30,9 +30,11 @@ class Search:
     at: int | None = None
     keep: Callable[[str, Version], bool] | None = None
 
-    async def steps(self, prefix: str) -> AsyncIterator[list[tuple[str, Version]]]:
+    async def steps(
+        self, prefix: str, size: int = STEP
+    ) -> AsyncIterator[list[tuple[str, Version]]]:
         """Every object under the prefix, in key order."""
-        async for page in self._pages(Query(prefix, limit=STEP)):
+        async for page in self._pages(Query(prefix, limit=size)):
             yield page.entries
 
     async def page(self, query: Query) -> Page[Version]:

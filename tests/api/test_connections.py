@@ -66,11 +66,12 @@ def test_one_connection_carries_every_kind_of_reply(api, bucket):
 @pytest.mark.parametrize(
     "start",
     [
+        b"GET /",
         b"GET /livez HTTP/1.1\r\nX-Slow: ",
         b"GET /livez HTTP/1.1\r\nContent-Length: 9000\r\n\r\n",
         b"POST /nothing HTTP/1.1\r\nContent-Length: 9000\r\n\r\n",
     ],
-    ids=["head", "body", "refused body"],
+    ids=["line", "head", "body", "refused body"],
 )
 def test_dripping_bytes_does_not_hold_a_connection(impatient, start):
     with impatient.raw.connect() as connection, pytest.raises(ConnectionError):
@@ -78,6 +79,21 @@ def test_dripping_bytes_does_not_hold_a_connection(impatient, start):
         for _ in range(300):
             time.sleep(TIMEOUT / 10)
             connection.write(b"x")
+
+
+def test_a_head_that_is_too_long_is_refused(api):
+    assert api.send("GET", "/v1/" + "x" * 20000).error == (413, "BadRequest")
+
+
+def test_a_stop_cuts_a_download_before_it_closes_the_store(tmp_path):
+    with Server(tmp_path, "--bucket", "box", "--drain-seconds=0") as server:
+        api = root_of(server)
+        api.put("box/large", LARGE)
+        with api.raw.connect() as connection:
+            connection.send_head(api.prepare("GET", "/v1/box?archive=tar"))
+            assert connection.receive("HEAD").status == 200
+            assert server.stop() == 0
+        assert "ERROR" not in server.log.read_text()
 
 
 def test_a_silent_connection_is_closed(impatient):

@@ -27,6 +27,13 @@ def test_objects_and_folders_are_one_stream_of_pages(api, bucket):
     assert pages(api, bucket, prefix="none") == [[]]
 
 
+def test_a_query_may_be_sent_unencoded_as_curl_does(api, bucket):
+    for key in "e", "é":
+        api.put(f"{bucket}/{key}")
+    page = api.send("GET", f"/v1/{bucket}?prefix=é".encode().decode("latin-1")).json
+    assert [entry["key"] for entry in page["objects"]] == ["é"]
+
+
 def test_empty_parameters_are_the_defaults(api, bucket):
     info = api.put(f"{bucket}/k", b"abc")
     page = api.send("GET", f"/v1/{bucket}?prefix=&delimiter=&cursor=&limit=").json

@@ -57,7 +57,8 @@ def test_keys_are_kept_exactly(api, s3, bucket):
 
 
 def test_a_key_that_clients_fold_can_go_in_the_query(api, s3, bucket):
-    api.ok("PUT", f"{bucket}/-", b"up", key="..")
+    location = api.call("PUT", f"{bucket}/-", b"up", key="..").headers["Location"]
+    assert location == f"/v1/{bucket}/-?key=.."
     assert read(s3, bucket, "..") == api.read(f"{bucket}/-", key="..") == b"up"
     assert api.call("GET", f"{bucket}/other", key="..").error == (400, "InvalidArgument")
 
@@ -108,6 +109,7 @@ def test_a_body_of_unknown_length_is_stored(api, bucket):
         ({"Content-MD5": base64.b64encode(bytes(16)).decode()}, (400, "BadDigest")),
         ({"Content-MD5": "abc"}, (400, "InvalidDigest")),
         ({"Content-Range": "bytes 0-2/9"}, (400, "InvalidArgument")),
+        ({"Content-Type": "multipart/form-data; boundary=x"}, (400, "InvalidArgument")),
         ({"x-s3srv-access": "everyone"}, (400, "InvalidArgument")),
         ({"x-s3srv-expires-in": "1h"}, (400, "InvalidArgument")),
         ({"x-s3srv-expires-in": "0"}, (400, "InvalidArgument")),
