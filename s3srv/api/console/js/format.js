@@ -14,7 +14,8 @@ const minutes = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeSt
 const seconds = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
 
 export const count = (number) => whole.format(number);
-export const figure = (number) => (number < 1000 ? rough.format(number) : count(Math.round(number)));
+export const figure = (number) =>
+  number < 1000 ? rough.format(number) : count(Math.round(number));
 export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const date = (moment) => minutes.format(new Date(moment));
 export const exactDate = (moment) => seconds.format(new Date(moment));

@@ -78,12 +78,17 @@ export function sendFile(path, file, { headers, signal, onProgress }) {
     const { keys } = session;
     const request = new XMLHttpRequest();
     request.open("PUT", path);
-    for (const [name, value] of Object.entries({ ...headers, Authorization: authorization(keys) })) {
+    for (const [name, value] of Object.entries({
+      ...headers,
+      Authorization: authorization(keys),
+    })) {
       request.setRequestHeader(name, value);
     }
     request.upload.onprogress = (event) => onProgress?.(event.loaded);
     request.onload = () =>
-      request.status < 300 ? resolve() : reject(refusal(request.status, request.responseText, keys));
+      request.status < 300
+        ? resolve()
+        : reject(refusal(request.status, request.responseText, keys));
     request.onerror = () =>
       reject(new ApiError(0, "", "The connection broke, or the file could not be read."));
     request.onabort = () => reject(signal.reason);

@@ -51,7 +51,8 @@ export function openOutlet(main, sessionSignal) {
     visit.abort();
     const { signal } = (visit = new AbortController());
     main.ariaBusy = "true";
-    const slow = arriving && setTimeout(() => signal.aborted || fill(main, loadingState()), PATIENCE_MS);
+    const slow =
+      arriving && setTimeout(() => signal.aborted || fill(main, loadingState()), PATIENCE_MS);
     const { title, content } = await build(signal);
     clearTimeout(slow);
     if (signal.aborted) return;

@@ -44,7 +44,13 @@ export function shell(main, signal) {
     h(
       "header",
       { class: "sidebar" },
-      h("a", { class: "brand", href: href.page("buckets") }, logo(), "s3srv", h("small", {}, version)),
+      h(
+        "a",
+        { class: "brand", href: href.page("buckets") },
+        logo(),
+        "s3srv",
+        h("small", {}, version),
+      ),
       navigation(signal),
       h(
         "div",

@@ -14,12 +14,22 @@ const MOST_NAMED = 6;
 
 function nameList(keys, prefixes) {
   const items = [
-    ...prefixes.map((prefix) => [icon("folder"), h("span", {}, keyText(prefix), muted(" and all that is in it"))]),
+    ...prefixes.map((prefix) => [
+      icon("folder"),
+      h("span", {}, keyText(prefix), muted(" and all that is in it")),
+    ]),
     ...keys.map((key) => [icon("file"), keyText(key)]),
   ];
   const rest = items.length - MOST_NAMED;
-  const shown = [...items.slice(0, MOST_NAMED), ...(rest > 0 ? [muted(`and ${count(rest)} more`)] : [])];
-  return h("ul", { class: "names" }, shown.map((item) => h("li", {}, item)));
+  const shown = [
+    ...items.slice(0, MOST_NAMED),
+    ...(rest > 0 ? [muted(`and ${count(rest)} more`)] : []),
+  ];
+  return h(
+    "ul",
+    { class: "names" },
+    shown.map((item) => h("li", {}, item)),
+  );
 }
 
 async function deleteAll(bucket, requests, all_versions) {
@@ -48,7 +58,10 @@ function consequences({ versioning }) {
 
 /** `changed` runs after every attempt, since one that failed may have deleted a part. */
 export function confirmDelete(bucket, { keys = [], prefixes = [] }, { changed, then }) {
-  const parts = [[prefixes.length, "folder"], [keys.length, "object"]].filter(([number]) => number);
+  const parts = [
+    [prefixes.length, "folder"],
+    [keys.length, "object"],
+  ].filter(([number]) => number);
   const requests = [...(keys.length ? [{ keys }] : []), ...prefixes.map((prefix) => ({ prefix }))];
   formDialog({
     title: `Delete ${parts.map((part) => plural(...part)).join(" and ")}?`,

@@ -26,7 +26,9 @@ export function renameObject({ bucket, key }, then) {
   const control = nameInput(key);
   formDialog({
     title: "Rename object",
-    content: field("Key", control, { hint: "Change the part before the last / to move it to another folder." }),
+    content: field("Key", control, {
+      hint: "Change the part before the last / to move it to another folder.",
+    }),
     submit: "Rename",
     action: async ({ name }) => {
       if (name === key) throw new Error("That is the key it has now.");
@@ -60,7 +62,8 @@ async function moveFolder(bucket, from, to, signal, onProgress) {
 
 export function renameFolder(bucket, prefix, changed) {
   const progress = h("p", { role: "status" });
-  const hint = "Its objects move one by one, and join those of a folder that has this name already.";
+  const hint =
+    "Its objects move one by one, and join those of a folder that has this name already.";
   const control = nameInput(folderName(prefix));
   formDialog({
     title: "Rename folder",

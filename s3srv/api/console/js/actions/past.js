@@ -36,11 +36,17 @@ export async function restoreVersion(version) {
 
 export async function confirmRestoreFolder(bucket, prefix, at, then) {
   const plan = await buckets.restore(bucket, { prefix, at, dry_run: true });
-  if (plan.restored + plan.deleted + plan.failed === 0) return toast("Nothing has changed since then");
+  if (plan.restored + plan.deleted + plan.failed === 0)
+    return toast("Nothing has changed since then");
   formDialog({
     title: "Restore to this date?",
     content: [
-      h("p", {}, h("strong", {}, keyText(`${bucket}/${prefix}`)), ` goes back to ${exactDate(at)}. This only adds versions, so it can be undone.`),
+      h(
+        "p",
+        {},
+        h("strong", {}, keyText(`${bucket}/${prefix}`)),
+        ` goes back to ${exactDate(at)}. This only adds versions, so it can be undone.`,
+      ),
       facts([
         ["Brought back", plural(plan.restored, "object")],
         ["Deleted, as newer", plural(plan.deleted, "object")],
@@ -51,7 +57,10 @@ export async function confirmRestoreFolder(bucket, prefix, at, then) {
     action: async () => {
       const { restored, deleted, failed, errors } = await buckets.restore(bucket, { prefix, at });
       const tally = `${count(restored)} restored, ${count(deleted)} deleted`;
-      if (failed) throw new Error(`${tally}, ${count(failed)} failed. ${errors[0].key}: ${errors[0].message}`);
+      if (failed)
+        throw new Error(
+          `${tally}, ${count(failed)} failed. ${errors[0].key}: ${errors[0].message}`,
+        );
       toast(tally);
     },
     then,

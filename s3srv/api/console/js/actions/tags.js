@@ -17,14 +17,21 @@ function readTags(list) {
 
 export function editTags(object, tags, then) {
   const list = h("div", { class: "stack tight" });
-  const cell = (label, value) => input({ "aria-label": label, placeholder: label, value, dir: "auto" });
+  const cell = (label, value) =>
+    input({ "aria-label": label, placeholder: label, value, dir: "auto" });
 
   function addRow([name, value] = ["", ""]) {
     const remove = () => {
       row.remove();
       add.focus();
     };
-    const row = h("div", { class: "row" }, cell("Name", name), cell("Value", value), iconButton("trash", "Remove tag", remove));
+    const row = h(
+      "div",
+      { class: "row" },
+      cell("Name", name),
+      cell("Value", value),
+      iconButton("trash", "Remove tag", remove),
+    );
     list.append(row);
     return row;
   }

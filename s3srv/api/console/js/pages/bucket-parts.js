@@ -27,13 +27,18 @@ export function bucketBadges({ access, versioning, object_lock }) {
 
 function usageLine(bucket) {
   const { usage, quota, versioning } = bucket;
-  const size = bytes(bytesCounted(bucket)) + (quota.bytes === null ? "" : ` of ${bytes(quota.bytes)}`);
+  const size =
+    bytes(bytesCounted(bucket)) + (quota.bytes === null ? "" : ` of ${bytes(quota.bytes)}`);
   return `${plural(usage.objects, versioning === "off" ? "object" : "version")} · ${size}`;
 }
 
 export function bucketHeader(bucket, current) {
-  const tab = (label, address) => h("a", { href: address, "aria-current": label === current ? "page" : null }, label);
-  const tabs = [tab("Objects", href.folder(bucket.name)), tab("Settings", href.settings(bucket.name))];
+  const tab = (label, address) =>
+    h("a", { href: address, "aria-current": label === current ? "page" : null }, label);
+  const tabs = [
+    tab("Objects", href.folder(bucket.name)),
+    tab("Settings", href.settings(bucket.name)),
+  ];
   return pageHeader(
     bucket.name,
     bucket.usage && [h("span", {}, usageLine(bucket)), bucketBadges(bucket)],
@@ -42,7 +47,12 @@ export function bucketHeader(bucket, current) {
 }
 
 export function breadcrumbs(bucket, prefix, at) {
-  const crumb = (label, folder) => h("li", {}, h("a", { href: href.folder(bucket, { prefix: folder, at }) }, label));
+  const crumb = (label, folder) =>
+    h("li", {}, h("a", { href: href.folder(bucket, { prefix: folder, at }) }, label));
   const folders = ancestry(prefix).map((folder) => crumb(keyText(folderName(folder)), folder));
-  return h("nav", { class: "breadcrumbs", "aria-label": "Breadcrumbs" }, h("ol", {}, crumb(bucket, ""), folders));
+  return h(
+    "nav",
+    { class: "breadcrumbs", "aria-label": "Breadcrumbs" },
+    h("ol", {}, crumb(bucket, ""), folders),
+  );
 }

@@ -22,8 +22,16 @@ async function createBucket() {
     content: [
       field("Name", input({ name: "name", required: true }), { hint }),
       owners.length > 0 && field("Owner", select({ name: "owner" }, [["", "root"], ...owners])),
-      choice("Keep versions", { name: "versioning", value: "enabled" }, "What is overwritten or deleted can be restored."),
-      choice("Public", { name: "access", value: "public" }, "Anyone can read the objects, but not list them."),
+      choice(
+        "Keep versions",
+        { name: "versioning", value: "enabled" },
+        "What is overwritten or deleted can be restored.",
+      ),
+      choice(
+        "Public",
+        { name: "access", value: "public" },
+        "Anyone can read the objects, but not list them.",
+      ),
     ],
     submit: "Create",
     action: ({ owner, ...settings }) => buckets.create({ ...settings, owner: owner || null }),
@@ -32,7 +40,12 @@ async function createBucket() {
 }
 
 function nameCell(bucket) {
-  const link = h("a", { class: "entry", href: href.folder(bucket.name) }, icon("bucket"), bucket.name);
+  const link = h(
+    "a",
+    { class: "entry", href: href.folder(bucket.name) },
+    icon("bucket"),
+    bucket.name,
+  );
   return h("div", { class: "row wrap" }, link, bucketBadges(bucket));
 }
 
@@ -42,7 +55,9 @@ function quotaCell(bucket) {
     [bucket.usage.objects, bucket.quota.objects, (limit) => plural(limit, "object")],
   ].filter(([, limit]) => limit !== null);
   if (!limits.length) return muted("None");
-  return limits.map(([used, limit, format]) => h("div", { class: "row" }, meter("Quota used", used, limit), format(limit)));
+  return limits.map(([used, limit, format]) =>
+    h("div", { class: "row" }, meter("Quota used", used, limit), format(limit)),
+  );
 }
 
 function bucketTable(all, search) {
@@ -50,7 +65,11 @@ function bucketTable(all, search) {
   if (!found.length) return emptyState("search", "No bucket matches", `No name holds "${search}".`);
   const columns = [
     { title: "Name", kind: "main", cell: nameCell },
-    isRoot() && { title: "Owner", kind: "extra short", cell: ({ owner }) => h("span", { title: owner }, owner) },
+    isRoot() && {
+      title: "Owner",
+      kind: "extra short",
+      cell: ({ owner }) => h("span", { title: owner }, owner),
+    },
     { title: "Objects", kind: "number", cell: ({ usage }) => count(usage.objects) },
     { title: "Size", kind: "number", cell: (bucket) => bytes(bytesCounted(bucket)) },
     { title: "Quota", kind: "extra", cell: quotaCell },
@@ -65,15 +84,28 @@ function bucketTable(all, search) {
 
 export async function bucketsPage(_route, signal) {
   const all = await buckets.list(signal);
-  const create = () => !isBucketKey() && button("Create bucket", createBucket, { symbol: "plus", kind: "primary" });
+  const create = () =>
+    !isBucketKey() && button("Create bucket", createBucket, { symbol: "plus", kind: "primary" });
   const card = h("div", { class: "card" });
   const show = (search) => fill(card, bucketTable(all, search));
   const total = all.reduce((sum, bucket) => sum + bytesCounted(bucket), 0);
   const actions = all.length > 0 && [searchBox("Filter buckets", "", show), create()];
   if (all.length) show("");
-  else fill(card, emptyState("bucket", "No buckets yet", "A bucket holds objects, and has its own access, versioning and quota.", create()));
+  else
+    fill(
+      card,
+      emptyState(
+        "bucket",
+        "No buckets yet",
+        "A bucket holds objects, and has its own access, versioning and quota.",
+        create(),
+      ),
+    );
   return {
     title: "Buckets",
-    content: [pageHeader("Buckets", `${plural(all.length, "bucket")} · ${bytes(total)}`, actions), card],
+    content: [
+      pageHeader("Buckets", `${plural(all.length, "bucket")} · ${bytes(total)}`, actions),
+      card,
+    ],
   };
 }

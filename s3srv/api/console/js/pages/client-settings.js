@@ -7,7 +7,8 @@ import { fill, h, uniqueId } from "../ui/dom.js";
 
 const MASK = "••••••••••••";
 
-const shell = (text) => (/^[\w@%+=:,./•-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
+const shell = (text) =>
+  /^[\w@%+=:,./•-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 const python = (text) => JSON.stringify(text);
 
 const CLIENTS = {
@@ -29,7 +30,9 @@ const CLIENTS = {
     `    aws_secret_access_key=${python(secret_key)},`,
     `    region_name=${python(region)},`,
     ")",
-    bucket ? `print(s3.list_objects_v2(Bucket=${python(bucket)}).get("Contents"))` : 'print(s3.list_buckets()["Buckets"])',
+    bucket
+      ? `print(s3.list_objects_v2(Bucket=${python(bucket)}).get("Contents"))`
+      : 'print(s3.list_buckets()["Buckets"])',
   ],
   rclone: ({ endpoint, region, access_key, secret_key, bucket }) => [
     "rclone config create s3srv s3 provider=Other \\",
@@ -50,11 +53,19 @@ export function clientSettings(keys, bucket) {
 
   function text(secret_key) {
     const { endpoint, identity } = session;
-    return CLIENTS[names[chosen]]({ ...keys, secret_key, bucket, endpoint, region: identity.region }).join("\n");
+    return CLIENTS[names[chosen]]({
+      ...keys,
+      secret_key,
+      bucket,
+      endpoint,
+      region: identity.region,
+    }).join("\n");
   }
   function draw(changes = {}) {
     ({ chosen = chosen, masked = masked } = changes);
-    tabs.forEach((tab, index) => Object.assign(tab, { ariaSelected: index === chosen, tabIndex: index === chosen ? 0 : -1 }));
+    tabs.forEach((tab, index) =>
+      Object.assign(tab, { ariaSelected: index === chosen, tabIndex: index === chosen ? 0 : -1 }),
+    );
     code.setAttribute("aria-labelledby", tabs[chosen].id);
     fill(code, text(masked ? MASK : keys.secret_key));
   }
@@ -65,8 +76,19 @@ export function clientSettings(keys, bucket) {
     tabs[chosen].focus();
   }
 
-  const tabs = names.map((name, index) => h("button", { type: "button", role: "tab", id: uniqueId(), onclick: () => draw({ chosen: index }) }, name));
-  const head = h("div", { class: "card-head" }, h("div", { class: "tabs", role: "tablist", onkeydown }, tabs), copyButton("settings", () => `${text(keys.secret_key)}\n`));
+  const tabs = names.map((name, index) =>
+    h(
+      "button",
+      { type: "button", role: "tab", id: uniqueId(), onclick: () => draw({ chosen: index }) },
+      name,
+    ),
+  );
+  const head = h(
+    "div",
+    { class: "card-head" },
+    h("div", { class: "tabs", role: "tablist", onkeydown }, tabs),
+    copyButton("settings", () => `${text(keys.secret_key)}\n`),
+  );
   draw();
   return { element: h("div", { class: "card" }, head, code), draw };
 }

@@ -16,7 +16,9 @@ export function connectPage() {
   const onchange = ({ target }) => settings.draw({ masked: !target.checked });
   const hint = "Change it if clients reach the server through a proxy or another name.";
   const summary = padded(
-    field("S3 endpoint", input({ class: "mono", type: "url", value: session.endpoint, oninput }), { hint }),
+    field("S3 endpoint", input({ class: "mono", type: "url", value: session.endpoint, oninput }), {
+      hint,
+    }),
     facts([
       ["Access key", mono(access_key)],
       ["Region", mono(region)],
@@ -29,7 +31,12 @@ export function connectPage() {
     title: "Connect",
     content: [
       pageHeader("Connect", "Ready-to-paste settings for the keys that you signed in with."),
-      h("div", { class: "split" }, h("div", { class: "stack" }, settings.element, reveal), card("This server", summary)),
+      h(
+        "div",
+        { class: "split" },
+        h("div", { class: "stack" }, settings.element, reveal),
+        card("This server", summary),
+      ),
     ],
   };
 }

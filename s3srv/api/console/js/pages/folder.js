@@ -33,7 +33,9 @@ function pastNotice(bucket, { prefix, at }) {
     "info",
     "clock",
     ["As it was on ", h("strong", {}, exactDate(at))],
-    button("Restore to this date", () => confirmRestoreFolder(bucket.name, prefix, at, () => go(now))),
+    button("Restore to this date", () =>
+      confirmRestoreFolder(bucket.name, prefix, at, () => go(now)),
+    ),
     h("a", { class: "button", href: now }, "Back to now"),
   );
 }
@@ -51,12 +53,21 @@ function tools(bucket, view, pickers) {
   const { prefix, at } = view;
   const open = (folder) => go(href.folder(bucket.name, { prefix: folder }));
   return [
-    bucket.versioning !== "off" && button("As of…", () => viewAsOf(bucket, view), { symbol: "clock" }),
+    bucket.versioning !== "off" &&
+      button("As of…", () => viewAsOf(bucket, view), { symbol: "clock" }),
     !at && button("Upload", () => pickers.files.click(), { symbol: "upload", kind: "primary" }),
     menuButton("More actions", [
       !at && { label: "Upload a folder", symbol: "upload", action: () => pickers.folder.click() },
-      !at && { label: "New folder", symbol: "newFolder", action: () => createFolder(bucket.name, prefix, open) },
-      { label: "Download as zip", symbol: "download", action: () => downloadFolder(bucket.name, prefix, at) },
+      !at && {
+        label: "New folder",
+        symbol: "newFolder",
+        action: () => createFolder(bucket.name, prefix, open),
+      },
+      {
+        label: "Download as zip",
+        symbol: "download",
+        action: () => downloadFolder(bucket.name, prefix, at),
+      },
     ]),
   ];
 }
@@ -66,7 +77,10 @@ export async function folderPage({ bucket: name, query }, signal) {
   const bucket = await loadBucket(name, signal);
   const header = h("div", {}, bucketHeader(bucket, "Objects"));
   const upload = (files) => enqueue(name, view.prefix, files);
-  const pickers = { files: picker({ folders: false }, upload), folder: picker({ folders: true }, upload) };
+  const pickers = {
+    files: picker({ folders: false }, upload),
+    folder: picker({ folders: true }, upload),
+  };
 
   async function changed() {
     listing.load();
@@ -75,17 +89,35 @@ export async function folderPage({ bucket: name, query }, signal) {
     keepingFocus(header, () => fill(header, bucketHeader(latest, "Objects")));
   }
 
-  const listing = new Listing(bucket, view, { signal, changed, upload: () => pickers.files.click() });
+  const listing = new Listing(bucket, view, {
+    signal,
+    changed,
+    upload: () => pickers.files.click(),
+  });
   await listing.load();
   uploadEvents.addEventListener("idle", changed, { signal });
-  const controls = h("div", { class: "row" }, prefixSearch(listing, signal), tools(bucket, view, pickers));
+  const controls = h(
+    "div",
+    { class: "row" },
+    prefixSearch(listing, signal),
+    tools(bucket, view, pickers),
+  );
   return {
     title: `${name}/${view.prefix}`,
     content: [
       header,
       view.at && pastNotice(bucket, view),
-      h("div", { class: "card" }, h("div", { class: "toolbar" }, breadcrumbs(name, view.prefix, view.at), controls), listing.element),
-      !view.at && [pickers.files, pickers.folder, dropTarget(`${name}/${view.prefix}`, upload, signal)],
+      h(
+        "div",
+        { class: "card" },
+        h("div", { class: "toolbar" }, breadcrumbs(name, view.prefix, view.at), controls),
+        listing.element,
+      ),
+      !view.at && [
+        pickers.files,
+        pickers.folder,
+        dropTarget(`${name}/${view.prefix}`, upload, signal),
+      ],
     ],
   };
 }

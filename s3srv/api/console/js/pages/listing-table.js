@@ -30,8 +30,15 @@ export class ListingTable {
       !view.at && { title: this.#selectAll, kind: "pick", cell: (entry) => this.#box(entry) },
       { title: "Name", kind: "main", cell: (entry) => this.#link(entry) },
       { title: "Size", kind: "number", cell: (entry) => this.#size(entry) },
-      { title: "Modified", kind: "extra", cell: (entry) => !isFolder(entry) && time(entry.last_modified) },
-      { kind: "tools", cell: (entry) => menuButton(`Actions for ${this.#name(entry)}`, this.#menu(entry)) },
+      {
+        title: "Modified",
+        kind: "extra",
+        cell: (entry) => !isFolder(entry) && time(entry.last_modified),
+      },
+      {
+        kind: "tools",
+        cell: (entry) => menuButton(`Actions for ${this.#name(entry)}`, this.#menu(entry)),
+      },
     ];
     this.#selectAll.addEventListener("change", () => this.#select(this.#selectAll.checked));
     const clear = () => {
@@ -39,7 +46,12 @@ export class ListingTable {
       this.#selectAll.focus();
     };
     const remove = () => this.#remove(this.#selected());
-    fill(this.#bar, this.#tally, button("Delete", remove, { symbol: "trash", kind: "small danger" }), button("Clear", clear, { kind: "small quiet" }));
+    fill(
+      this.#bar,
+      this.#tally,
+      button("Delete", remove, { symbol: "trash", kind: "small danger" }),
+      button("Clear", clear, { kind: "small quiet" }),
+    );
     this.element = h("div", { class: "listing" }, this.#bar, table("Objects", columns, entries));
   }
 
@@ -49,7 +61,7 @@ export class ListingTable {
 
   showSize({ prefix, objects, bytes: size }) {
     const tally = h("span", { class: "muted extra" }, `${plural(objects, "object")} · `);
-    this.#unsized.get(prefix).replaceWith(tally, bytes(size));
+    this.#unsized.get(prefix)?.replaceWith(tally, bytes(size));
     this.#unsized.delete(prefix);
   }
 
@@ -69,7 +81,11 @@ export class ListingTable {
   #link(entry) {
     const name = this.#name(entry);
     const [address, symbol, text] = isFolder(entry)
-      ? [href.folder(this.bucket.name, { prefix: entry.prefix, at: this.view.at }), "folder", name.slice(0, -1)]
+      ? [
+          href.folder(this.bucket.name, { prefix: entry.prefix, at: this.view.at }),
+          "folder",
+          name.slice(0, -1),
+        ]
       : [this.objectAddress(entry), symbolOf(entry), name];
     return h("a", { class: "entry", href: address, title: name }, icon(symbol), keyText(text));
   }
@@ -82,12 +98,29 @@ export class ListingTable {
   }
 
   #menu(entry) {
-    const { bucket: { name }, view: { at }, changed } = this;
-    const remove = !at && { label: "Delete", symbol: "trash", danger: true, action: () => this.#remove([entry]) };
+    const {
+      bucket: { name },
+      view: { at },
+      changed,
+    } = this;
+    const remove = !at && {
+      label: "Delete",
+      symbol: "trash",
+      danger: true,
+      action: () => this.#remove([entry]),
+    };
     if (isFolder(entry)) {
       return [
-        { label: "Download as zip", symbol: "download", action: () => downloadFolder(name, entry.prefix, at) },
-        !at && { label: "Rename", symbol: "pencil", action: () => renameFolder(name, entry.prefix, changed) },
+        {
+          label: "Download as zip",
+          symbol: "download",
+          action: () => downloadFolder(name, entry.prefix, at),
+        },
+        !at && {
+          label: "Rename",
+          symbol: "pencil",
+          action: () => renameFolder(name, entry.prefix, changed),
+        },
         remove,
       ];
     }
@@ -102,7 +135,11 @@ export class ListingTable {
 
   #box(entry) {
     const label = `Select ${this.#name(entry)}`;
-    const box = h("input", { type: "checkbox", "aria-label": label, onchange: () => this.#count() });
+    const box = h("input", {
+      type: "checkbox",
+      "aria-label": label,
+      onchange: () => this.#count(),
+    });
     this.#boxes.set(entry, box);
     return box;
   }

@@ -7,11 +7,10 @@ import { button } from "../ui/controls.js";
 import { fill, h, keepingFocus } from "../ui/dom.js";
 import { icon } from "../ui/icons.js";
 import { emptyState, errorState } from "../ui/states.js";
+import { loadSizes } from "./folder-sizes.js";
 import { ListingTable } from "./listing-table.js";
 
 const PAGE_SIZE = 100;
-// Sizes come a few rows at a time, so that a huge folder holds up only those below it.
-const SIZES_AT_ONCE = 10;
 
 // A cursor leads only forwards. This maps a page's address to that of the page before it.
 const earlier = new Map();
@@ -43,13 +42,24 @@ export class Listing {
       const found = await this.#fetch({ cursor: this.view.cursor, limit: PAGE_SIZE }, signal);
       this.#show(found, signal);
     } catch (error) {
-      if (!signal.aborted) fill(this.element, errorState(error, button("Try again", () => this.load())));
+      if (!signal.aborted)
+        fill(
+          this.element,
+          errorState(
+            error,
+            button("Try again", () => this.load()),
+          ),
+        );
     }
   }
 
   #fetch(query, signal) {
     const { prefix, search, at } = this.view;
-    return objects.list(this.bucket.name, { prefix: prefix + search, delimiter: "/", at, ...query }, signal);
+    return objects.list(
+      this.bucket.name,
+      { prefix: prefix + search, delimiter: "/", at, ...query },
+      signal,
+    );
   }
 
   #address(cursor) {
@@ -61,8 +71,16 @@ export class Listing {
     const marker = entries.find(({ key, size }) => key === this.view.prefix && size === 0);
     const files = entries.filter((entry) => entry !== marker);
     const isEmpty = !folders.length && !files.length;
-    const table = new ListingTable(this.bucket, this.view, [...folders, ...files], this.page.changed);
-    const tally = [[folders.length, "folder"], [files.length, "object"]].filter(([number]) => number);
+    const table = new ListingTable(
+      this.bucket,
+      this.view,
+      [...folders, ...files],
+      this.page.changed,
+    );
+    const tally = [
+      [folders.length, "folder"],
+      [files.length, "object"],
+    ].filter(([number]) => number);
     const footer = h(
       "div",
       { class: "card-foot" },
@@ -72,19 +90,13 @@ export class Listing {
     );
     const content = [isEmpty ? this.#nothing() : table.element, footer.textContent && footer];
     keepingFocus(this.element, () => fill(this.element, content));
-    this.#loadSizes(table, folders, signal).catch(() => null).then(() => table.endSizes());
+    if (folders.length) this.#showSizes(table, signal);
   }
 
-  /** Adding up a folder reads all of its keys, so the rows never wait for it. */
-  async #loadSizes(table, folders, signal) {
-    const missing = new Set(folders.map(({ prefix }) => prefix));
-    let { cursor } = this.view;
-    for (let seen = 0; missing.size && seen < PAGE_SIZE; seen += SIZES_AT_ONCE) {
-      const part = await this.#fetch({ cursor, limit: SIZES_AT_ONCE, totals: true }, signal);
-      for (const folder of part.folders) if (missing.delete(folder.prefix)) table.showSize(folder);
-      cursor = part.next_cursor;
-      if (!cursor) break;
-    }
+  async #showSizes(table, signal) {
+    const page = { cursor: this.view.cursor, limit: PAGE_SIZE };
+    await loadSizes(this.#fetch.bind(this), page, (folder) => table.showSize(folder), signal);
+    table.endSizes();
   }
 
   #pager(next) {
@@ -92,7 +104,8 @@ export class Listing {
     if (!cursor && !next) return null;
     const here = this.#address(cursor);
     if (next) earlier.set(this.#address(next), here);
-    const link = (address, ...label) => address && h("a", { class: "button small", href: address }, label);
+    const link = (address, ...label) =>
+      address && h("a", { class: "button small", href: address }, label);
     return h(
       "nav",
       { class: "row", "aria-label": "Pages" },
@@ -104,7 +117,8 @@ export class Listing {
 
   #nothing() {
     const { prefix, search, at, cursor } = this.view;
-    if (cursor) return emptyState("folder", "Nothing further", "This page is past the end of the folder.");
+    if (cursor)
+      return emptyState("folder", "Nothing further", "This page is past the end of the folder.");
     if (search) {
       const text = `Nothing here starts with "${search}". Upper and lower case differ.`;
       return emptyState("search", "No matches", text);

@@ -23,7 +23,10 @@ import { preview } from "./preview.js";
 import { loadVersions, versionsCard } from "./versions.js";
 
 function changeAccess(object, access) {
-  const outcome = access === "public" ? "Anyone will be able to read " : "Only those with keys or a share link will be able to read ";
+  const outcome =
+    access === "public"
+      ? "Anyone will be able to read "
+      : "Only those with keys or a share link will be able to read ";
   formDialog({
     title: `Make this object ${access}?`,
     content: h("p", {}, outcome, h("strong", {}, keyText(object.key)), "."),
@@ -34,7 +37,10 @@ function changeAccess(object, access) {
 }
 
 function actions(bucket, object, info) {
-  const download = button("Download", () => downloadObject(object), { symbol: "download", kind: "primary" });
+  const download = button("Download", () => downloadObject(object), {
+    symbol: "download",
+    kind: "primary",
+  });
   if (object.version_id) return download;
   const access = info.access === "public" ? "private" : "public";
   const follow = (key) => leaveFor(href.object({ ...object, key }));
@@ -44,8 +50,17 @@ function actions(bucket, object, info) {
     download,
     menuButton("More actions", [
       { label: "Rename", symbol: "pencil", action: () => renameObject(object, follow) },
-      !isBucketKey() && { label: `Make ${access}`, symbol: "globe", action: () => changeAccess(object, access) },
-      { label: "Delete", symbol: "trash", danger: true, action: () => confirmDelete(bucket, { keys: [object.key] }, { then: leave }) },
+      !isBucketKey() && {
+        label: `Make ${access}`,
+        symbol: "globe",
+        action: () => changeAccess(object, access),
+      },
+      {
+        label: "Delete",
+        symbol: "trash",
+        danger: true,
+        action: () => confirmDelete(bucket, { keys: [object.key] }, { then: leave }),
+      },
     ]),
   ];
 }
@@ -73,7 +88,10 @@ function details(info) {
     ...Object.entries(info.checksums).map(([name, value]) => [name.toUpperCase(), mono(value)]),
     ["Storage class", info.storage_class],
     ["Encryption", info.encryption],
-    ["Retention", retention && `${retention.mode.toLowerCase()}, until ${exactDate(retention.until)}`],
+    [
+      "Retention",
+      retention && `${retention.mode.toLowerCase()}, until ${exactDate(retention.until)}`,
+    ],
     ["Legal hold", info.legal_hold && "On"],
   ]);
 }
@@ -84,35 +102,67 @@ function pairs(values, otherwise) {
 }
 
 function body(object, info, signal) {
-  const edit = info.tags && button("Edit", () => editTags(object, info.tags, refresh), { kind: "small", "aria-label": "Edit tags" });
+  const edit =
+    info.tags &&
+    button("Edit", () => editTags(object, info.tags, refresh), {
+      kind: "small",
+      "aria-label": "Edit tags",
+    });
   const headers = Object.entries(info.headers).filter(([name]) => name !== "content-type");
   const side = [
     card("Details", padded(details(info))),
     card("Metadata", pairs([...headers, ...Object.entries(info.metadata)], "None")),
-    card("Tags", pairs(Object.entries(info.tags ?? {}), info.tags ? "None" : "You may not read them."), edit),
+    card(
+      "Tags",
+      pairs(Object.entries(info.tags ?? {}), info.tags ? "None" : "You may not read them."),
+      edit,
+    ),
   ];
   const shown = card("Preview", preview(object, info, signal));
   return h("div", { class: "split even" }, shown, h("div", { class: "stack" }, side));
 }
 
 function absent({ bucket, key, version_id }, hasVersions) {
-  const back = h("a", { class: "button", href: href.folder(bucket, { prefix: folderOf(key) }) }, "Open its folder");
+  const back = h(
+    "a",
+    { class: "button", href: href.folder(bucket, { prefix: folderOf(key) }) },
+    "Open its folder",
+  );
   const state =
     hasVersions && !version_id
-      ? emptyState("trash", "This object is deleted", "Restore one of its versions to bring it back.", back)
-      : emptyState("search", `No such ${version_id ? "version" : "object"}`, "It may have been renamed or deleted.", back);
+      ? emptyState(
+          "trash",
+          "This object is deleted",
+          "Restore one of its versions to bring it back.",
+          back,
+        )
+      : emptyState(
+          "search",
+          `No such ${version_id ? "version" : "object"}`,
+          "It may have been renamed or deleted.",
+          back,
+        );
   return h("div", { class: "card" }, state);
 }
 
 export async function objectPage({ bucket: name, query: { key = "", version_id } }, signal) {
   const object = { bucket: name, key, version_id };
-  const [bucket, info] = await Promise.all([loadBucket(name, signal), objects.info(object, signal).catch(nullOn(404))]);
-  const history = bucket.versioning !== "off" && (await loadVersions(object, null, signal).catch(nullOn(403, 404)));
+  const [bucket, info] = await Promise.all([
+    loadBucket(name, signal),
+    objects.info(object, signal).catch(nullOn(404)),
+  ]);
+  const history =
+    bucket.versioning !== "off" &&
+    (await loadVersions(object, null, signal).catch(nullOn(403, 404)));
   const versions = history?.versions?.length > 0 && versionsCard(object, history, signal);
   const crumbs = breadcrumbs(name, folderOf(key));
   const title = keyText(nameOf(key) || key);
-  if (!info) return { title: key, content: [crumbs, pageHeader(title), absent(object, versions), versions] };
-  const summary = [h("span", {}, bytes(info.size)), info.access === "public" && badge("Public", "warn", "globe")];
+  if (!info)
+    return { title: key, content: [crumbs, pageHeader(title), absent(object, versions), versions] };
+  const summary = [
+    h("span", {}, bytes(info.size)),
+    info.access === "public" && badge("Public", "warn", "globe"),
+  ];
   return {
     title: key,
     content: [

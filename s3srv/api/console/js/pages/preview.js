@@ -31,7 +31,8 @@ const noPreview = (why) => emptyState("file", "No preview", why);
 
 async function mediaPreview(object, kind, signal) {
   const src = await links.view(object, TICKET_SECONDS[kind], signal);
-  const onerror = () => stage.replaceWith(noPreview("This browser cannot show it. Download it instead."));
+  const onerror = () =>
+    stage.replaceWith(noPreview("This browser cannot show it. Download it instead."));
   const media =
     kind === "image"
       ? h("img", { src, onerror, alt: `Preview of ${object.key}` })
@@ -52,8 +53,13 @@ function decode(data, { isCut, isDeclared }) {
 
 async function textPreview(object, info, signal) {
   const isCut = info.size > MOST_TEXT;
-  if (isCut && info.headers["content-encoding"]) return noPreview("It is large and compressed. Download it instead.");
-  const response = await objects.read(object, isCut ? { Range: `bytes=0-${MOST_TEXT - 1}` } : {}, signal);
+  if (isCut && info.headers["content-encoding"])
+    return noPreview("It is large and compressed. Download it instead.");
+  const response = await objects.read(
+    object,
+    isCut ? { Range: `bytes=0-${MOST_TEXT - 1}` } : {},
+    signal,
+  );
   const data = await response.arrayBuffer();
   const shown = data.slice(0, MOST_TEXT);
   const partial = isCut || data.byteLength > MOST_TEXT;
@@ -68,9 +74,13 @@ async function textPreview(object, info, signal) {
 async function render(object, info, signal) {
   const kind = kindOf(info);
   if (info.size === 0) return noPreview("The object is empty.");
-  if (info.encryption === "SSE-C") return noPreview("It is encrypted with a key that the server does not keep.");
-  if (kind === "image" && info.size > MOST_IMAGE) return noPreview("The image is too large. Download it instead.");
-  return kind in TICKET_SECONDS ? mediaPreview(object, kind, signal) : textPreview(object, info, signal);
+  if (info.encryption === "SSE-C")
+    return noPreview("It is encrypted with a key that the server does not keep.");
+  if (kind === "image" && info.size > MOST_IMAGE)
+    return noPreview("The image is too large. Download it instead.");
+  return kind in TICKET_SECONDS
+    ? mediaPreview(object, kind, signal)
+    : textPreview(object, info, signal);
 }
 
 export function preview(object, info, signal) {

@@ -33,8 +33,11 @@ function settingForm(bucket, fields, change) {
 
 /** `options` is a list of [value, label, hint] for the bucket's field `name`. */
 function radioForm(bucket, name, options) {
-  const radio = ([value, label, hint]) => choice(label, { type: "radio", name, value, checked: value === bucket[name] }, hint);
-  return settingForm(bucket, options.map(radio), (values) => (values[name] === bucket[name] ? null : values));
+  const radio = ([value, label, hint]) =>
+    choice(label, { type: "radio", name, value, checked: value === bucket[name] }, hint);
+  return settingForm(bucket, options.map(radio), (values) =>
+    values[name] === bucket[name] ? null : values,
+  );
 }
 
 function accessForm(bucket) {
@@ -49,7 +52,11 @@ function versioningForm(bucket) {
     bucket.versioning === "off"
       ? ["off", "Off", "A write replaces the object."]
       : ["suspended", "Suspended", "Old versions stay, but no more are kept."],
-    ["enabled", "Enabled", "Every version is kept. Later this can be suspended, but not turned off."],
+    [
+      "enabled",
+      "Enabled",
+      "Every version is kept. Later this can be suspended, but not turned off.",
+    ],
   ]);
 }
 
@@ -67,12 +74,15 @@ function quotaForm(bucket) {
     ]);
   }
   const power = unitOf(quota.bytes);
-  const number = (name, value, step) => input({ name, value, step, type: "number", min: 0, placeholder: "No limit" });
+  const number = (name, value, step) =>
+    input({ name, value, step, type: "number", min: 0, placeholder: "No limit" });
   const units = select({ name: "power", "aria-label": "Unit" }, [...BYTE_UNITS.entries()], power);
   const size = number("size", quota.bytes && quota.bytes / 1024 ** power, "any");
   const fields = [
     field("Size limit", size, { beside: units, hint: `${bytes(bytesCounted(bucket))} in use.` }),
-    field("Object limit", number("objects", quota.objects, 1), { hint: `${plural(usage.objects, "object")} stored.` }),
+    field("Object limit", number("objects", quota.objects, 1), {
+      hint: `${plural(usage.objects, "object")} stored.`,
+    }),
   ];
   const limit = (text, scale) => (text === "" ? null : Math.round(Number(text) * scale));
   return settingForm(bucket, fields, (values) => ({
@@ -85,22 +95,36 @@ function keyControls({ name }) {
   const rotate = () =>
     formDialog({
       title: "Rotate the bucket key?",
-      content: h("p", {}, "The present key stops working at once, and so do the share links made with it."),
+      content: h(
+        "p",
+        {},
+        "The present key stops working at once, and so do the share links made with it.",
+      ),
       submit: "Rotate",
       danger: true,
       action: () => buckets.rotateKey(name),
       then: show,
     });
-  return h("div", { class: "row wrap" }, button("Show key", async () => show(await buckets.key(name)), { symbol: "key" }), button("Rotate key", rotate));
+  return h(
+    "div",
+    { class: "row wrap" },
+    button("Show key", async () => show(await buckets.key(name)), { symbol: "key" }),
+    button("Rotate key", rotate),
+  );
 }
 
 async function confirmDeleteBucket(name) {
   const bucket = await buckets.get(name);
   const { objects } = bucket.usage;
-  const loss = objects ? `Its ${plural(objects, "object")} (${bytes(bytesCounted(bucket))}) will be destroyed too. ` : "";
+  const loss = objects
+    ? `Its ${plural(objects, "object")} (${bytes(bytesCounted(bucket))}) will be destroyed too. `
+    : "";
   formDialog({
     title: `Delete ${name}?`,
-    content: [h("p", {}, `${loss}This cannot be undone.`), field("Type the bucket's name to confirm", input({ name: "typed", required: true }))],
+    content: [
+      h("p", {}, `${loss}This cannot be undone.`),
+      field("Type the bucket's name to confirm", input({ name: "typed", required: true })),
+    ],
     submit: "Delete bucket",
     danger: true,
     action: async ({ typed }) => {
@@ -114,13 +138,35 @@ async function confirmDeleteBucket(name) {
 
 export async function settingsPage({ bucket: name }, signal) {
   const bucket = await buckets.get(name, signal);
-  const remove = button("Delete bucket", () => confirmDeleteBucket(name), { symbol: "trash", kind: "danger" });
+  const remove = button("Delete bucket", () => confirmDeleteBucket(name), {
+    symbol: "trash",
+    kind: "danger",
+  });
   const sections = [
     section("Access", "Whether reading objects needs keys.", accessForm(bucket)),
-    section("Versioning", "Whether what is overwritten or deleted can be restored.", versioningForm(bucket)),
-    section("Quota", "Writes past a limit are refused. Old versions and unfinished uploads count. Root sets the limits.", quotaForm(bucket)),
-    section("Bucket key", "A key pair for one application. It reaches this bucket's objects and nothing else.", keyControls(bucket)),
-    section("Delete", "Removes the bucket with every object and version in it.", h("div", {}, remove)),
+    section(
+      "Versioning",
+      "Whether what is overwritten or deleted can be restored.",
+      versioningForm(bucket),
+    ),
+    section(
+      "Quota",
+      "Writes past a limit are refused. Old versions and unfinished uploads count. Root sets the limits.",
+      quotaForm(bucket),
+    ),
+    section(
+      "Bucket key",
+      "A key pair for one application. It reaches this bucket's objects and nothing else.",
+      keyControls(bucket),
+    ),
+    section(
+      "Delete",
+      "Removes the bucket with every object and version in it.",
+      h("div", {}, remove),
+    ),
   ];
-  return { title: `Settings of ${name}`, content: [bucketHeader(bucket, "Settings"), h("div", { class: "card" }, sections)] };
+  return {
+    title: `Settings of ${name}`,
+    content: [bucketHeader(bucket, "Settings"), h("div", { class: "card" }, sections)],
+  };
 }

@@ -11,7 +11,15 @@ import { notice } from "../ui/states.js";
 export function signInPage(signIn, reason) {
   const fields = [
     field("Access key", input({ name: "access_key", required: true, autocomplete: "username" })),
-    field("Secret key", input({ name: "secret_key", required: true, type: "password", autocomplete: "current-password" })),
+    field(
+      "Secret key",
+      input({
+        name: "secret_key",
+        required: true,
+        type: "password",
+        autocomplete: "current-password",
+      }),
+    ),
   ];
   return h(
     "main",
@@ -20,11 +28,23 @@ export function signInPage(signIn, reason) {
       "div",
       { class: "card stack" },
       logo(),
-      h("div", {}, h("h1", {}, "Sign in to s3srv"), h("p", { class: "subtitle" }, "With root's, a user's or a bucket's keys.")),
+      h(
+        "div",
+        {},
+        h("h1", {}, "Sign in to s3srv"),
+        h("p", { class: "subtitle" }, "With root's, a user's or a bucket's keys."),
+      ),
       reason && notice("warn", "alert", reason),
       form(fields, submitButton("Sign in"), signIn),
     ),
-    h("p", { class: "muted" }, mono("s3srv env"), " prints the root keys.", h("br"), "Your keys stay in this tab only."),
+    h(
+      "p",
+      { class: "muted" },
+      mono("s3srv env"),
+      " prints the root keys.",
+      h("br"),
+      "Your keys stay in this tab only.",
+    ),
     themeButton(),
   );
 }

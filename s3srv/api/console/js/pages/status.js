@@ -15,10 +15,31 @@ const PLOTTED_SECONDS = 120;
 
 const line = (label, name) => ({ label, value: (point) => point[name] });
 const PLOTS = [
-  { title: "Requests a second", series: [line("S3", "s3"), line("JSON API", "native"), line("Server errors", "serverErrors")], format: figure, least: 4 },
-  { title: "S3 latency", series: [line("Median", "median"), line("99th percentile", "p99")], format: latency, least: 0.002 },
-  { title: "Writes for each sync window", series: [line("Mean", "writesPerWindow")], format: figure, least: 2 },
-  { title: "Throughput", series: [line("In", "bytesIn"), line("Out", "bytesOut")], format: (rate) => `${bytes(rate)}/s`, least: 8192, base: 1024 },
+  {
+    title: "Requests a second",
+    series: [line("S3", "s3"), line("JSON API", "native"), line("Server errors", "serverErrors")],
+    format: figure,
+    least: 4,
+  },
+  {
+    title: "S3 latency",
+    series: [line("Median", "median"), line("99th percentile", "p99")],
+    format: latency,
+    least: 0.002,
+  },
+  {
+    title: "Writes for each sync window",
+    series: [line("Mean", "writesPerWindow")],
+    format: figure,
+    least: 2,
+  },
+  {
+    title: "Throughput",
+    series: [line("In", "bytesIn"), line("Out", "bytesOut")],
+    format: (rate) => `${bytes(rate)}/s`,
+    least: 8192,
+    base: 1024,
+  },
 ];
 
 // Kept while the console is open, so that a look at another page does not empty the plots.
@@ -30,16 +51,33 @@ function statistics(status) {
   const { usage, s3, syncs } = status;
   const syncTime = syncs.windows ? `, ${latency(syncs.seconds / syncs.windows)} each` : "";
   return [
-    statistic("Stored", bytes(usage.bytes), `${plural(usage.objects, "object")} in ${plural(status.buckets, "bucket")}`),
-    statistic("S3 requests", count(s3.requests), `${count(s3.client_errors)} refused, ${count(s3.server_errors)} failed`),
+    statistic(
+      "Stored",
+      bytes(usage.bytes),
+      `${plural(usage.objects, "object")} in ${plural(status.buckets, "bucket")}`,
+    ),
+    statistic(
+      "S3 requests",
+      count(s3.requests),
+      `${count(s3.client_errors)} refused, ${count(s3.server_errors)} failed`,
+    ),
     statistic("Writes", count(syncs.writes), plural(syncs.windows, "sync") + syncTime),
-    statistic("Up for", span(secondsSince(status.started, status)), `${plural(status.connections, "connection")} open`),
+    statistic(
+      "Up for",
+      span(secondsSince(status.started, status)),
+      `${plural(status.connections, "connection")} open`,
+    ),
   ];
 }
 
 function spaceUse({ space, usage }) {
   return [
-    h("p", {}, h("strong", {}, `${bytes(space.free)} free`), muted(` of ${bytes(space.total)} on the disk`)),
+    h(
+      "p",
+      {},
+      h("strong", {}, `${bytes(space.free)} free`),
+      muted(` of ${bytes(space.total)} on the disk`),
+    ),
     meter("Disk used", space.total - space.free, space.total),
     facts([
       ["Live data", bytes(space.live)],
@@ -72,11 +110,19 @@ function taskTable() {
     const cells = [
       { title: "Task", cell: ({ name }) => h("strong", {}, name) },
       { title: "Last result", kind: "main", cell: taskResult },
-      { title: "Ended", kind: "number extra", cell: ({ last_end }) => last_end && ago(secondsSince(last_end, status)) },
+      {
+        title: "Ended",
+        kind: "number extra",
+        cell: ({ last_end }) => last_end && ago(secondsSince(last_end, status)),
+      },
     ];
-    const run = { kind: "tools", cell: (task) => iconButton("play", `Run ${task.name} now`, () => runTask(task)) };
+    const run = {
+      kind: "tools",
+      cell: (task) => iconButton("play", `Run ${task.name} now`, () => runTask(task)),
+    };
     const latest = status.tasks.map(({ name }) => name).join();
-    if (latest !== names) keepingFocus(element, () => fill(element, table("Tasks", [...cells, run], status.tasks)));
+    if (latest !== names)
+      keepingFocus(element, () => fill(element, table("Tasks", [...cells, run], status.tasks)));
     names = latest;
     element.querySelectorAll("tbody tr").forEach((row, at) => {
       cells.forEach(({ cell }, column) => fill(row.cells[column], cell(status.tasks[at])));
@@ -89,7 +135,13 @@ function warnings({ problem, webhooks }) {
   const behind = webhooks.filter(({ backlog, dropped }) => backlog || dropped);
   return [
     problem && notice("bad", "alert", `Writes are refused: ${problem}`),
-    behind.map(({ name, backlog, dropped }) => notice("warn", "clock", `Webhook ${name}: ${plural(backlog, "event")} waiting, ${count(dropped)} dropped.`)),
+    behind.map(({ name, backlog, dropped }) =>
+      notice(
+        "warn",
+        "clock",
+        `Webhook ${name}: ${plural(backlog, "event")} waiting, ${count(dropped)} dropped.`,
+      ),
+    ),
   ];
 }
 
@@ -102,7 +154,8 @@ async function poll(first, { onStatus, onError }, signal) {
     const status = await server.status(signal).catch(onError);
     if (!status) continue;
     const point = between(before, status);
-    if (point) points = [...points.filter(({ time }) => point.time - time < PLOTTED_SECONDS), point];
+    if (point)
+      points = [...points.filter(({ time }) => point.time - time < PLOTTED_SECONDS), point];
     onStatus((before = status));
   }
 }
@@ -111,7 +164,11 @@ export async function statusPage(_route, signal) {
   const first = await server.status(signal);
   const charts = PLOTS.map((plot) => chart({ ...plot, seconds: PLOTTED_SECONDS }));
   const tasks = taskTable();
-  const [health, alerts, space] = [h("span", { role: "status" }), h("div", { class: "stack" }), h("div", { class: "padded stack space" })];
+  const [health, alerts, space] = [
+    h("span", { role: "status" }),
+    h("div", { class: "stack" }),
+    h("div", { class: "padded stack space" }),
+  ];
   const figures = h("div", { class: "card statistics" });
 
   function showHealth(text, tone, notices) {
@@ -125,17 +182,25 @@ export async function statusPage(_route, signal) {
     tasks.draw(status);
     for (const { draw } of charts) draw(points);
   }
-  const onError = ({ message }) => showHealth("No answer", "bad", notice("bad", "alert", `${message} Trying again.`));
+  const onError = ({ message }) =>
+    showHealth("No answer", "bad", notice("bad", "alert", `${message} Trying again.`));
 
   onStatus(first);
   poll(first, { onStatus, onError }, signal);
   return {
     title: "Status",
     content: [
-      pageHeader("Status", [health, h("span", {}, `s3srv ${first.version} · ${first.endpoint_url}`)]),
+      pageHeader("Status", [
+        health,
+        h("span", {}, `s3srv ${first.version} · ${first.endpoint_url}`),
+      ]),
       alerts,
       figures,
-      h("div", { class: "charts" }, charts.map(({ element }) => element)),
+      h(
+        "div",
+        { class: "charts" },
+        charts.map(({ element }) => element),
+      ),
       card("Space", space),
       card("Background tasks", tasks.element),
     ],

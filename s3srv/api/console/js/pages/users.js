@@ -23,7 +23,9 @@ function addUser() {
     title: "Add user",
     content: [
       field("Name", input({ name: "name", required: true })),
-      field("Email (optional)", input({ name: "email", type: "email" }), { hint: "Lets an ACL grant name the user by address." }),
+      field("Email (optional)", input({ name: "email", type: "email" }), {
+        hint: "Lets an ACL grant name the user by address.",
+      }),
     ],
     submit: "Add",
     action: ({ name, email }) => users.add({ name, email: email || null }),
@@ -34,7 +36,11 @@ function addUser() {
 function rotateKeys({ name }) {
   formDialog({
     title: `Rotate the keys of ${name}?`,
-    content: h("p", {}, "The present keys stop working at once, and so do the share links made with them."),
+    content: h(
+      "p",
+      {},
+      "The present keys stop working at once, and so do the share links made with them.",
+    ),
     submit: "Rotate",
     danger: true,
     action: () => users.rotateKey(name),
@@ -45,12 +51,19 @@ function rotateKeys({ name }) {
 function removeUser({ name }) {
   formDialog({
     title: `Remove ${name}?`,
-    content: h("p", {}, "The user's keys stop working at once. Their buckets pass to root, and get new bucket keys."),
+    content: h(
+      "p",
+      {},
+      "The user's keys stop working at once. Their buckets pass to root, and get new bucket keys.",
+    ),
     submit: "Remove",
     danger: true,
     action: () => users.remove(name),
     then: ({ buckets }) => {
-      toast(`Removed ${name}` + (buckets.length ? `; root now owns ${plural(buckets.length, "more bucket")}` : ""));
+      toast(
+        `Removed ${name}` +
+          (buckets.length ? `; root now owns ${plural(buckets.length, "more bucket")}` : ""),
+      );
       refresh();
     },
   });
@@ -65,7 +78,12 @@ function userMenu(user) {
 
 function nameCell({ name, email }) {
   const initial = h("span", { class: "avatar", "aria-hidden": "true" }, [...name][0].toUpperCase());
-  return h("div", { class: "row wrap" }, h("span", { class: "entry" }, initial, name), email && muted(email));
+  return h(
+    "div",
+    { class: "row wrap" },
+    h("span", { class: "entry" }, initial, name),
+    email && muted(email),
+  );
 }
 
 const COLUMNS = [
@@ -80,7 +98,16 @@ export async function usersPage(_route, signal) {
   const add = button("Add user", addUser, { symbol: "plus", kind: "primary" });
   const content = all.length
     ? table("Users", COLUMNS, all)
-    : emptyState("users", "No users yet", "Give each person or service its own keys, and keep the root keys to yourself.", add);
-  const header = pageHeader("Users", "Each has a key pair, and owns the buckets that they create.", all.length > 0 && add);
+    : emptyState(
+        "users",
+        "No users yet",
+        "Give each person or service its own keys, and keep the root keys to yourself.",
+        add,
+      );
+  const header = pageHeader(
+    "Users",
+    "Each has a key pair, and owns the buckets that they create.",
+    all.length > 0 && add,
+  );
   return { title: "Users", content: [header, h("div", { class: "card" }, content)] };
 }

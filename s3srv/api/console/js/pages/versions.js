@@ -13,7 +13,8 @@ import { menuButton } from "../ui/menu.js";
 
 const PAGE_SIZE = 50;
 
-export const loadVersions = (object, cursor, signal) => objects.versions(object, { cursor, limit: PAGE_SIZE }, signal);
+export const loadVersions = (object, cursor, signal) =>
+  objects.versions(object, { cursor, limit: PAGE_SIZE }, signal);
 
 function columns({ bucket, key, version_id: viewed }) {
   const one = ({ version_id }) => ({ bucket, key, version_id });
@@ -40,7 +41,11 @@ function columns({ bucket, key, version_id: viewed }) {
       { class: "row end" },
       !version.is_latest && !version.delete_marker && button("Restore", restore, { kind: "small" }),
       menuButton(`Actions for version ${version.version_id}`, [
-        !version.delete_marker && { label: "Download", symbol: "download", action: () => downloadObject(one(version)) },
+        !version.delete_marker && {
+          label: "Download",
+          symbol: "download",
+          action: () => downloadObject(one(version)),
+        },
         { label: "Destroy", symbol: "trash", danger: true, action: destroy },
       ]),
     );
@@ -49,7 +54,11 @@ function columns({ bucket, key, version_id: viewed }) {
   return [
     { title: "Written", kind: "main", cell: when },
     { title: "Version id", kind: "extra", cell: ({ version_id }) => mono(version_id) },
-    { title: "Size", kind: "number", cell: ({ size, delete_marker }) => !delete_marker && bytes(size) },
+    {
+      title: "Size",
+      kind: "number",
+      cell: ({ size, delete_marker }) => !delete_marker && bytes(size),
+    },
     { kind: "tools", cell: tools },
   ];
 }
@@ -65,7 +74,9 @@ export function versionsCard(object, firstPage, signal) {
       // After a double click the first answer has replaced the button.
       if (body.contains(currentTarget)) append(page);
     };
-    const footer = next_cursor && h("div", { class: "card-foot" }, button("Show older", more, { kind: "small" }));
+    const footer =
+      next_cursor &&
+      h("div", { class: "card-foot" }, button("Show older", more, { kind: "small" }));
     keepingFocus(body, () => fill(body, table("Versions", columns(object), all), footer));
   }
 

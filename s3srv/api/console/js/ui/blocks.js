@@ -33,12 +33,21 @@ export function time(moment, format = date) {
 /** `pairs` is a list of [name, value]. Pairs without a value are left out. */
 export function facts(pairs) {
   const rows = pairs.filter(([, value]) => value != null && value !== false);
-  return h("dl", { class: "facts" }, rows.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]));
+  return h(
+    "dl",
+    { class: "facts" },
+    rows.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]),
+  );
 }
 
 export function meter(label, used, limit) {
   const tone = used >= limit * 0.9 ? "bad" : null;
-  return h("progress", { class: tone, "aria-label": label, max: limit || 1, value: limit ? used : 1 });
+  return h("progress", {
+    class: tone,
+    "aria-label": label,
+    max: limit || 1,
+    value: limit ? used : 1,
+  });
 }
 
 /** The up and down arrows move to the same control in the next row. */
@@ -60,7 +69,12 @@ export function table(label, columns, items) {
   const shown = columns.filter(Boolean);
   const heading = ({ title, kind }) =>
     h("th", { class: kind, scope: "col" }, title ?? h("span", { class: "unseen" }, "Actions"));
-  const row = (item) => h("tr", {}, shown.map(({ kind, cell }) => h("td", { class: kind }, cell(item))));
+  const row = (item) =>
+    h(
+      "tr",
+      {},
+      shown.map(({ kind, cell }) => h("td", { class: kind }, cell(item))),
+    );
   return h(
     "table",
     { "aria-label": label, onkeydown: moveBetweenRows },
@@ -70,5 +84,11 @@ export function table(label, columns, items) {
 }
 
 export function statistic(label, value, detail) {
-  return h("div", { class: "statistic" }, h("small", {}, label), h("strong", {}, value), h("small", {}, detail));
+  return h(
+    "div",
+    { class: "statistic" },
+    h("small", {}, label),
+    h("strong", {}, value),
+    h("small", {}, detail),
+  );
 }

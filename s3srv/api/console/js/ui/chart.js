@@ -34,7 +34,10 @@ function runs(points, value) {
 export function chart({ title, series, format, seconds, least, base = 10 }) {
   const lines = svg("g");
   const cursor = svg("path", { class: "cursor" });
-  const grid = svg("path", { class: "grid", d: [0, 0.5, 1].map((y) => `M0 ${y * HEIGHT}H${WIDTH}`).join("") });
+  const grid = svg("path", {
+    class: "grid",
+    d: [0, 0.5, 1].map((y) => `M0 ${y * HEIGHT}H${WIDTH}`).join(""),
+  });
   const frame = { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", role: "img" };
   const plot = svg("svg", { ...frame, "aria-label": `Plot: ${title}` }, grid, lines, cursor);
   const legend = h("div", { class: "legend" });
@@ -63,10 +66,18 @@ export function chart({ title, series, format, seconds, least, base = 10 }) {
       runs(points, value).map((run) => {
         const line = `M${run.map((point) => `${x(point)} ${HEIGHT * (1 - value(point) / top)}`).join("L")}h0`;
         const area = svg("path", { class: "area", d: `${line}V${HEIGHT}H${x(run[0])}z` });
-        return svg("g", { class: `series-${index}` }, area, svg("path", { class: "line", d: line }));
+        return svg(
+          "g",
+          { class: `series-${index}` },
+          area,
+          svg("path", { class: "line", d: line }),
+        );
       });
     fill(lines, series.map(shapes).reverse());
-    fill(axis, [top, top / 2, 0].map((value) => h("span", {}, format(value))));
+    fill(
+      axis,
+      [top, top / 2, 0].map((value) => h("span", {}, format(value))),
+    );
     drawLegend();
   }
 
@@ -80,6 +91,12 @@ export function chart({ title, series, format, seconds, least, base = 10 }) {
     drawLegend();
   });
   const body = h("div", { class: "plot" }, axis, plot, h("div", { class: "x-axis" }, times));
-  const element = h("section", { class: "card chart", "aria-label": title }, h("h2", {}, title), legend, body);
+  const element = h(
+    "section",
+    { class: "card chart", "aria-label": title },
+    h("h2", {}, title),
+    legend,
+    body,
+  );
   return { element, draw };
 }

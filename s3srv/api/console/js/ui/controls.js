@@ -88,9 +88,21 @@ export function copyField(label, value) {
 }
 
 export function searchBox(label, value, oninput) {
-  const control = input({ type: "search", "aria-label": label, placeholder: label, value, dir: "auto" });
+  const control = input({
+    type: "search",
+    "aria-label": label,
+    placeholder: label,
+    value,
+    dir: "auto",
+  });
   control.addEventListener("input", () => oninput(control.value));
-  return h("div", { class: "search" }, icon("search"), control, h("kbd", { "aria-hidden": "true" }, "/"));
+  return h(
+    "div",
+    { class: "search" },
+    icon("search"),
+    control,
+    h("kbd", { "aria-hidden": "true" }, "/"),
+  );
 }
 
 addEventListener("keydown", (event) => {

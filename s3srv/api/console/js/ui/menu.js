@@ -23,7 +23,11 @@ function openMenu(anchor, items) {
       close();
       return action();
     };
-    return button(label, run, { symbol, kind: danger ? "quiet danger" : "quiet", role: "menuitem" });
+    return button(label, run, {
+      symbol,
+      kind: danger ? "quiet danger" : "quiet",
+      role: "menuitem",
+    });
   }
   function onkeydown(event) {
     const at = entries.indexOf(document.activeElement);
@@ -39,7 +43,11 @@ function openMenu(anchor, items) {
   }
 
   const entries = items.filter(Boolean).map(entry);
-  const menu = h("div", { class: "menu", role: "menu", popover: true, onkeydown, ontoggle }, entries);
+  const menu = h(
+    "div",
+    { class: "menu", role: "menu", popover: true, onkeydown, ontoggle },
+    entries,
+  );
   document.querySelector("main").append(menu);
   menu.showPopover();
   place(menu, anchor);

@@ -3,7 +3,12 @@
 import { h } from "./dom.js";
 import { icon } from "./icons.js";
 
-const HEADLINES = { 0: "Cannot reach the server", 403: "Access denied", 404: "Not found", NoSuchBucket: "No such bucket" };
+const HEADLINES = {
+  0: "Cannot reach the server",
+  403: "Access denied",
+  404: "Not found",
+  NoSuchBucket: "No such bucket",
+};
 
 export function emptyState(symbol, title, text, ...actions) {
   return h(

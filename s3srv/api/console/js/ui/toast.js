@@ -14,7 +14,11 @@ export function toast(message, tone = "good") {
     { class: `toast ${tone}` },
     icon(tone === "good" ? "check" : "alert"),
     h("span", {}, message),
-    h("button", { class: "button quiet square", "aria-label": "Dismiss", onclick: dismiss }, icon("close")),
+    h(
+      "button",
+      { class: "button quiet square", "aria-label": "Dismiss", onclick: dismiss },
+      icon("close"),
+    ),
   );
   area.append(element);
   if (area.children.length > MOST) area.firstChild.remove();

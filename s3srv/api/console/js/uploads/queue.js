@@ -5,8 +5,8 @@
 import { objects } from "../api.js";
 import { ApiError, nullOn } from "../http.js";
 
-// A browser opens six connections to a server; the rest are left for browsing.
-const AT_ONCE = 4;
+// A browser opens six connections to a server; the rest are left for folders' sizes and browsing.
+const AT_ONCE = 3;
 // Above this size it is cheaper to ask whether the key is taken than to send and be refused.
 const ASK_FIRST_BYTES = 1024 * 1024;
 
@@ -70,7 +70,11 @@ export function start(chosen, changes = {}) {
 /** `files` is a list of {path, file}; each goes to the key `prefix + path`. */
 export function enqueue(bucket, prefix, files) {
   if (uploads.every(({ state }) => state === "done" || state === "cancelled")) uploads.length = 0;
-  const added = files.map(({ path, file }) => ({ object: { bucket, key: prefix + path }, path, file }));
+  const added = files.map(({ path, file }) => ({
+    object: { bucket, key: prefix + path },
+    path,
+    file,
+  }));
   for (const upload of added) uploads.push(upload);
   start(added);
 }

@@ -8,10 +8,18 @@ import { reportingErrors } from "../ui/toast.js";
 /** A hidden input; its `click()` opens the picker. */
 export function picker({ folders }, accept) {
   const onchange = () => {
-    accept([...element.files].map((file) => ({ path: file.webkitRelativePath || file.name, file })));
+    accept(
+      [...element.files].map((file) => ({ path: file.webkitRelativePath || file.name, file })),
+    );
     element.value = "";
   };
-  const element = h("input", { type: "file", hidden: true, multiple: true, webkitdirectory: folders, onchange });
+  const element = h("input", {
+    type: "file",
+    hidden: true,
+    multiple: true,
+    webkitdirectory: folders,
+    onchange,
+  });
   return element;
 }
 
@@ -50,7 +58,11 @@ async function droppedFiles({ items }) {
 /** Makes the whole window a drop target until `signal` fires. Returns the overlay that says so. */
 export function dropTarget(destination, accept, signal) {
   const label = h("p", {}, "Drop to upload to ", h("strong", {}, keyText(destination)));
-  const overlay = h("div", { class: "drop-target", hidden: true }, h("div", {}, icon("upload"), label));
+  const overlay = h(
+    "div",
+    { class: "drop-target", hidden: true },
+    h("div", {}, icon("upload"), label),
+  );
   const show = (event) => {
     const welcome = event.dataTransfer.types.includes("Files") && !document.querySelector("dialog");
     overlay.hidden = !welcome;
