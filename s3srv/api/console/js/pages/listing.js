@@ -90,11 +90,11 @@ export class Listing {
     );
     const content = [isEmpty ? this.#nothing() : table.element, footer.textContent && footer];
     keepingFocus(this.element, () => fill(this.element, content));
-    if (folders.length) this.#showSizes(table, signal);
+    if (folders.length) this.#showSizes(table, folders.length, signal);
   }
 
-  async #showSizes(table, signal) {
-    const page = { cursor: this.view.cursor, limit: PAGE_SIZE };
+  async #showSizes(table, folders, signal) {
+    const page = { cursor: this.view.cursor, limit: PAGE_SIZE, folders };
     await loadSizes(this.#fetch.bind(this), page, (folder) => table.showSize(folder), signal);
     table.endSizes();
   }
