@@ -61,7 +61,7 @@ def only_s3srv(other_endpoint):
 def disputed(other_endpoint):
     """The right errors where s3srv follows ceph/s3-tests and AWS is reported to differ.
 
-    Another server may give either. docs/conformance.md lists these cases.
+    Another server may give either. docs/s3-api.md lists these cases.
     """
     return lambda *, s3srv, aws: {s3srv, aws} if other_endpoint else {s3srv}
 

@@ -153,6 +153,12 @@ def test_policy_status_says_whether_everyone_is_let_in(s3, bucket):
         assert s3.get_bucket_policy_status(Bucket=bucket)["PolicyStatus"] == {"IsPublic": public}
 
 
+def test_policy_status_counts_a_public_acl(only_s3srv, s3, bucket):
+    for acl, public in (("private", False), ("public-read", True)):
+        s3.put_bucket_acl(Bucket=bucket, ACL=acl)
+        assert s3.get_bucket_policy_status(Bucket=bucket)["PolicyStatus"] == {"IsPublic": public}
+
+
 def test_configurations_survive_a_crash_but_not_their_bucket(start_server):
     server = start_server("--bucket", "box")
     cors = [{"AllowedOrigins": ["*"], "AllowedMethods": ["GET"], "MaxAgeSeconds": 0}]
