@@ -36,7 +36,9 @@ def create(
     quota: Annotated[
         str | None, typer.Option(metavar="SIZE", help="The most it may hold, such as 10GiB.")
     ] = None,
-    owner: Annotated[str | None, typer.Option(metavar="USER", help="[default: root]")] = None,
+    owner: Annotated[
+        str | None, typer.Option(metavar="USER", help="The user who owns it.  [default: root]")
+    ] = None,
     as_json: AsJson = False,
     data: Data = DEFAULT_DATA,
     address: Address = None,
@@ -72,7 +74,7 @@ def quota(
     name: Name,
     size: Annotated[
         list[str] | None,  # so that 500 MB needs no quotes
-        typer.Argument(metavar="[SIZE]", help="The most it may hold: 10GiB, 500 MB or none."),
+        typer.Argument(metavar="SIZE", help="The most it may hold: 10GiB, 500 MB or none."),
     ] = None,
     objects: Annotated[
         str | None, typer.Option(metavar="COUNT", help="The most objects: 5000, 10k or none.")

@@ -33,7 +33,8 @@ class DiskUsage(Tally):
 
 def du(
     path: Annotated[
-        str, typer.Argument(metavar="[BUCKET[/PREFIX]]", help="[default: every bucket]")
+        str,
+        typer.Argument(metavar="BUCKET[/PREFIX]", help="What to count.  [default: every bucket]"),
     ] = "",
     at: Annotated[
         str | None, typer.Option(metavar="TIME", help=f"Count a versioned bucket as of: {_TIMES}")

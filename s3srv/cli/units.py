@@ -33,7 +33,8 @@ _TWELVE_HOUR = re.compile(r"(?<![^ ])(1[0-2]|0?[1-9])((?::[0-9]{2}){0,2}) ?([ap]
 _DAYS_BACK = {"today": 0, "yesterday": 1, "tomorrow": -1}
 _YEAR_FIRST = re.compile(r"([0-9]{4})([-/.])([0-9]{1,2})\2([0-9]{1,2})(?![0-9])")
 _ONE_DIGIT_HOUR = re.compile(r"(?<![^ T])(?=[0-9]:[0-9]{2})")
-_NAMED_MONTH = re.compile(r".*[A-Z]{3}.* [0-9]{4} .*(?:GMT|UTC|[-+][0-9]{4})")
+_SPELT_DATE = re.compile(r"^([0-9]{1,2} [a-z]+|[a-z]+ [0-9]{1,2}),? ([0-9]{4}),?")
+_HTTP_DATE = re.compile(r".*[A-Z]{3}.* [0-9]{4} .*(?:GMT|UTC|[-+][0-9]{4})")
 
 
 def parse_size(text: str) -> int | None:
@@ -165,9 +166,10 @@ def _read_moment(plain: str, now: datetime) -> datetime:
         return datetime.combine(date, time.fromisoformat(_iso(clock or "00:00")))
     if plain.startswith("@"):
         return datetime.fromtimestamp(float(plain[1:]), UTC)
-    if _NAMED_MONTH.fullmatch(plain.upper()):  # as in a Last-Modified header
+    if _HTTP_DATE.fullmatch(plain.upper()):
         moment = parsedate_to_datetime(plain)
         return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+    plain = _SPELT_DATE.sub(_as_iso_date, plain)
     if plain.isdigit() and len(plain) != 8:
         raise ValueError(plain)
     return datetime.fromisoformat(_iso(plain))
@@ -175,6 +177,11 @@ def _read_moment(plain: str, now: datetime) -> datetime:
 
 def _as_24_hour(clock: re.Match[str]) -> str:
     return f"{int(clock[1]) % 12 + (12 if clock[3] == 'p' else 0):02}{clock[2] or ':00'}"
+
+
+def _as_iso_date(date: re.Match[str]) -> str:
+    day, month = sorted(date[1].split())  # digits sort first
+    return datetime.strptime(f"{day} {month[:3]} {date[2]}", "%d %b %Y").date().isoformat()
 
 
 def _iso(plain: str) -> str:

@@ -14,8 +14,12 @@ from s3srv.server.settings import DEFAULT_DATA
 app = typer.Typer(help="Manage the running server's users.", no_args_is_help=True)
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The user's name.")]
-AccessKey = Annotated[str | None, typer.Option(metavar="KEY", help="[default: a random one]")]
-SecretKey = Annotated[str | None, typer.Option(metavar="SECRET", help="[default: a random one]")]
+AccessKey = Annotated[
+    str | None, typer.Option(metavar="KEY", help="The new access key.  [default: a random one]")
+]
+SecretKey = Annotated[
+    str | None, typer.Option(metavar="SECRET", help="Its secret.  [default: a random one]")
+]
 
 
 @app.command()

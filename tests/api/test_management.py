@@ -136,6 +136,7 @@ def test_a_task_tells_how_it_last_ended(api):
 
 
 def test_the_status_counts_what_was_done(server, api, s3, bucket):
+    api.ok("POST", "_tasks/expiry", wait="true")  # so that no other test's object goes meanwhile
     before = api.ok("GET", "_status")
     s3.put_object(Bucket=bucket, Key="k", Body=b"12345")
     after = api.ok("GET", "_status")

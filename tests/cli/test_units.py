@@ -70,6 +70,8 @@ def test_a_duration_counts_back_or_on(text):
         "2026-04-01 09:30",
         "2026/4/1 9:30",
         "2026-04-01 9:30 AM",
+        "1 Apr 2026 09:30",
+        "April 1, 2026, 9:30 am",
         "yesterday 9:30",
         "Wed, 01 Apr 2026 07:30:00 GMT",
         "@1775028600",
