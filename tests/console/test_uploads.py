@@ -1,3 +1,4 @@
+import os
 import random
 
 from tests.console.support import BUCKET, FOLDER_PAGE, api
@@ -26,6 +27,15 @@ def test_dropped_files_and_folders_land_in_the_open_folder(user, bucket, tmp_pat
     expected = {f"in/{name}": content for name, content in files.items()}
     assert bucket.contents() == expected | {"in/tree/hollow/": b""}
     assert bucket.s3.head_object(Bucket=BUCKET, Key="in/page.html")["ContentType"] == "text/html"
+
+
+def test_a_cancelled_drag_leaves_the_page_usable(user, bucket, tmp_path):
+    user.open(FOLDER_PAGE)
+    user.drag(write(tmp_path / "one", b"1"), steps=("dragEnter", "dragOver", "dragCancel"))
+    user.devtools("Input.dispatchMouseEvent", type="mouseMoved", x=500, y=300)
+    user.click("Settings")
+    user.sees("Quota")
+    assert bucket.keys() == []
 
 
 def test_the_pickers_take_files_and_folders(user, bucket, tmp_path):
@@ -71,3 +81,12 @@ def test_a_refused_upload_says_why_and_can_be_retried(user, s3srv, bucket, tmp_p
     user.click("Retry")
     user.sees("Uploaded 1 file", ".uploads")
     assert bucket.get("big") == content
+
+
+def test_a_file_too_large_for_one_put_is_refused_before_it_is_sent(user, bucket, tmp_path):
+    sparse = write(tmp_path / "huge", b"")
+    os.truncate(sparse, 5 * 2**30 + 1)
+    user.open(FOLDER_PAGE)
+    user.drag(sparse)
+    user.sees("larger than 5 GiB", ".uploads .failed")
+    sparse.unlink()

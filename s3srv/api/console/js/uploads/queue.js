@@ -9,6 +9,8 @@ import { ApiError, nullOn } from "../http.js";
 const AT_ONCE = 3;
 // Above this size it is cheaper to ask whether the key is taken than to send and be refused.
 const ASK_FIRST_BYTES = 1024 * 1024;
+// The most that one PUT takes. A browser would send it all before it read the server's refusal.
+const MOST_BYTES = 5 * 1024 ** 3;
 
 /** Emits "change" at every step, and "idle" when the last upload has ended. */
 export const uploadEvents = new EventTarget();
@@ -23,6 +25,9 @@ export const isActive = ({ state }) => state === "waiting" || state === "sending
 async function transfer(upload) {
   const { object, file, overwrite } = upload;
   const { signal } = upload.controller;
+  if (file.size > MOST_BYTES) {
+    throw new Error("It is larger than 5 GiB. Use an S3 client, which uploads in parts.");
+  }
   if (!overwrite && file.size > ASK_FIRST_BYTES) {
     const existing = await objects.info(object, signal).catch(nullOn(403, 404));
     if (existing) throw new ApiError(412, "PreconditionFailed", "The key is taken.");

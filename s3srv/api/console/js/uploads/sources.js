@@ -63,18 +63,20 @@ export function dropTarget(destination, accept, signal) {
     { class: "drop-target", hidden: true },
     h("div", {}, icon("upload"), label),
   );
-  const show = (event) => {
-    const welcome = event.dataTransfer.types.includes("Files") && !document.querySelector("dialog");
-    overlay.hidden = !welcome;
-  };
+  const isWelcome = ({ dataTransfer }) =>
+    dataTransfer.types.includes("Files") && !document.querySelector("dialog");
+  const show = (event) => (overlay.hidden = !isWelcome(event));
+  const hide = () => (overlay.hidden = true);
   const drop = async (event) => {
-    if (overlay.hidden) return;
-    overlay.hidden = true;
+    hide();
+    if (!isWelcome(event)) return;
     accept(await droppedFiles(event.dataTransfer));
   };
   addEventListener("dragenter", show, { signal });
   addEventListener("dragover", show, { signal });
   addEventListener("drop", reportingErrors(drop), { signal });
-  overlay.addEventListener("dragleave", () => (overlay.hidden = true));
+  overlay.addEventListener("dragleave", hide);
+  // A cancelled drag may end without a dragleave. The pointer moves only once a drag is over.
+  overlay.addEventListener("pointermove", hide);
   return overlay;
 }
