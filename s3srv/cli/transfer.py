@@ -25,7 +25,7 @@ from s3srv.disk.directory import RootKeys
 from s3srv.errors import OperatorError
 from s3srv.maintenance.source import own_store
 from s3srv.server.discovery import find_server
-from s3srv.server.settings import DEFAULT_DATA
+from s3srv.server.settings import ACCESS_KEY, DEFAULT_DATA, SECRET_KEY, variable_of
 from s3srv.transfer.exporting import Exporter
 from s3srv.transfer.folder import Folder
 from s3srv.transfer.importing import Importer
@@ -39,10 +39,22 @@ BucketPath = Annotated[
 Jobs = Annotated[int, typer.Option(min=1, max=256, metavar="N", help="Files to copy at once.")]
 
 _JOBS = 8
-_ANY_PORT = "127.0.0.1:0"
+# A server that is started for the while cannot know the operator's flags, so it clears nothing.
+_OWN_FLAGS = (
+    "--address=127.0.0.1:0",
+    "--admin-address=127.0.0.1:0",
+    "--abandoned-upload-days=0",
+    "--scrub-interval-hours=0",
+)
+_KEY_VARIABLES = (
+    ACCESS_KEY,
+    SECRET_KEY,
+    *map(variable_of, ("master_key_file", "without_master_key")),
+)
 
 
 def import_folder(
+    context: typer.Context,
     folder: FolderPath,
     path: BucketPath,
     jobs: Jobs = _JOBS,
@@ -55,6 +67,7 @@ def import_folder(
     Files whose size and time have not changed are passed over. Exit status: 0 done, 1 some were
     left out, 2 could not run.
     """
+    address = _meant(context, address)
     with long_work() as progress:
         bucket, prefix = _bucket_and_folder(path)
         if not folder.is_dir():
@@ -69,6 +82,7 @@ def import_folder(
 
 
 def export_bucket(
+    context: typer.Context,
     path: BucketPath,
     folder: FolderPath,
     jobs: Jobs = _JOBS,
@@ -81,6 +95,7 @@ def export_bucket(
     Files whose size and time match are passed over. A key that cannot be a path inside the folder
     is reported. Exit status: 0 done, 1 some were left out, 2 could not run.
     """
+    address = _meant(context, address)
     with long_work() as progress:
         bucket, prefix = _bucket_and_folder(path)
         if folder.exists() and not folder.is_dir():
@@ -94,6 +109,19 @@ def export_bucket(
             with closing(Folder(folder, data)) as target, Run(jobs, progress) as run:
                 Exporter(target, prefix, remote, run).copy(_stored(client, bucket, prefix))
     _finish(run.report, as_json)
+
+
+def _meant(context: typer.Context, address: str | None) -> str | None:
+    """A typed --data outranks an address from the environment, which is the live server's.
+
+    A backup has the same keys, so nothing else would show that the wrong store was read.
+    """
+
+    def typed(name: str) -> bool:
+        source = context.get_parameter_source(name)
+        return source is not None and source.name == "COMMANDLINE"
+
+    return None if typed("data") and not typed("address") else address
 
 
 def _refuse_inside(data: Path, folder: Path) -> None:
@@ -144,11 +172,13 @@ def _serving(data: Path, address: str | None) -> Iterator[Client]:
     own_store(data)
     # -P: a Python file in the folder that is being imported must not shadow a module.
     command = [sys.executable, "-P", "-m", "s3srv", "serve", "--data", str(data)]
-    command += ["--address", _ANY_PORT, "--admin-address", _ANY_PORT]
-    command += ["--parent-pid", str(os.getpid())]
+    command += [*_OWN_FLAGS, f"--parent-pid={os.getpid()}"]
+    # The other settings are meant for another server: its buckets, its webhooks.
+    others = {name for name in os.environ if name.startswith("S3SRV_")} - {*_KEY_VARIABLES}
+    env = {name: os.environ[name] for name in os.environ.keys() - others - {"NOTIFY_SOCKET"}}
     with (
         tempfile.TemporaryFile() as log,
-        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=log) as server,
+        subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL, stderr=log) as server,
     ):
         try:
             while _pid_on(data) != server.pid:

@@ -178,9 +178,7 @@ class Check:
         if fault := root_keys_fault(self.layout):
             self.report.notes.append(fault)
         if lacks_master_key(self.layout, self.rows.view()):
-            self.report.notes.append(
-                "encrypted objects need a master key that is not here"
-            )
+            self.report.notes.append("encrypted objects need a master key that is not here")
 
     def _check_pieces(self) -> None:
         self._progress.begin("Checking objects", self.report.bytes)

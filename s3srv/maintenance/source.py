@@ -59,9 +59,10 @@ class Source:
         # The end of the last whole frame, and how far acknowledged changes are known to go.
         self.end = self._find_end(durable)
         self.reach = max(self.end, durable)
+        self._synced = self.end <= durable
 
     def walk(self, start: Position) -> Walk:
-        return Walk(self.layout, self.salt, start, self.end)
+        return Walk(self.layout, self.salt, start, self.end, synced=self._synced)
 
     def is_emptied(self) -> bool:
         """Whether there are blobs, and nothing to say whose they are."""

@@ -23,7 +23,10 @@ class Gap:
 class Walk:
     """One pass. The chain of frames must be unbroken from `start` on. Its methods block."""
 
-    def __init__(self, layout: Layout, salt: bytes, start: Position, end: Position) -> None:
+    def __init__(
+        self, layout: Layout, salt: bytes, start: Position, end: Position, *, synced: bool = True
+    ) -> None:
+        """`synced` says that the frame before `end` is known to have reached the disk whole."""
         self.blemished: list[Frame] = []
         self.gaps: list[Gap] = []
         # By segment: the first place at which neither copy of a frame can be read.
@@ -32,6 +35,7 @@ class Walk:
         self._codec = FrameCodec(salt)
         self._start = self._at = start
         self._end = end
+        self._synced = synced
 
     def chain(self, segments: list[int]) -> Iterator[Frame]:
         """The readable frames from `start` to `end`."""
@@ -75,8 +79,8 @@ class Walk:
         return [*blemishes, *self.unreadable.values(), *(gap.finding for gap in self.gaps)]
 
     def _follow(self, frame: Frame) -> None:
-        # A power cut may tear the second copy of the very last frame. Every start rewrites that.
-        if frame.blemished and frame.end != self._end:
+        # A power cut may tear the second copy of the very last frame. A start rewrites that.
+        if frame.blemished and (self._synced or frame.end != self._end):
             self.blemished.append(frame)
         if frame.start >= self._start:
             if frame.start.serial != self._at.serial:

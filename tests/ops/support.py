@@ -20,6 +20,7 @@ from s3srv.maintenance.findings import Progress
 from s3srv.maintenance.fsck import check
 from s3srv.maintenance.scratch import Scratch
 from s3srv.maintenance.source import Source
+from tests.store.harness import Harness
 
 BLOB_SIZE = SMALL_BODY + 1000
 
@@ -71,6 +72,17 @@ def run_task(server, name):
     task = native(server, "POST", f"_tasks/{name}?wait=true")
     assert task["outcome"] == "ok", task
     return task["summary"]
+
+
+def change(data, put=(), delete=(), size=100, reclaim=False):
+    with closing(Harness(data)) as store:
+        bucket = store.run(store.store.buckets.get("plain"))
+        for key in put:
+            store.put(bucket, key, body_of(key, size))
+        for key in delete:
+            store.delete(bucket, key)
+        if reclaim:
+            store.reclaim()
 
 
 def contents(folder):

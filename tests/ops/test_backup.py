@@ -23,6 +23,7 @@ from tests.ops.support import (
     BLOB_SIZE,
     Photographer,
     body_of,
+    change,
     contents,
     is_clean,
     launch,
@@ -44,17 +45,6 @@ def dest(tmp_path):
 
 def backup(data, dest, files=None, **options):
     return back_up(data, dest, Options(**options), Progress(), files or Files())
-
-
-def change(data, put=(), delete=(), size=100, reclaim=False):
-    with closing(Harness(data)) as store:
-        bucket = store.run(store.store.buckets.get("plain"))
-        for key in put:
-            store.put(bucket, key, body_of(key, size))
-        for key in delete:
-            store.delete(bucket, key)
-        if reclaim:
-            store.reclaim()
 
 
 def test_a_running_stores_backup_is_served_with_its_keys_and_is_private(data, dest, serve, answers):

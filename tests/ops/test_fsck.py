@@ -152,6 +152,11 @@ def a_frames_head(data):
     flip(path, frame.start.offset + 9)
 
 
+def the_journals_last_bytes(data):
+    path = max((data / "journal").iterdir())
+    os.truncate(path, path.stat().st_size - 5)
+
+
 def a_frame_that_the_index_still_has(data):
     rot_rows(data, "late/second", 2)
 
@@ -174,6 +179,7 @@ def a_table_of_the_index(data):
     [
         (one_copy_of_a_frame, "frame"),
         (a_frames_head, "frame"),
+        (the_journals_last_bytes, "frame"),
         (a_frame_that_the_index_still_has, "journal"),
         (the_newer_checkpoint, "checkpoint"),
         (both_checkpoints, "checkpoint"),
@@ -186,6 +192,7 @@ def test_damage_that_has_another_copy_is_repaired_without_loss(data, harm, kind)
     assert kind in {finding.kind for finding in check(data, Progress()).findings}
     assert repair(data).status == "repaired"
     assert is_clean(data) and meaning_of(data) == before
+    Harness(data).close()
 
 
 def test_a_repaired_store_gives_the_same_answers_without_its_index(data, serve, answers):
@@ -197,6 +204,17 @@ def test_a_repaired_store_gives_the_same_answers_without_its_index(data, serve, 
     assert (found["status"], kinds(found)) == ("repaired", {"journal", "checkpoint"})
     shutil.rmtree(data / "index")
     assert answers_of(serve(data)) == answers
+
+
+def test_a_clean_stop_saves_the_changes_that_a_running_servers_journal_has_lost(data, serve):
+    server = serve(data)
+    for key in "hit", "after":
+        server.client().put_object(Bucket="plain", Key=key, Body=body_of(key))
+    rot_rows(data, "hit", 2)
+    server.stop()
+    assert repair(data).status == "repaired"
+    with closing(Harness(data)) as store:
+        assert store.get(store.run(store.store.buckets.get("plain")), "hit") == body_of("hit")
 
 
 def test_a_lost_change_is_told_as_a_loss_and_its_bytes_are_kept(data, serve):

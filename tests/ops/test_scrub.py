@@ -6,12 +6,12 @@ import shutil
 import time
 from contextlib import closing
 
-from conformance.support import MIB, Upload, read
+from conformance.support import MIB, Upload, read, wait_until
 from s3srv.store.body import body_of as body_from
 from s3srv.tasks.abandoned import abort_abandoned_uploads
 from tests.ops.answers import answers_of
 from tests.ops.support import BLOB_SIZE, body_of, flip, is_clean, native, rot, rot_rows, run_task
-from tests.server.support import admin, wait_for_log, wait_until
+from tests.server.support import admin, wait_for_log
 from tests.store.harness import OWNER, Harness, write
 
 DAY = 86400

@@ -7,14 +7,23 @@ from contextlib import closing
 import pytest
 
 from conformance.server import Server
-from conformance.support import MIB, keys_in, noise, put_keys, read
+from conformance.support import MIB, keys_in, noise, put_keys, read, wait_until
 from s3srv.cli.client import Client
 from s3srv.cli.transfer import _remote
 from s3srv.maintenance.findings import Progress
 from s3srv.transfer.importing import Importer
 from s3srv.transfer.run import Run
 from tests.ops.answers import CUSTOMER_KEY
-from tests.ops.support import BLOB_SIZE, body_of, contents, refusal, report, rot
+from tests.ops.support import (
+    BLOB_SIZE,
+    body_of,
+    contents,
+    launch,
+    refusal,
+    report,
+    rot,
+    stored_rows,
+)
 
 FILES = {
     "empty": b"",
@@ -207,13 +216,27 @@ def test_mistaken_arguments_are_refused_before_anything_is_made(server, s3, buck
     assert not any(tmp_path.iterdir())
 
 
-def test_a_stopped_store_is_served_for_the_while(data, tmp_path):
+def test_a_stopped_store_is_served_for_the_while_whatever_server_is_live(data, server, tmp_path):
+    live = server.env | {"S3SRV_ADMIN_ADDRESS": server.admin_url, "S3SRV_BUCKET": "unwanted"}
     folder = lay_out(tmp_path / "folder", {"new": b"new"})
     report(0, "import", folder, "plain/late", "--data", data)
-    report(0, "export", "plain/late", tmp_path / "out", "--data", data)
+    key = (data / "master.key").rename(tmp_path / "master.key")
+    assert "master key" in refusal("export", "plain", tmp_path / "out", "--data", data)
+    live["S3SRV_MASTER_KEY_FILE"] = str(key)
+    report(0, "export", "plain/late", tmp_path / "out", "--data", data, env=live)
     late = {key: body_of(f"late/{key}") for key in ("first", "second", "last")}
     late["blob"] = body_of("late/blob", BLOB_SIZE)
     assert contents(tmp_path / "out") == late | contents(folder)
     assert not (data / "server.json").exists()
-    (data / "master.key").unlink()
-    assert "master key" in refusal("export", "plain", tmp_path / "out", "--data", data)
+    assert b"bunwanted" not in stored_rows(data)
+
+
+def test_a_command_that_is_terminated_stops_its_server(data, tmp_path):
+    folder = lay_out(tmp_path / "folder", {"vast": b""})
+    os.truncate(folder / "vast", 1024 * MIB)
+    with launch("import", folder, "plain", "--data", data) as process:
+        wait_until((data / "server.json").exists)
+        process.terminate()
+        assert process.wait() == 130
+    assert not (data / "server.json").exists()
+    assert not any(b"vast" in row for row in stored_rows(data))
