@@ -29,6 +29,10 @@ from s3srv.maintenance.walk import heal
 
 _ROWS_IN_A_BLOCK = 1000
 _BODIES_AT_ONCE = 32
+_TORN_TAIL = (
+    "the journal ended in part of a frame, which was set aside; a crash leaves that, but after a "
+    "clean stop it means that the last changes are lost"
+)
 
 # The live bodies of each segment that is to be set aside.
 Tenants = dict[int, list[tuple[bytes, Piece]]]
@@ -74,6 +78,8 @@ def repair_store(data: Path, progress: Progress, files: Files) -> Report:
             heal(files, directory.segment(frame.start.segment), directory.salt, frame)
         if any(finding.kind not in ("frame", "piece") for finding in report.findings):
             tenants = _tenants(check)
+            if tenants.keys() - check.walk.unreadable.keys():
+                report.notes.append(_TORN_TAIL)
             _set_aside_pieces(check, salvage)
             _replace_rows(directory, check, salvage)
     if tenants is not None:

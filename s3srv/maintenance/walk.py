@@ -75,12 +75,13 @@ class Walk:
                 f"one copy of the frame at byte {one.start.offset} is bad",
             )
             for one in self.blemished
+            # A power cut may tear the second copy of the very last frame. A start rewrites that.
+            if self._synced or one.end != self._end
         ]
         return [*blemishes, *self.unreadable.values(), *(gap.finding for gap in self.gaps)]
 
     def _follow(self, frame: Frame) -> None:
-        # A power cut may tear the second copy of the very last frame. A start rewrites that.
-        if frame.blemished and (self._synced or frame.end != self._end):
+        if frame.blemished:
             self.blemished.append(frame)
         if frame.start >= self._start:
             if frame.start.serial != self._at.serial:

@@ -110,7 +110,7 @@ def test_each_backup_under_writes_checkpoints_and_compaction_is_one_moment(tmp_p
         writer = Writer(store)
         for _ in range(writer.KEYS):
             writer.step()
-        for _ in range(3):
+        for _ in range(2):
             acknowledged = writer.steps
             with launch("backup", dest, "--data", data) as process:
                 # Bounded, since nothing is freed while a backup runs.

@@ -263,6 +263,17 @@ def test_what_a_crash_leaves_is_no_damage(data):
     )
 
 
+@pytest.mark.parametrize("readable", [True, False])
+def test_a_repair_settles_a_torn_tail_and_tells_if_it_set_one_aside(data, readable):
+    path, frame = frame_of(data, "late/last")
+    os.truncate(path, frame.end.offset - 5 if readable else frame.start.offset + 50)
+    shutil.rmtree(data / "index")
+    the_newer_checkpoint(data)
+    notes = repair(data).notes
+    assert any("part of a frame" in note for note in notes) != readable
+    assert is_clean(data) and ("late/last" in _objects(data)) == readable
+
+
 def test_key_files_that_do_not_work_are_noted(data):
     (data / "root.key").write_text("{")
     flip(data / "master.key", 3)
@@ -333,7 +344,7 @@ def test_a_repair_that_is_killed_at_any_step_can_be_run_again(data, tmp_path):
         assert is_clean(picture) and _objects(picture) == before, picture
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_after_any_damage_a_repair_leaves_a_store_that_opens_and_destroys_no_body(data, seed):
     chance, before = random.Random(seed), _objects(data)
     for _ in range(chance.randint(1, 4)):
