@@ -6,7 +6,7 @@ import pytest
 
 from tests.console.chromium import NoBrowser, start_chromium
 from tests.console.support import Bucket
-from tests.console.user import User
+from tests.console.user import RECORD_TOASTS, User
 
 
 @pytest.fixture(scope="package")
@@ -18,6 +18,7 @@ def browser():
             pytest.fail(f"S3SRV_REQUIRE_BROWSER is set, and {missing}", pytrace=False)
         pytest.skip(str(missing))
     with chromium:
+        chromium.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": RECORD_TOASTS})
         yield chromium
 
 

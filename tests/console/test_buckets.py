@@ -36,7 +36,7 @@ def test_access_versioning_and_quota_take_effect(user, s3srv, bucket):
     url = f"{s3srv.endpoint_url}/{BUCKET}/a"
     user.open(SETTINGS_PAGE)
     user.click("Save", within=section("Access"))
-    user.sees("Nothing has changed", "#toasts")
+    user.is_told("Nothing has changed")
     assert fetch(url).status == 403
     user.click("Public", "Save", within=section("Access"))
     user.sees("Public", ".page-header")

@@ -22,10 +22,9 @@ def test_the_copied_settings_work_as_they_are(user, s3srv, tmp_path, client, int
     api(s3srv, "POST", "_buckets", name="her-bucket", owner="ana")
     user.visit("connect")
     user.sign_in(keys["access_key"], AWKWARD_SECRET)
-    user.click(client, "Copy settings")
-    user.sees("Copied")
+    user.click(client)
+    script = user.copy("Copy settings")
     assert "`here`" not in user.text("body")
-    script = user.clipboard()
     assert s3srv.endpoint_url in script  # or the client would go to AWS
     environment = {
         "PATH": f"{Path(sys.executable).parent}:{os.defpath}",
@@ -42,7 +41,6 @@ def test_from_another_machine_the_settings_name_the_host_that_was_used(user, s3s
     user.open("connect")
     assert not user.script("return isSecureContext")
     user.click("Copy settings")
-    user.sees("Copied")
     user.click("Show the secret key")
     user.sees(s3srv.secret_key, "pre")
     user.script("sessionStorage.clear()")

@@ -133,7 +133,7 @@ def test_deleting_asks_first_and_takes_only_what_is_selected(user, bucket):
     user.sees_no_dialog()
     assert bucket.keys() == keys
     user.click("Delete", "Delete")
-    user.sees("Deleted 3 objects", "#toasts")
+    user.is_told("Deleted 3 objects")
     user.sees_names("a", "ab")
     assert bucket.keys() == ["a", "ab"]
 

@@ -63,9 +63,8 @@ def test_share_links_download_and_upload_without_keys(user, bucket):
     user.open(OBJECT_PAGE, key="a b/c+d")
     user.click("Share")
     user.choose("Expires after", "1 hour")
-    user.click("Create link", "Copy link")
-    user.sees("Copied", "dialog")
-    link = user.clipboard()
+    user.click("Create link")
+    link = user.copy("Copy link")
     assert fetch(link).body == b"shared"
     assert parse_qs(urlsplit(link).query)["X-Amz-Expires"] == ["3600"]
 

@@ -61,7 +61,7 @@ def test_keys_that_a_url_would_change_reach_their_own_objects(user, bucket):
         user.until(lambda key=key: user.texts(".preview pre") == [key], f"the content of {key!r}")
     user.visit(FOLDER_PAGE)
     user.click("Actions for /", "Delete", "Delete")
-    user.sees("Deleted 1 object", "#toasts")
+    user.is_told("Deleted 1 object")
     assert set(bucket.keys()) == {"k", "a/b", *keys} - {"/k"}
 
 

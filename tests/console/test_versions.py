@@ -65,5 +65,5 @@ def test_a_bucket_is_browsed_and_restored_as_of_a_local_time(user, bucket):
     user.sees("Brought back\n2 objects", "dialog")
     assert bucket.keys() == ["added", "changed"]
     user.click("Restore")
-    user.sees("2 restored, 1 deleted", "#toasts")
+    user.is_told("2 restored, 1 deleted")
     assert bucket.contents() == {"changed": b"changed", "deleted": b"deleted"}

@@ -37,6 +37,15 @@ _TEXTS = """
     return [...document.querySelectorAll(arguments[0])]
         .filter((e) => e.checkVisibility() && !e.closest("[inert]")).map((e) => e.innerText);
 """
+# A toast may come and go between two looks.
+RECORD_TOASTS = """
+    window.toastsShown = "";
+    addEventListener("DOMContentLoaded", () => {
+        const area = document.getElementById("toasts");
+        const record = () => (toastsShown += area.textContent);
+        if (area) new MutationObserver(record).observe(area, { childList: true });
+    });
+"""
 
 
 def section(title):
@@ -153,6 +162,9 @@ class User:
         """The table on the page has exactly these rows."""
         self.until(lambda: self.texts("td.main .entry") == list(names), f"the rows {names}")
 
+    def is_told(self, text):
+        self.until(lambda: text in self.script("return toastsShown"), f"the toast {text!r}")
+
     def sees_no_dialog(self):
         self.until(lambda: not self.texts("dialog"), "the dialog to close")
 
@@ -166,6 +178,12 @@ class User:
         finished = lambda: path.exists() and not any(self.downloads.glob("*.crdownload"))  # noqa: E731
         self.until(finished, f"the download of {name!r}")
         return path
+
+    def copy(self, name):
+        """Clicks a Copy button, and returns what it copied."""
+        self.script("return navigator.clipboard.writeText('')")
+        self.click(name)
+        return self.until(self.clipboard, "the copy")
 
     def clipboard(self):
         return self.script("return navigator.clipboard.readText()")
