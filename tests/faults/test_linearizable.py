@@ -87,7 +87,7 @@ def with_a_stale_read(clients):
 
 def test_concurrent_histories_are_linearizable(hurried, long):
     figures = Counter()
-    for seed in range(20 if long else 2):
+    for seed in range(20 if long else 1):
         clients = record(hurried, seed)
         assert is_linearizable(clients), f"seed {seed}"
         assert not is_linearizable(with_a_stale_read(clients))

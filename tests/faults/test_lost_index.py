@@ -9,6 +9,7 @@ from conformance.operations import ON_A_BUCKET
 from conformance.scene import Scene, send
 from conformance.server import Server
 from conformance.signing import Keys
+from tests.faults import long_only
 from tests.faults.control import as_root, readiness, reclaim, start_altered
 from tests.faults.session import LARGE, noise
 from tests.server.support import admin, wait_until
@@ -131,8 +132,8 @@ def a_dead_link(index):
     index.symlink_to("nowhere")
 
 
-DAMAGE = [deleted, zeroed, without_current, without_a_table, with_half_a_manifest]
-DAMAGE += [stale, a_file, a_dead_link]
+DAMAGE = [deleted, zeroed, stale, a_file]
+DAMAGE += map(long_only, [without_current, without_a_table, with_half_a_manifest, a_dead_link])
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
