@@ -185,12 +185,16 @@ def test_complete_checks_the_parts_checksums(s3, bucket):
     part = upload.parts[1]
     with refused(400, "InvalidPart"):
         upload.complete([part | {"ChecksumSHA256": checksum("SHA256", b"other")}])
-    with refused(400, "InvalidRequest"):
-        upload.complete([{"PartNumber": 1, "ETag": part["ETag"]}])
     with refused(400, "BadDigest"):
         upload.complete(ChecksumSHA256=composite("SHA256", [b"other"]))
     expected = composite("SHA256", [b"part"])
     assert upload.complete(ChecksumSHA256=expected)["ChecksumSHA256"] == expected
+
+
+def test_complete_may_leave_out_the_checksums_that_were_verified_on_upload(only_s3srv, s3, bucket):
+    upload = Upload(s3, bucket, "k", ChecksumAlgorithm="SHA256").send(b"part")
+    done = upload.complete([{"PartNumber": 1, "ETag": upload.parts[1]["ETag"]}])
+    assert done["ChecksumSHA256"] == composite("SHA256", [b"part"])
 
 
 def test_parts_with_a_composite_checksum_count_up_from_1(s3, bucket):

@@ -57,8 +57,6 @@ def complete(
         staging.release_part(change, unused)
     stored = _assemble(change, upload, parts)
     _check_expectations(upload, completion, stored)
-    if upload.checksum_type == "COMPOSITE":
-        _check_composite(upload, completion.parts)
     write = Write(upload.attributes, None, completion.preconditions, upload.expires_in)
     version = add_version(change, key, stored, write, "ObjectCreated:CompleteMultipartUpload")
     receipts.keep(change, token, fingerprint, version)
@@ -77,6 +75,9 @@ def _choose(upload: Upload, chosen: list[ChosenPart], staged: dict[int, Part]) -
         if part is None or part.etag != one.etag or one.checksum not in (None, part.checksum):
             raise S3Error("InvalidPart", UploadId=upload.id, PartNumber=one.number, ETag=one.etag)
         parts.append(part)
+    if upload.checksum_type == "COMPOSITE" and parts[-1].number != len(parts):
+        message = "With a composite checksum, part numbers must count up from 1 without a gap."
+        raise S3Error("InvalidPartOrder", message, UploadId=upload.id)
     for part in parts[:-1]:
         if part.size < rules.MIN_PART_SIZE:
             raise S3Error(
@@ -128,14 +129,3 @@ def _check_expectations(upload: Upload, completion: Completion, stored: Stored) 
             raise rules.algorithm_mismatch(upload, expected.algorithm)
         if expected.value not in (actual.value, actual.value.partition("-")[0]):
             raise checksums.mismatch(actual.algorithm)
-
-
-def _check_composite(upload: Upload, chosen: list[ChosenPart]) -> None:
-    """A composite checksum vouches for parts 1 to N, so the client must vouch for each."""
-    for position, one in enumerate(chosen, 1):
-        if one.number != position:
-            message = f"Part {position} is missing. Parts with checksums must count up from 1."
-            raise S3Error("InvalidPartOrder", message, UploadId=upload.id)
-        if one.checksum is None:
-            message = f"Part {position} is listed without its {upload.checksum_algorithm} checksum."
-            raise S3Error("InvalidRequest", message)
