@@ -10,6 +10,7 @@ import uuid
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from urllib.parse import unquote_plus
 
 import pytest
 from awscrt import checksums
@@ -171,9 +172,12 @@ class Upload:
 
 
 def remove_bucket(s3, bucket):
-    for page in s3.get_paginator("list_multipart_uploads").paginate(Bucket=bucket):
+    # botocore does not ask for this listing encoded, and cannot parse a control character in it.
+    uploads = s3.get_paginator("list_multipart_uploads")
+    for page in uploads.paginate(Bucket=bucket, EncodingType="url"):
         for upload in page.get("Uploads", []):
-            s3.abort_multipart_upload(Bucket=bucket, Key=upload["Key"], UploadId=upload["UploadId"])
+            key = unquote_plus(upload["Key"])
+            s3.abort_multipart_upload(Bucket=bucket, Key=key, UploadId=upload["UploadId"])
     for page in s3.get_paginator("list_object_versions").paginate(Bucket=bucket):
         for entry in page.get("Versions", []) + page.get("DeleteMarkers", []):
             s3.delete_object(Bucket=bucket, Key=entry["Key"], VersionId=entry["VersionId"])

@@ -224,7 +224,9 @@ def test_bad_framing_is_refused(raw, target, refusal, right, wrong):
 
 
 @pytest.mark.parametrize("size", [100, MIB])
-def test_a_body_cut_short_leaves_the_old_object(s3, raw, bucket, target, size):
+def test_a_body_cut_short_leaves_the_old_object(endpoint, s3, raw, bucket, target, size):
+    if endpoint.url.startswith("https:"):
+        pytest.skip("Python's ssl cannot close only the sending half of a connection")
     s3.put_object(Bucket=bucket, Key="k", Body=b"old")
     request = raw.unsigned("PUT", target, {"Content-Length": str(size + 1)}, noise(size))
     raw.v4().sign(request, UNSIGNED_PAYLOAD)
