@@ -1,6 +1,7 @@
 """Access control lists: canned ACLs, grant headers, ownership, and what a bucket accepts."""
 
 import re
+from collections.abc import Sequence
 from typing import Literal
 
 from s3srv.auth.model import BucketAccess, Caller, Grant, Grants, Permission
@@ -45,6 +46,25 @@ def canned_grants(name: str, owner: str, bucket_owner: str) -> Grants:
         raise S3Error("NotImplemented", "The ACL aws-exec-read grants to EC2: it is not supported.")
     known = ", ".join(["private", *_GROUP_ACLS, *_BUCKET_OWNER_ACLS])
     raise invalid_argument("x-amz-acl", name, f"The canned ACL must be one of: {known}.")
+
+
+def acl_as_headers(
+    grants: tuple[Grant, ...], owner: str, bucket_owner: str
+) -> dict[str, str | Sequence[str]]:
+    """The headers that would set `grants`, as a policy's conditions see them."""
+    if set(grants) == {_full_control(owner)}:
+        return {}
+    for name in (*_GROUP_ACLS, *_BUCKET_OWNER_ACLS):
+        if set(grants) == set(canned_grants(name, owner, bucket_owner) or ()):
+            return {"x-amz-acl": name}
+    # Whatever else it grants, an ACL that lets everyone read does what public-read does.
+    everyone_reads = set(_GROUP_ACLS["public-read"]) <= set(grants)
+    headers: dict[str, str | Sequence[str]] = {"x-amz-acl": "public-read" if everyone_reads else ()}
+    for grant in grants:
+        name = f"x-amz-grant-{grant.permission.lower().replace('_', '-')}"
+        grantee = f'{"uri" if grant.kind == "Group" else "id"}="{grant.grantee}"'
+        headers[name] = f"{headers[name]}, {grantee}" if name in headers else grantee
+    return headers
 
 
 def effective_grants(grants: Grants, owner: str) -> tuple[Grant, ...]:

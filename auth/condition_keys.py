@@ -59,6 +59,7 @@ _KEY_ACTIONS: dict[str, frozenset[str]] = {
     ),
     "s3:object-lock-legal-hold": s3_actions("PutObject PutObjectLegalHold"),
     "s3:x-amz-copy-source": _PUT,
+    "s3:if-none-match": _PUT,
     "s3:objectcreationoperation": _PUT,
     "s3:if-match": s3_actions("PutObject DeleteObject"),
     "s3:versionid": frozenset(action for action in OBJECT_ACTIONS if "Version" in action),

@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl, unquote
 from msgspec import Struct
 
 from s3srv.auth.head import Head
+from s3srv.auth.wire import from_wire
 
 # From a condition key in lower case to its values: none if the request lacks the key.
 Context = Callable[[str], Sequence[str]]
@@ -46,7 +47,7 @@ class _Request(Struct, gc=False):
         if self.request_tags is not None:
             return self.request_tags
         header = self.object_header("x-amz-tagging") or ""
-        return dict(parse_qsl(header, keep_blank_values=True))
+        return dict(parse_qsl(from_wire(header), keep_blank_values=True))
 
     def object_header(self, name: str) -> str | None:
         """A header that describes a new object.
@@ -119,6 +120,11 @@ def _copy_source(request: _Request) -> str | None:
     return None if source is None else unquote(source.encode("latin-1")).removeprefix("/")
 
 
+def _if_none_match(request: _Request) -> str | None:
+    # Policies require this key to forbid overwriting, which no value but the star does.
+    return "*" if request.head.headers.get("if-none-match") == "*" else None
+
+
 def _creates_object(request: _Request) -> str:
     head = request.head
     staging = "uploads" in head.query or (head.method == "PUT" and "uploadId" in head.query)
@@ -164,7 +170,6 @@ WRITE_HEADERS = (
     "x-amz-server-side-encryption-customer-algorithm",
     "x-amz-storage-class",
     "x-amz-website-redirect-location",
-    "if-none-match",
 )
 
 _READERS: dict[str, _Reader] = {
@@ -184,6 +189,7 @@ _READERS: dict[str, _Reader] = {
     "s3:prefix": _parameter("prefix"),
     "s3:versionid": _parameter("versionId"),
     "s3:if-match": _header("if-match"),
+    "s3:if-none-match": _if_none_match,
     "s3:x-amz-copy-source": _copy_source,
     "s3:objectcreationoperation": _creates_object,
     "s3:object-lock-legal-hold": _lock_header("legal-hold"),

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from s3srv.auth.head import Head
 from s3srv.auth.signing_time import check_not_expired, read_request_time
-from s3srv.auth.wire import from_wire, query_headers, signature_mismatch, to_wire, utf8
+from s3srv.auth.wire import EXPIRES_IN, from_wire, query_headers, signature_mismatch, to_wire, utf8
 from s3srv.errors import S3Error, invalid_argument
 
 # The query parameters that signers cover.
@@ -85,6 +85,7 @@ def read_header_claim(
             authorization,
             "AWS authorization header is invalid.  Expected AwsAccessKeyId:signature",
         )
+    _refuse_unsignable(head)
     signed_at, _ = read_request_time(head.headers, now)
     date = head.headers.get("date", "")
     # x-amz-date empties the line for Date, though botocore fills it all the same.
@@ -109,6 +110,7 @@ def read_query_claim(head: Head, now: float, virtual_bucket: str | None) -> V2Cl
     if not re.fullmatch(r"-?[0-9]{1,18}", expires):
         raise S3Error("AccessDenied", f"Invalid date (should be seconds since epoch): {expires}")
     check_not_expired(int(expires), now)
+    _refuse_unsignable(head)
     headers = dict(head.headers)
     for name, value in query_headers(head).items():
         # Where a header and a parameter disagree, neither may escape the signature.
@@ -120,6 +122,12 @@ def read_query_claim(head: Head, now: float, virtual_bucket: str | None) -> V2Cl
     ]
     # Base64 has no spaces: one here is a "+" that the client did not escape.
     return V2Claim(access_key, "REST-QUERY-STRING", None, signature.replace(" ", "+"), messages)
+
+
+def _refuse_unsignable(head: Head) -> None:
+    if EXPIRES_IN in head.headers:
+        message = f"Signature Version 2 cannot cover the header {EXPIRES_IN}. Sign with Version 4."
+        raise S3Error("AccessDenied", message, HeadersNotSigned=EXPIRES_IN)
 
 
 def _resources(

@@ -10,7 +10,7 @@ from msgspec import Struct
 from s3srv.auth import sigv4
 from s3srv.auth.head import Head
 from s3srv.auth.signing_time import check_not_expired, check_started, parse_stamp, read_request_time
-from s3srv.auth.wire import from_wire, query_headers, signature_mismatch, to_wire
+from s3srv.auth.wire import EXPIRES_IN, from_wire, query_headers, signature_mismatch, to_wire
 from s3srv.errors import S3Error
 
 # These bound what a caller without a key can put in the caches.
@@ -19,6 +19,7 @@ MAX_SIGNED_HEADERS = 512
 MAX_REGION_LENGTH = 255
 
 _PAYLOAD_HASH = "x-amz-content-sha256"
+_MUST_BE_SIGNED = ("x-amz-", EXPIRES_IN)
 _QUERY_PARAMETERS = (
     "X-Amz-Algorithm",
     "X-Amz-Credential",
@@ -204,8 +205,9 @@ def _parse_signed_headers(text: str, refuse: Refusal) -> SignedHeaders:
 def _check_all_signed(headers: dict[str, str], signed: SignedHeaders) -> None:
     covered = signed.covered
     for name in headers:
-        if name not in covered and name.startswith("x-amz-"):
-            raise _not_signed([n for n in headers if n not in covered and n.startswith("x-amz-")])
+        if name not in covered and name.startswith(_MUST_BE_SIGNED):
+            unsigned = (n for n in headers if n not in covered)
+            raise _not_signed([n for n in unsigned if n.startswith(_MUST_BE_SIGNED)])
 
 
 def _canonical_requests(head: Head, signed: SignedHeaders, payload_hash: str) -> list[bytes]:

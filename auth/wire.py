@@ -6,6 +6,8 @@ from s3srv.auth.head import Head
 from s3srv.errors import S3Error, invalid_argument
 
 HEADER_NAME = re.compile(r"[a-z0-9!#$%&'*+.^_`|~-]+")
+# s3srv's own header takes effect as x-amz-* headers do, so a signature must cover it too.
+EXPIRES_IN = "x-s3srv-expires-in"
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
 
 

@@ -47,6 +47,9 @@ async def change_object(request: Request) -> Reply:
     version = await request.store.objects.change(
         target.bucket, request.origin, _edit, request, asked
     )
+    listed = request.may("s3:ListBucket", Target(target.bucket, request.key))
+    if not listed and not request.may("s3:GetObject", target, version):
+        return Reply(204)
     return written(request, target, version, 200)
 
 
@@ -65,7 +68,7 @@ async def copy_object(request: Request) -> Reply:
         with await request.open(source) as download:
             original = request.existing("s3:GetObject", source, download.version)
             refuse_customer_key(original)
-            _check_conditions(request, original)
+            _check_conditions(request, source, original)
             write = Write(
                 _attributes(request.writer(bucket), original, asked),
                 kept_encryption(original),
@@ -118,7 +121,7 @@ def _edit(change: Change, request: Request, asked: models.ObjectChange) -> Versi
         request.authorise("s3:PutObjectAcl", target, original, conditions=canned)
         edited = (_opened if public else _closed)(request, change.bucket, version)
         version = change.edit(request.key, edited, "ObjectAcl:Put")
-    _check_conditions(request, original)  # last, so that only the authorised learn of the ETag
+    _check_conditions(request, target, original)  # last, so that a refusal of rights comes first
     return version
 
 
@@ -144,8 +147,10 @@ def _closed(request: Request, bucket: Bucket, version: Version) -> Version:
     return closed
 
 
-def _check_conditions(request: Request, version: Version) -> None:
+def _check_conditions(request: Request, target: Target, version: Version) -> None:
     if preconditions := write_preconditions(request.head.headers):
+        if preconditions.guesses_etag:
+            request.authorise("s3:GetObject", target, version)
         preconditions.check(request.key, version)
 
 

@@ -8,9 +8,11 @@ from urllib.parse import quote
 from s3srv.api import describe
 from s3srv.api.reply import Reply, json_reply
 from s3srv.api.request import Conditions, Request, Target
-from s3srv.auth.acl import canned_grants, check_acl_allowed, is_public, object_owner
+from s3srv.auth.acl import canned_grants, check_acl_allowed, object_owner
+from s3srv.auth.wire import EXPIRES_IN
 from s3srv.errors import S3Error
 from s3srv.http.conditions import write_preconditions
+from s3srv.http.kept_settings import kept_conditions
 from s3srv.http.metadata import SYSTEM_HEADERS, read_metadata
 from s3srv.http.tags import parse_tag_header
 from s3srv.index.records import Attributes, Version
@@ -23,7 +25,6 @@ PUBLIC_READ = "public-read"
 
 _ACCESS = "x-s3srv-access"
 _ENCRYPTION = "x-s3srv-encryption"
-_EXPIRES_IN = "x-s3srv-expires-in"
 _TAGS = "x-s3srv-tags"
 
 CONDITION_HEADERS = {
@@ -39,7 +40,7 @@ WRITE_HEADERS = {
     _TAGS: "Tags, in the form of a query: a=1&b=2.",
     _ACCESS: "public or private.",
     _ENCRYPTION: "SSE-S3 encrypts the object at rest, whatever the bucket's default.",
-    _EXPIRES_IN: "The object is gone after this many seconds.",
+    EXPIRES_IN: "The object is gone after this many seconds.",
 }
 
 # What curl sends with --data-binary unless it is told otherwise.
@@ -78,6 +79,8 @@ def authorise_write(
     conditions = {**conditions_of(write.preconditions), **(more or {})}
     if write.attributes.grants is not None:
         conditions["s3:x-amz-acl"] = PUBLIC_READ
+    if write.attributes.storage_class != "STANDARD":
+        conditions["s3:x-amz-storage-class"] = write.attributes.storage_class
     if write.encryption is not None:
         conditions["s3:x-amz-server-side-encryption"] = write.encryption.algorithm
         conditions["s3:x-amz-server-side-encryption-aws-kms-key-id"] = (
@@ -89,10 +92,7 @@ def authorise_write(
 async def authorise_guess(
     request: Request, target: Target, preconditions: Preconditions | None
 ) -> None:
-    """A condition on an ETag tests a guess at the content, so it takes the right to read."""
-    if preconditions is None:
-        return
-    if {*(preconditions.if_match or ()), *(preconditions.if_none_match or ())} <= {ANY}:
+    if preconditions is None or not preconditions.guesses_etag:
         return
     version = await request.store.objects.find(target.bucket, target.key or "", target.version_id)
     if version and not version.delete_marker:
@@ -103,9 +103,8 @@ def authorise_reuse(
     request: Request, target: Target, version: Version, preconditions: Preconditions | None = None
 ) -> None:
     """For a move or a restore, which write a stored version again as it is."""
-    grants = version.grants if is_public(version.grants) else None
-    attributes = Attributes(version.owner, tags=version.tags, grants=grants)
-    authorise_write(request, target, Write(attributes, kept_encryption(version), preconditions))
+    conditions = {**conditions_of(preconditions), **kept_conditions(version, target.bucket.owner)}
+    request.authorise("s3:PutObject", target, conditions=conditions, tags=version.tags)
 
 
 def kept_encryption(version: Version) -> EncryptionRequest | None:
@@ -123,7 +122,7 @@ def conditions_of(preconditions: Preconditions | None) -> Conditions:
         return {}
     return {
         "s3:if-match": preconditions.if_match or (),
-        "s3:if-none-match": preconditions.if_none_match or (),
+        "s3:if-none-match": ANY if preconditions.if_none_match == (ANY,) else (),
     }
 
 
@@ -174,9 +173,9 @@ def _one_of(sent: Mapping[str, str], name: str, *choices: str) -> str | None:
 
 
 def _read_seconds(sent: Mapping[str, str]) -> int | None:
-    text = sent.get(_EXPIRES_IN)
+    text = sent.get(EXPIRES_IN)
     if text is not None and not (text.isascii() and text.isdigit() and len(text) < 20):
-        raise S3Error("InvalidArgument", f"{_EXPIRES_IN} must be a whole number of seconds.")
+        raise S3Error("InvalidArgument", f"{EXPIRES_IN} must be a whole number of seconds.")
     return None if text is None else int(text)
 
 

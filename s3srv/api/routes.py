@@ -29,7 +29,7 @@ ROUTES = (
           replies={204: None}, headers=CONDITION_HEADERS),
     Route("ChangeObject", "PATCH", _OBJECT, change_object, "s3:PutObject", in_handler,
           "Move an object, or set its access or its tags", q.VersionQuery,
-          body=m.ObjectChange, replies={200: m.ObjectInfo}, headers=CONDITION_HEADERS),
+          body=m.ObjectChange, replies={200: m.ObjectInfo, 204: None}, headers=CONDITION_HEADERS),
     Route("CopyObject", "POST", _OBJECT, copy_object, "s3:PutObject", in_handler,
           "Copy an object. Copying an old version to its own key restores it", q.ReadQuery,
           body=m.Copy, replies={201: m.ObjectInfo}, headers=CONDITION_HEADERS),

@@ -6,6 +6,7 @@ PutObject, CopyObject, CreateMultipartUpload and form uploads share this.
 from collections.abc import Mapping
 
 from s3srv.auth.acl import check_acl_allowed, object_owner
+from s3srv.auth.wire import EXPIRES_IN
 from s3srv.errors import S3Error
 from s3srv.http.conditions import READ_CONDITIONS, write_preconditions
 from s3srv.http.dates import http_date
@@ -18,12 +19,11 @@ from s3srv.s3.request import Request, Target
 from s3srv.s3.sse_headers import SSE_HEADERS, add_encryption, read_encryption
 from s3srv.s3.values import whole_number
 from s3srv.store.lifecycle import expiration_header
-from s3srv.store.preconditions import ANY, Preconditions
+from s3srv.store.preconditions import Preconditions
 from s3srv.store.writes import Write
 
 REDIRECT = "x-amz-website-redirect-location"
 STORAGE_CLASS = "x-amz-storage-class"
-EXPIRES_IN = "x-s3srv-expires-in"
 _TAGGING = "x-amz-tagging"
 
 # Those of general purpose buckets. Each is a label here: all objects are stored alike.
@@ -73,12 +73,18 @@ async def read_preconditions(request: Request, headers: Mapping[str, str]) -> Pr
 async def authorise_preconditions(
     request: Request, target: Target, preconditions: Preconditions
 ) -> None:
-    """A condition on an ETag tests a guess at the content, so it takes the right to read."""
-    if {*(preconditions.if_match or ()), *(preconditions.if_none_match or ())} <= {ANY}:
-        return
-    version = await request.store.objects.find(target.bucket, target.key, target.version_id)
-    if version and not version.delete_marker:
+    if version := await guessed_version(request, target, preconditions):
         request.authorise("s3:GetObject", version, target=target)
+
+
+async def guessed_version(
+    request: Request, target: Target, preconditions: Preconditions | None
+) -> Version | None:
+    """The object, if there is one, at whose ETag the conditions guess."""
+    if preconditions is None or not preconditions.guesses_etag:
+        return None
+    version = await request.store.objects.find(target.bucket, target.key, target.version_id)
+    return None if version is None or version.delete_marker else version
 
 
 def _redirect(location: str) -> str:

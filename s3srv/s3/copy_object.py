@@ -2,13 +2,14 @@
 
 from msgspec.structs import replace
 
+from s3srv.auth.wire import EXPIRES_IN
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.http.conditions import failed_condition
 from s3srv.http.dates import iso_date
 from s3srv.http.metadata import SYSTEM_HEADERS
 from s3srv.index.records import Version
 from s3srv.s3 import address, xml
-from s3srv.s3.attributes import EXPIRES_IN, REDIRECT, STORAGE_CLASS, read_write, written_headers
+from s3srv.s3.attributes import REDIRECT, STORAGE_CLASS, read_write, written_headers
 from s3srv.s3.checksum_headers import checksum_xml, named_algorithm
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request, Target
@@ -42,6 +43,8 @@ async def copy_object(request: Request) -> Reply:
         with download:
             if source == Target(bucket, request.key) and not new_metadata:
                 _require_change(request)
+            if original.tags and not new_tags:
+                request.authorise("s3:GetObjectTagging", original, target=source)
             inherited = _inherit(write, original, new_metadata, new_tags)
             # A policy's conditions on tags must see those that the copy will really have.
             request.authorise(request.action, tags=inherited.attributes.tags)

@@ -61,11 +61,13 @@ async def _authorise_upload(request: Request) -> bool:
         request.authorise(request.action)
         return False
     # Clients choose the encryption when they create an upload, and do not repeat the choice.
-    extra: Extra = {}
+    customer = f"s3:{SSE}-customer-algorithm"
+    extra: Extra = {f"s3:{SSE}": (), f"s3:{KMS_KEY}": (), customer: ()}
     if (encryption := upload.encryption) and encryption.algorithm == CUSTOMER:
-        extra = {f"s3:{SSE}-customer-algorithm": "AES256"}
+        extra = {**extra, customer: "AES256"}
     elif encryption:
-        extra = {f"s3:{SSE}": encryption.algorithm, f"s3:{KMS_KEY}": encryption.kms_key_id or ()}
+        kms_key = encryption.kms_key_id or ()
+        extra = {**extra, f"s3:{SSE}": encryption.algorithm, f"s3:{KMS_KEY}": kms_key}
     tags = upload.attributes.tags
     request.authorise(request.action, _Initiated(upload.initiator, {}), tags=tags, extra=extra)
     request.upload = upload

@@ -2,6 +2,7 @@
 
 import re
 
+from s3srv.auth.wire import EXPIRES_IN
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.http.conditions import required_date
 from s3srv.http.dates import iso_date
@@ -9,7 +10,7 @@ from s3srv.http.ranges import Span
 from s3srv.index.records import MICROS, Checksum, Upload
 from s3srv.multipart.completion import ChosenPart, Completion
 from s3srv.s3 import xml
-from s3srv.s3.attributes import EXPIRES_IN, read_preconditions, read_write, written_headers
+from s3srv.s3.attributes import read_preconditions, read_write, written_headers
 from s3srv.s3.checksum_headers import (
     ALGORITHM_OF_ELEMENT,
     HEADER_OF_ALGORITHM,

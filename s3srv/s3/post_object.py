@@ -10,6 +10,7 @@ from urllib.parse import quote, urlencode, urlsplit, urlunsplit
 from s3srv.auth.post_policy import check_policy, read_form_claim
 from s3srv.auth.wire import HEADER_NAME, to_wire
 from s3srv.errors import S3Error, invalid_argument
+from s3srv.http.conditions import READ_CONDITIONS
 from s3srv.http.metadata import SYSTEM_HEADERS
 from s3srv.index.records import Version
 from s3srv.s3 import xml
@@ -46,6 +47,8 @@ async def post_object(request: Request) -> Reply:
     # A bucket policy's conditions must see what the object will get, and nothing else.
     for name in [name for name in request.headers if name.startswith(_OWN_PREFIXES)]:
         del request.headers[name]
+    for name in READ_CONDITIONS:
+        request.headers.pop(name, None)
     request.headers |= {name: headers[name] for name in headers if name.startswith(_OWN_PREFIXES)}
     request.expect_owner(request.bucket, "x-amz-expected-bucket-owner")
     request.authorise(request.action)

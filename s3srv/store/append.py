@@ -4,6 +4,8 @@ The ETag becomes the MD5 of the old ETag and the new bytes' ETag, then "-" and t
 extents. Like a multipart ETag, it changes with the content but is not the content's MD5.
 """
 
+from collections.abc import Callable
+
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -27,17 +29,25 @@ class Appended(Struct, frozen=True):
 
 
 async def append_object(
-    objects: Objects, bucket: Bucket, key: str, offset: int, body: Body, write: Write
+    objects: Objects,
+    bucket: Bucket,
+    key: str,
+    offset: int,
+    body: Body,
+    write: Write,
+    authorise: Callable[[Version], None] = lambda _: None,
 ) -> Appended:
     """Add `body` at `offset`, which must be the object's size. Offset 0 may create the object.
 
     An existing object keeps its attributes and its encryption; `write` gives only the SSE-C key,
-    the preconditions, locks for the new version, and a new expiry.
+    the preconditions, locks for the new version, and a new expiry. `authorise` is asked about that
+    object before anything is told of it, and again in the transaction.
     """
     check_write(key, write.expires_in)
     base = await objects.find(bucket, key)
     if base is None or base.delete_marker:
         return await _create(objects, bucket, key, offset, body, write)
+    authorise(base)
     _check_offset(base, offset)
     _check_nothing_else_changes(base, write)
     customer_key = write.encryption.customer_key if write.encryption else None
@@ -47,7 +57,7 @@ async def append_object(
         if not received.size:
             raise S3Error("EntityTooSmall", "An append must bring at least one byte.")
         spare_id = objects.core.blobs.new_id()
-        step = (key, base, received, spare_id, write)
+        step = (key, base, received, spare_id, write, authorise)
         version = await objects.change(bucket, write.origin, _extend, *step)
     sent = body.checksum_algorithm
     return Appended(version, received.checksum(sent) if sent else None)
@@ -103,9 +113,17 @@ def _running_crc(version: Version) -> str | None:
 
 
 def _extend(
-    change: Change, key: str, base: Version, received: Received, spare_id: bytes, write: Write
+    change: Change,
+    key: str,
+    base: Version,
+    received: Received,
+    spare_id: bytes,
+    write: Write,
+    authorise: Callable[[Version], None],
 ) -> Version:
     current = change.current(key)
+    if current:
+        authorise(current)
     if write.preconditions:
         write.preconditions.check(key, current)
     if current is None:

@@ -18,6 +18,11 @@ class Preconditions(Struct, frozen=True):
     if_modified_at: int | None = None
     if_size: int | None = None
 
+    @property
+    def guesses_etag(self) -> bool:
+        """Such a condition tests a guess at the content, so it takes the right to read."""
+        return not {*(self.if_match or ()), *(self.if_none_match or ())} <= {ANY}
+
     def check(self, key: str, version: Version | None) -> None:
         """`version` is None if the key does not exist or its latest version is a delete marker."""
         if version is None:

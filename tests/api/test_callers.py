@@ -1,6 +1,9 @@
 """Every route against every kind of caller, and what policies do to them."""
 
+import json
+import socket
 from datetime import UTC, datetime
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -178,3 +181,47 @@ def test_totals_do_not_see_into_a_folder_that_may_not_be_listed(api, s3, bucket)
     put_policy(s3, bucket, statement("Allow", "s3:ListBucket", bucket, Condition=top))
     page = api.anonymous.ok("GET", bucket, delimiter="/", totals="true")
     assert page["folders"] == [{"prefix": "dir/"}]
+
+
+def test_only_a_star_meets_a_policy_that_requires_if_none_match(api, s3, bucket):
+    overwrites = {"Null": {"s3:if-none-match": "true"}}
+    put_policy(s3, bucket, statement("Deny", "s3:PutObject", f"{bucket}/*", Condition=overwrites))
+    api.put(f"{bucket}/k", b"first", {"If-None-Match": "*"})
+    assert api.call("PUT", f"{bucket}/k", b"second", {"If-None-Match": '"any"'}).status == 403
+
+
+def test_a_policy_sees_the_storage_class_that_a_copy_or_a_move_keeps(api, s3, bucket):
+    s3.put_object(Bucket=bucket, Key="k", StorageClass="GLACIER")
+    cold = {"StringEquals": {"s3:x-amz-storage-class": "GLACIER"}}
+    put_policy(s3, bucket, statement("Deny", "s3:PutObject", f"{bucket}/*", Condition=cold))
+    assert api.call("POST", f"{bucket}/k", {"copy_to": "new"}).status == 403
+    assert api.call("PATCH", f"{bucket}/k", {"move_to": "new"}).status == 403
+
+
+def test_who_may_only_tag_an_object_is_not_told_its_etag(api, s3, bucket, new_user):
+    etag, (_, tagger) = api.put(f"{bucket}/k", b"yes")["etag"], new_user()
+    put_policy(s3, bucket, statement("Allow", "s3:PutObjectTagging", f"{bucket}/*"))
+    reply = tagger.call("PATCH", f"{bucket}/k", {"tags": {"a": "1"}})
+    assert (reply.status, reply.headers.get("ETag")) == (204, None)
+    assert api.ok("GET", f"_objects/{bucket}/k")["tags"] == {"a": "1"}
+    for guess in etag, "wrong":
+        assert tagger.call("PATCH", f"{bucket}/k", {"tags": {}}, {"If-Match": guess}).status == 403
+
+
+def test_a_key_retired_while_its_request_waits_learns_nothing_of_a_new_bucket(server, api, bucket):
+    body = json.dumps({"bucket": bucket, "key": "k"}).encode()
+    address = urlsplit(api.url)
+    head = (
+        f"POST /v1/_shares HTTP/1.1\r\nHost: {address.netloc}\r\nExpect: 100-continue\r\n"
+        f"Authorization: Bearer {server.bucket_key(bucket).keys.secret}\r\n"
+        f"Content-Length: {len(body)}\r\n\r\n"
+    )
+    with socket.create_connection((address.hostname, address.port), 60) as connection:
+        replies = connection.makefile("rb")
+        connection.sendall(head.encode())
+        assert (replies.readline().split()[1], replies.readline()) == (b"100", b"\r\n")
+        api.ok("DELETE", f"_buckets/{bucket}")
+        api.ok("POST", "_buckets", {"name": bucket})
+        api.put(f"{bucket}/k")
+        connection.sendall(body)
+        assert replies.readline().split()[1] == b"401"
