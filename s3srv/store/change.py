@@ -30,12 +30,24 @@ SERVER = Origin()
 
 
 class Change:
-    __slots__ = ("_bytes", "_core", "_objects", "_origin", "bucket", "now", "staged_bytes", "txn")
+    __slots__ = (
+        "_bytes",
+        "_core",
+        "_objects",
+        "_origin",
+        "_stamp",
+        "bucket",
+        "now",
+        "staged_bytes",
+        "txn",
+    )
 
     def __init__(self, core: Core, txn: Txn, bucket: Bucket, origin: Origin) -> None:
         self.txn = txn
         self.bucket = bucket
-        self.now = core.stamp()
+        # Locks and expiries go by the clock. Stamps, which may be far ahead of it, only give order.
+        self.now = core.now()
+        self._stamp = core.stamp(self.now)
         self.staged_bytes = 0
         self._core = core
         self._origin = origin
@@ -52,16 +64,17 @@ class Change:
         return None if version is None or version.delete_marker else version
 
     def add(self, key: str, version: Version, event: str) -> Version:
-        """Make `version`, stamped `now`, the latest. It brings a reference to its content."""
+        """Stamp `version` and make it the latest. It brings a reference to its content."""
         bucket = self.bucket
         if not version.delete_marker:
             version = locks.for_new_version(bucket, version, self.now)
         latest = versions.stored_latest(self.txn, bucket, key)
         null = bucket.versioning != "Enabled"
-        if latest is not None and latest.stamp >= version.stamp:  # the clock was set back
-            version = replace(version, stamp=latest.stamp + 1)
-        if version.null != null:
-            version = replace(version, null=null)
+        stamp = self._stamp
+        if latest is not None and latest.stamp >= stamp:  # the clock was set back
+            stamp = latest.stamp + 1
+        if version.stamp != stamp or version.null != null:
+            version = replace(version, stamp=stamp, null=null)
         if latest is not None and null and latest.null:
             self._destroy(key, latest, is_current=not latest.delete_marker)
         elif latest is not None:

@@ -19,7 +19,7 @@ class Core:
         """Microseconds since the epoch."""
         return int(self.clock() * MICROS)
 
-    def stamp(self) -> int:
-        """Like `now`, but never the same twice."""
-        self._last_stamp = stamp = max(int(self.clock() * MICROS), self._last_stamp + 1)
+    def stamp(self, now: int | None = None) -> int:
+        """Like `now`, but always rising. It stays ahead of a clock that is set back."""
+        self._last_stamp = stamp = max(self.now() if now is None else now, self._last_stamp + 1)
         return stamp
