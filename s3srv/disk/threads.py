@@ -1,7 +1,7 @@
 """Blocking work that must end before its caller cleans up."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from s3srv.disk.interfaces import Args, T
 
@@ -12,5 +12,18 @@ async def finish_in_thread(function: Callable[[*Args], T], *args: *Args) -> T:
     try:
         return await asyncio.shield(future)
     except asyncio.CancelledError:
-        await asyncio.gather(future, return_exceptions=True)
+        await outlast([future])
         raise
+
+
+async def outlast(futures: Sequence[asyncio.Future[T]]) -> None:
+    """Wait until all have ended, well or not. A cancellation takes effect only then."""
+    ended = asyncio.gather(*futures, return_exceptions=True)
+    cancellation = None
+    while not ended.done():
+        try:
+            await asyncio.shield(ended)
+        except asyncio.CancelledError as error:
+            cancellation = error
+    if cancellation:
+        raise cancellation

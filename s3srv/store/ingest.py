@@ -8,6 +8,7 @@ from collections.abc import Callable
 from types import TracebackType
 
 from s3srv.disk.interfaces import SMALL_BODY, Args, BlobStore, BlobWriter, Staged, T, Txn
+from s3srv.disk.threads import outlast
 from s3srv.errors import S3Error
 from s3srv.index.records import Checksum
 from s3srv.store import checksums
@@ -137,7 +138,7 @@ class Receiver:
             await _finish(running)
         finally:
             # The writer must not be closed under a thread that is using it.
-            await asyncio.gather(*running, return_exceptions=True)
+            await outlast(running)
         return size, digests
 
 
