@@ -17,12 +17,15 @@ from msgspec import msgpack
 from s3srv.disk.directory import Directory, Layout
 from s3srv.disk.files import Files
 from s3srv.disk.frames import Position
+from s3srv.index.view import Row
 
 _BLOCK = struct.Struct(">II")
 _NAME = re.compile(r"(\d{10})-(\d{10})-(\d+)")
 _DRAFT = "draft"
 # A length beyond this is damage.
 _LONGEST_BLOCK = 64 * 1024 * 1024
+_ROWS_IN_A_BLOCK = 1000
+_BYTES_IN_A_BLOCK = 1024 * 1024
 
 decode_block = msgpack.Decoder(dict[bytes, bytes]).decode
 
@@ -66,6 +69,18 @@ def blocks(files: Files, path: Path, salt: bytes, position: Position) -> Iterato
             yield block
             offset += _BLOCK.size + length
     raise CheckpointDamaged(f"the checkpoint {path} is damaged at byte {offset}")
+
+
+def next_block(rows: Iterator[Row]) -> dict[bytes, bytes]:
+    """Take the rows of one block: few enough for the event loop, and for `blocks` to accept."""
+    block = {}
+    size = 0
+    for key, value in rows:
+        block[key] = value
+        size += len(value)
+        if len(block) == _ROWS_IN_A_BLOCK or size >= _BYTES_IN_A_BLOCK:
+            break
+    return block
 
 
 class Draft:

@@ -10,7 +10,6 @@ import errno
 import logging
 import time
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 
 from s3srv.disk import checkpoints, space
@@ -217,7 +216,7 @@ def _first_needed(known: list[Position]) -> int:
 
 
 def _slice(view: View, start: bytes) -> dict[bytes, bytes]:
-    return dict(islice(view.scan(start, keys.END), _ROWS_IN_A_SLICE))
+    return checkpoints.next_block(view.scan(start, keys.END))
 
 
 def _move(txn: Transaction, segment: int, bodies: list[tuple[bytes, bytes]]) -> None:

@@ -8,7 +8,6 @@ import asyncio
 import os
 import time
 from contextlib import closing, suppress
-from itertools import islice
 from pathlib import Path
 
 from s3srv.disk import checkpoints
@@ -27,7 +26,6 @@ from s3srv.maintenance.pieces import PieceChecker, PieceDamaged, all_pieces, blo
 from s3srv.maintenance.source import own_store
 from s3srv.maintenance.walk import heal
 
-_ROWS_IN_A_BLOCK = 1000
 _BODIES_AT_ONCE = 32
 _TORN_TAIL = (
     "the journal ended in part of a frame, which was set aside; a crash leaves that, but after a "
@@ -129,7 +127,7 @@ def _replace_rows(directory: Directory, check: Check, salvage: _Salvage) -> None
     position = Position(max([source.reach.segment, *source.segments]) + 1, 0, source.reach.serial)
     rows = check.rows.view().scan(b"\0", keys.END)
     with closing(checkpoints.Draft(directory, position)) as draft:
-        while block := dict(islice(rows, _ROWS_IN_A_BLOCK)):
+        while block := checkpoints.next_block(rows):
             draft.add(encode(block))
         draft.publish()
     for earlier in old:
