@@ -17,6 +17,7 @@ from s3srv.errors import OperatorError
 
 FORMAT_VERSION = 1
 FORMAT_FILE = "FORMAT"
+RECORD_FILE = "BACKUP"
 ROOT_KEY_FILE = "root.key"
 MASTER_KEY_FILE = "master.key"
 _FORMAT = re.compile(r"s3srv format (\d+)\s+(?:salt ([0-9a-f]{32}) ([0-9a-f]{8})\s*$)?")

@@ -11,11 +11,11 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from msgspec import msgpack
+from msgspec import DecodeError, Struct, json, msgpack
 
 from s3srv.disk import checkpoints
 from s3srv.disk.checkpoints import CheckpointDamaged
-from s3srv.disk.directory import Directory
+from s3srv.disk.directory import RECORD_FILE, Directory
 from s3srv.disk.frames import HEAD, START, Frame, FrameCodec, Position, Read, Rows, body_crc
 from s3srv.disk.journal import Journal, reader
 from s3srv.errors import OperatorError
@@ -39,6 +39,12 @@ class Recovered:
     end: Position
     # Whether the last frame needs another after it to show that it was not torn.
     unsealed: bool
+
+
+class _BackupRecord(Struct):
+    """The one field of it that a start needs."""
+
+    end: Position | None = None
 
 
 def applied_mark(salt: bytes, position: Position) -> bytes:
@@ -82,7 +88,7 @@ class Recovery:
                 if error.shortage:
                     raise
                 log.warning("rebuilding the index in %s: %s", self.index_path, error)
-        return self._rebuild(max(durable, self._last_word()))
+        return self._rebuild(max(durable, self._last_word(), self._end_of_backup()))
 
     def stand_in(self, durable: Position) -> Recovered:
         """For reading only, while the index cannot be opened. It writes nothing in the store."""
@@ -127,6 +133,16 @@ class Recovery:
                 return self._applied(index)
         except IndexDamaged:
             return START
+
+    def _end_of_backup(self) -> Position:
+        """A backup has no index, so its record is what tells a damaged end from a torn one."""
+        try:
+            record = (self._directory.path / RECORD_FILE).read_bytes()
+            end = json.decode(record, type=_BackupRecord).end
+        except (FileNotFoundError, IsADirectoryError, DecodeError):
+            return START
+        # If it stopped at the very start of a segment, its last frame ends in the one before.
+        return end if end and end.offset else START
 
     def _applied(self, index: Index) -> Position:
         mark = index.view().get(APPLIED)

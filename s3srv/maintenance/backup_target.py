@@ -6,14 +6,13 @@ from pathlib import Path
 
 import msgspec
 
-from s3srv.disk.directory import FORMAT_FILE, Layout, read_format
+from s3srv.disk.directory import FORMAT_FILE, RECORD_FILE, Layout, read_format
 from s3srv.disk.files import Files
 from s3srv.disk.frames import Position
 from s3srv.errors import OperatorError
 from s3srv.index import keys
 from s3srv.maintenance.source import Source
 
-RECORD_FILE = "BACKUP"
 _HARMLESS = {"LOCK", "HOLD", "lost+found", f"{RECORD_FILE}.tmp"}
 # What a server changes by itself, when it is only read from.
 _UPKEEP = frozenset(keys.PIECE + keys.SEGMENT + keys.TIMER + keys.RECEIPT)
