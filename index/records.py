@@ -116,6 +116,8 @@ class Extent(Record, frozen=True):
     size: int
     number: int
     checksum: Checksum | None = None
+    # How many versions end with this extent. Those past the end of every version are freed.
+    ends: int = 0
 
 
 class Piece(Record, frozen=True):

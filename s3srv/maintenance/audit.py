@@ -168,15 +168,21 @@ class Audit:
     def _check_extents(self, view: View, manifest: bytes, count: int, claim: _Claim) -> None:
         rows = view.scan(keys.extent(manifest, 0), keys.extent(manifest, count))
         stored = {int.from_bytes(row[-4:]): records.decode_extent(value) for row, value in rows}
+        claims = under(self._expected.view(), keys.MANIFEST + manifest)
+        ending = Counter(_decode_claim(value).extents - 1 for _, value in claims)
         offset = 0
         for index in range(count):
-            row, extent = keys.extent(manifest, index), stored.get(index)
+            row, extent, ends = keys.extent(manifest, index), stored.get(index), ending[index]
             if extent is None:
                 later = (one.offset for place, one in stored.items() if place > index)
                 size = max(next(later, claim.size) - offset, 0)
-                extent = Extent(os.urandom(_ID_SIZE) if size else b"", offset, size, index + 1)
+                piece = os.urandom(_ID_SIZE) if size else b""
+                extent = Extent(piece, offset, size, index + 1, ends=ends)
                 message = f"the manifest {manifest.hex()} lacks its extent {index}"
                 self._correct(row, encode(extent), message)
+            elif extent.ends != ends:
+                message = f"the extent {row[1:].hex()} counts {extent.ends} of {ends} versions"
+                self._correct(row, encode(replace(extent, ends=ends)), message)
             offset = extent.offset + extent.size
             if extent.piece:
                 self._claim(keys.PIECE + extent.piece, row, 0, extent.size, claim.encrypted)

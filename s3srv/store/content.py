@@ -6,6 +6,8 @@ Versions share pieces and manifests by reference count, so that no operation her
 from bisect import bisect_right
 from itertools import islice
 
+from msgspec.structs import replace
+
 from s3srv.disk.interfaces import Txn
 from s3srv.index import keys
 from s3srv.index.records import Extent, Manifest, Version, decode_extent, decode_manifest, encode
@@ -37,6 +39,7 @@ def retain(txn: Txn, version: Version) -> None:
     if version.extents:
         manifest = _manifest(txn, version)
         _put_manifest(txn, version.content, manifest.refs + 1, manifest.count)
+        _count_end(txn, version, 1)
     elif version.content:
         txn.retain(version.content)
 
@@ -48,7 +51,9 @@ def release(txn: Txn, version: Version) -> None:
         return
     manifest = _manifest(txn, version)
     if manifest.refs > 1:
-        _put_manifest(txn, version.content, manifest.refs - 1, manifest.count)
+        _count_end(txn, version, -1)
+        count = _trim(txn, version.content, manifest.count)
+        _put_manifest(txn, version.content, manifest.refs - 1, count)
         return
     txn.delete(keys.MANIFEST + version.content)
     start = keys.extent(version.content, 0)
@@ -61,7 +66,8 @@ def release(txn: Txn, version: Version) -> None:
 def create(txn: Txn, manifest: bytes, items: list[Extent]) -> None:
     """A manifest with one reference. It takes over a reference to each extent's piece."""
     for index, extent in enumerate(items):
-        txn.put(keys.extent(manifest, index), encode(extent))
+        ends = int(index == len(items) - 1)
+        txn.put(keys.extent(manifest, index), encode(replace(extent, ends=ends)))
     _put_manifest(txn, manifest, 1, len(items))
 
 
@@ -74,7 +80,7 @@ def extend(txn: Txn, version: Version, extent: Extent, spare_id: bytes) -> tuple
     if version.extents:
         manifest = _manifest(txn, version)
         if manifest.count == version.extents:
-            txn.put(keys.extent(version.content, manifest.count), encode(extent))
+            txn.put(keys.extent(version.content, manifest.count), encode(replace(extent, ends=1)))
             _put_manifest(txn, version.content, manifest.refs + 1, manifest.count + 1)
             return version.content, manifest.count + 1
     items = extents(txn, version, 0, max(version.extents, 1))
@@ -83,6 +89,22 @@ def extend(txn: Txn, version: Version, extent: Extent, spare_id: bytes) -> tuple
             txn.retain(item.piece)
     create(txn, spare_id, [*items, extent])
     return spare_id, len(items) + 1
+
+
+def _count_end(txn: Txn, version: Version, change: int) -> None:
+    key = keys.extent(version.content, version.extents - 1)
+    last = decode_extent(_existing(txn, key))
+    txn.put(key, encode(replace(last, ends=last.ends + change)))
+
+
+def _trim(txn: Txn, manifest: bytes, count: int) -> int:
+    """Free the appended extents that no version sees any more. Returns how many are left."""
+    while not (last := decode_extent(_existing(txn, keys.extent(manifest, count - 1)))).ends:
+        count -= 1
+        txn.delete(keys.extent(manifest, count))
+        if last.piece:
+            txn.release(last.piece)
+    return count
 
 
 def _manifest(view: View, version: Version) -> Manifest:

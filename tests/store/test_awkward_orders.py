@@ -16,7 +16,8 @@ from s3srv.index import keys
 from s3srv.index.configs import DefaultRetention
 from s3srv.maintenance.backup import Options, back_up
 from s3srv.maintenance.findings import Progress
-from s3srv.store.body import Body
+from s3srv.store.append import append_object
+from s3srv.store.body import Body, body_of
 from s3srv.store.preconditions import ANY, Preconditions
 from s3srv.store.store import Store, StoreOptions
 from tests.store.harness import Harness, refused, write
@@ -171,3 +172,23 @@ def test_a_backup_that_has_lost_its_end_is_not_served_as_whole(backup):
     with pytest.raises(JournalDamaged):
         asyncio.run(Store.open(StoreOptions(backup.path)))
     assert segment.stat().st_size == length
+
+
+def test_appended_bytes_are_freed_with_the_last_version_that_holds_them(disk):
+    bucket = disk.bucket(versioning="Enabled")
+    disk.put(bucket, "key", b"a")
+    content, versions = b"a", []
+    for added in (b"b", os.urandom(MIB), os.urandom(MIB)):
+        arguments = (bucket, "key", len(content), body_of(added), write())
+        versions.append(disk.run(append_object(disk.objects, *arguments)).version.version_id)
+        content += added
+
+    def files_after_deleting(version_id):
+        disk.delete(bucket, "key", version_id)
+        disk.run(disk.store.disk.reaper.idle())
+        return len(disk.stored_files())
+
+    assert files_after_deleting(versions[1]) == 2
+    assert disk.get(bucket, "key") == content
+    assert files_after_deleting(versions[2]) == 0
+    assert disk.get(bucket, "key") == b"ab"
