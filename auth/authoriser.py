@@ -74,6 +74,16 @@ def authorise(
     raise S3Error(code, f"Access Denied: {who} may not perform {action} because {refusal.value}.")
 
 
+def authorise_settings(
+    caller: Caller, bucket: BucketAccess, key: str, context: Context, *, acl: bool, tags: bool
+) -> None:
+    """An upload that sets an ACL or tags needs no Allow for that, but a Deny binds it."""
+    for action, is_set in ("s3:PutObjectAcl", acl), ("s3:PutObjectTagging", tags):
+        question = (caller, action, bucket, key, None, context)
+        if is_set and _refusal(*question) is _Refusal.EXPLICIT_DENY:
+            authorise(*question)
+
+
 def _refusal(
     caller: Caller,
     action: str,

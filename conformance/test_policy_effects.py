@@ -146,3 +146,20 @@ def test_complete_cannot_claim_an_encryption_that_its_upload_lacks(s3, raw, buck
     claim = {"x-amz-server-side-encryption": "AES256"}
     reply = raw.request("POST", f"/{bucket}/k?uploadId={upload['UploadId']}", claim, body)
     assert reply.status == 403
+
+
+@pytest.mark.parametrize(
+    ("action", "setting"),
+    [
+        ("s3:PutObjectAcl", {"ACL": "public-read"}),
+        ("s3:PutObjectAcl", {"GrantRead": ALL_USERS}),
+        ("s3:PutObjectTagging", {"Tagging": "a=1"}),
+    ],
+)
+def test_a_deny_of_acls_or_tags_binds_an_upload_that_sets_them(s3, bucket, action, setting):
+    put_policy(s3, bucket, statement("Deny", action, f"{bucket}/*"))
+    for upload in s3.put_object, s3.create_multipart_upload:
+        with denied():
+            upload(Bucket=bucket, Key="k", **setting)
+    s3.put_object(Bucket=bucket, Key="plain", ACL="private")
+    assert keys_in(s3, bucket) == ["plain"]

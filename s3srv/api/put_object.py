@@ -9,6 +9,7 @@ from s3srv.api import describe
 from s3srv.api.reply import Reply, json_reply
 from s3srv.api.request import Conditions, Request, Target
 from s3srv.auth.acl import canned_grants, check_acl_allowed, object_owner
+from s3srv.auth.authoriser import authorise_settings
 from s3srv.auth.wire import EXPIRES_IN
 from s3srv.errors import S3Error
 from s3srv.http.conditions import write_preconditions
@@ -86,7 +87,10 @@ def authorise_write(
         conditions["s3:x-amz-server-side-encryption-aws-kms-key-id"] = (
             write.encryption.kms_key_id or ()
         )
-    request.authorise("s3:PutObject", target, conditions=conditions, tags=write.attributes.tags)
+    tags, public = write.attributes.tags, write.attributes.grants is not None
+    request.authorise("s3:PutObject", target, conditions=conditions, tags=tags)
+    context, key = request.context(conditions, tags), target.key or ""
+    authorise_settings(request.caller, target.bucket, key, context, acl=public, tags=bool(tags))
 
 
 async def authorise_guess(

@@ -6,6 +6,7 @@ PutObject, CopyObject, CreateMultipartUpload and form uploads share this.
 from collections.abc import Mapping
 
 from s3srv.auth.acl import check_acl_allowed, object_owner
+from s3srv.auth.authoriser import authorise_settings
 from s3srv.auth.wire import EXPIRES_IN
 from s3srv.errors import S3Error
 from s3srv.http.conditions import READ_CONDITIONS, write_preconditions
@@ -53,6 +54,10 @@ async def read_write(request: Request, headers: Mapping[str, str]) -> Write:
         grants = await read_grants(request.store.users, headers, owner, bucket.owner)
         check_acl_allowed(bucket, grants, owner)
     tags = parse_tag_header(headers[_TAGGING]) if _TAGGING in headers else {}
+    # Many clients send "private" unasked, and it grants nothing.
+    shared = any(name in headers and headers[name] != "private" for name in ACL_HEADERS)
+    context = request.context(tags)
+    authorise_settings(request.caller, bucket, request.key, context, acl=shared, tags=bool(tags))
     retention, hold = read_locks(request, headers)
     return Write(
         Attributes(owner, system, user, tags, grants, _storage_class(headers), retention, hold),

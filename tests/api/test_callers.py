@@ -225,3 +225,11 @@ def test_a_key_retired_while_its_request_waits_learns_nothing_of_a_new_bucket(se
         api.put(f"{bucket}/k")
         connection.sendall(body)
         assert replies.readline().split()[1] == b"401"
+
+
+def test_a_deny_of_acls_or_tags_binds_an_upload_that_sets_them(api, s3, bucket):
+    actions = ["s3:PutObjectAcl", "s3:PutObjectTagging"]
+    put_policy(s3, bucket, statement("Deny", actions, f"{bucket}/*"))
+    for setting in {"x-s3srv-access": "public"}, {"x-s3srv-tags": "a=1"}:
+        assert api.call("PUT", f"{bucket}/k", b"", setting).status == 403
+    assert api.call("PUT", f"{bucket}/k", b"").status == 201
