@@ -5,6 +5,7 @@ A page costs one seek, and one more for each common prefix, however many keys li
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Generic, TypeVar
 
 from s3srv.index import keys
@@ -70,7 +71,12 @@ def fill(page: Page[T], source: Source[T], query: Query, start: bytes) -> bytes 
     room = query.limit - len(entries) - len(page.prefixes)
     passed_over = 0
     while query.limit and start < stop:
-        for key, item in source(start, stop):
+        rows = source(start, stop)
+        if not delimiter:  # nothing rolls up, so what fits can be taken at once
+            taken = [(key.decode(), item) for key, item in islice(rows, room) if item is not None]
+            entries += taken
+            room -= len(taken)
+        for key, item in rows:
             if item is None:
                 passed_over += 1
                 if passed_over == _PASS_OVER_LIMIT:

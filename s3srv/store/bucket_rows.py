@@ -11,7 +11,7 @@ _decode = lru_cache(maxsize=512)(decode_bucket)
 
 
 def find_bucket(view: View, name: str) -> Bucket | None:
-    value = view.get(keys.named(keys.BUCKET, name))
+    value = view.get(keys.BUCKET + name.encode())
     return _decode(value) if value else None
 
 
