@@ -24,6 +24,8 @@ from s3srv.index.leveldb import Batch
 # A window that has this much takes no more, so that one sync stays short.
 _WINDOW_BYTES = 8 * 1024 * 1024
 _WINDOW_ROWS = 50_000
+# Past this size a sync takes as long as its bytes do, so waiting for more would only idle the disk.
+_WORTH_A_SYNC = 512 * 1024
 # After this long without a write, an empty frame proves that the one before it is not torn.
 _SEAL_AFTER_SECONDS = 1.0
 # The event loop's timers count whole milliseconds.
@@ -143,8 +145,11 @@ class Committer:
         full = window.bodies_length >= _WINDOW_BYTES or len(window.rows) >= _WINDOW_ROWS
         if full or not self._settings.linger:
             self._seal()
-        elif not self._writing and (self._flush is None or window.writes == self._expected_writers):
+        elif not self._writing and (self._flush is None or self._is_worth_a_sync(window)):
             self._plan_flush()
+
+    def _is_worth_a_sync(self, window: Window) -> bool:
+        return window.writes >= self._expected_writers or window.bodies_length >= _WORTH_A_SYNC
 
     def _plan_flush(self) -> None:
         """Wait for as many writers as were active in the last round, but not for long.
@@ -155,7 +160,7 @@ class Committer:
         if self._flush is not None:
             self._flush.cancel()
         wait = self._linger_until - time.monotonic()
-        if wait > 0 and self._pending[-1].writes < self._expected_writers:
+        if wait > 0 and not self._is_worth_a_sync(self._pending[-1]):
             self._flush = self._loop.call_later(max(wait, _SHORTEST_TIMER), self._seal)
         else:
             self._flush = self._loop.call_soon(self._seal)
@@ -210,6 +215,8 @@ class Committer:
         self._writing = bool(self._sealed)
         if self._writing:
             self._jobs.put(self._sealed[0])
+        elif self._pending[-1].bodies_length >= _WORTH_A_SYNC:
+            self._seal()  # ahead of the replies, so that the disk works while they are sent
         elif self._pending[-1].writes:
             self._plan_flush()
 

@@ -11,8 +11,9 @@ from s3srv.disk.directory import Directory
 from s3srv.errors import S3Error
 
 _MIB = 1024 * 1024
-# How much is written on the word of one look at the free space.
+# How much is written on the word of one look at the free space: this, or a share of ample room.
 _BETWEEN_LOOKS = 256 * 1024
+_SHARE_BETWEEN_LOOKS = 4096
 
 
 class Reserve:
@@ -41,7 +42,7 @@ class Reserve:
         # Some file systems report no size at all.
         if self._allowance < 0 and self.total:
             room = self.room() - size
-            self._allowance = min(max(room, 0), _BETWEEN_LOOKS)
+            self._allowance = max(min(room, _BETWEEN_LOOKS), room // _SHARE_BETWEEN_LOOKS, 0)
             if room < 0:
                 raise S3Error("InsufficientStorage")
 

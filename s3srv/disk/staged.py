@@ -18,8 +18,8 @@ from s3srv.disk.reserve import Reserve
 
 BLOCK = 128 * 1024
 CRC_SIZE = 4
-# A long upload syncs as it goes, so that the journal's syncs never queue behind all of it.
-_SYNC_EVERY = 32 * 1024 * 1024
+# An upload that outruns the disk waits here, so that the journal's syncs never queue behind much.
+_MOST_UNSYNCED = 32 * 1024 * 1024
 
 
 def block_seed(piece: bytes, block: int) -> int:
@@ -67,11 +67,19 @@ class StagedBlob:
             fd = self._create() if self._fd is None else self._fd
             self._files.write(fd, data, self.size)
             self._checksum(memoryview(data))
-            if self.size - self._synced >= _SYNC_EVERY:
-                self._files.sync(fd)
-                self._synced = self.size
         except OSError as error:
             raise storage_error(error) from error
+        if self.size - self._synced >= _MOST_UNSYNCED:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._fd is not None:
+            size = self.size
+            try:
+                self._files.sync(self._fd)
+            except OSError as error:
+                raise storage_error(error) from error
+            self._synced = size
 
     def finish(self) -> None:
         if self._fd is None:

@@ -24,4 +24,4 @@ def tune() -> None:
     with suppress(AttributeError, OSError):  # another C library
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 4 * _MIB)
-        mallopt(_M_TRIM_THRESHOLD, 32 * _MIB)
+        mallopt(_M_TRIM_THRESHOLD, 64 * _MIB)

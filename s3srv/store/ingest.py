@@ -22,8 +22,9 @@ MAX_PIECE = 5 * 1024**3
 _HASH_INLINE = 32 * 1024
 # Large bodies go to threads in batches. All of them together hold about this much memory.
 _BATCH_BUDGET = 64 * 1024 * 1024
-_LARGEST_BATCH = 2 * 1024 * 1024
+_LARGEST_BATCH = 1024 * 1024
 _SMALLEST_BATCH = 64 * 1024
+_FLUSH_EVERY = 2 * 1024 * 1024
 
 
 class Received:
@@ -103,7 +104,10 @@ class Receiver:
         cipher: PieceCipher | None,
         writer: BlobWriter,
     ) -> tuple[int, dict[str, bytes]]:
-        """While a batch arrives, one thread takes the last one's MD5 and another stores it."""
+        """While a batch arrives, one thread takes the last one's MD5 and another stores it.
+
+        A third flushes what has been stored, so that the disk does not wait for the body's end.
+        """
         hashers = {name: ALGORITHMS[name].new() for name in names}
         others = [hasher for name, hasher in hashers.items() if name != "MD5"]
 
@@ -117,28 +121,33 @@ class Receiver:
                 writer.write(cipher.seal(b"", last=True))
             writer.finish()
 
-        size = 0
+        size = flushed = 0
         running: list[asyncio.Future[None]] = []
+        flushing: list[asyncio.Future[None]] = []
         try:
             while True:
                 batch = b"".join(chunks)
                 size += len(batch)
                 _check_size(size)
                 await _finish(running)
+                if size - flushed > _FLUSH_EVERY and all(one.done() for one in flushing):
+                    await _finish(flushing)
+                    flushed = size
+                    flushing = [_in_thread(writer.flush)]
                 if batch:
                     running = [_in_thread(hashers["MD5"].update, batch), _in_thread(store, batch)]
                 share = _BATCH_BUDGET // (3 * self._streams)
                 chunks, _ = await _gather(body, max(_SMALLEST_BATCH, min(_LARGEST_BATCH, share)))
                 if not chunks:
                     break
-            await _finish(running)
+            await _finish(running + flushing)
             digests = {name: hasher.digest() for name, hasher in hashers.items()}
             verify(body, size, digests)
             running = [_in_thread(finish)]
             await _finish(running)
         finally:
             # The writer must not be closed under a thread that is using it.
-            await outlast(running)
+            await outlast(running + flushing)
         return size, digests
 
 
