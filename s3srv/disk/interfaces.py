@@ -68,7 +68,7 @@ class BlobWriter(Staged, Protocol):
     def write(self, data: bytes) -> None: ...
 
     def flush(self) -> None:
-        """Leave `finish` less to do. It blocks too, may overlap `write`, and its errors are fatal."""
+        """Leave `finish` less to do. It blocks, may overlap `write`, and an error is fatal."""
 
     def finish(self) -> None:
         """Make the bytes durable. Only then may a transaction keep them."""
