@@ -1,7 +1,6 @@
 """ListObjects, ListObjectsV2 and ListObjectVersions."""
 
 import base64
-from functools import partial
 from typing import Any
 
 from s3srv.errors import invalid_argument
@@ -13,7 +12,7 @@ from s3srv.s3.listing import Listing
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
 from s3srv.s3.values import flag, one_of
-from s3srv.store.listings import Listed
+from s3srv.store.listings import Describer, Listed
 
 
 async def list_objects(request: Request) -> Reply:
@@ -96,8 +95,8 @@ async def _contents(
     request: Request, listing: Listing, *, with_owners: bool
 ) -> tuple[Page[Any], list[str]]:
     """A page of objects, and its Contents elements in pieces, which the reply joins only once."""
-    read = partial(request.store.listings.objects, request.bucket, listing.query)
-    page: Page[Any] = await read(_facts_and_owner if with_owners else _facts)
+    describer: Describer[Any] = _FACTS_AND_OWNER if with_owners else _FACTS
+    page = await request.store.listings.objects(request.bucket, listing.query, describer)
     facts = [item for _, item in page.entries]
     if with_owners:
         owners = await listing.owners(owner for _, owner in facts)
@@ -106,10 +105,6 @@ async def _contents(
     pieces[1::5] = listing.names([key for key, _ in page.entries])
     pieces[3::5] = facts
     return page, pieces
-
-
-def _facts_and_owner(item: Summary) -> tuple[str, str]:
-    return _facts(item), item.owner
 
 
 def _facts(item: Summary) -> str:
@@ -126,6 +121,10 @@ def _facts(item: Summary) -> str:
         f"<ETag>&quot;{item.etag}&quot;</ETag>{algorithm}"
         f"<Size>{item.size}</Size><StorageClass>{item.storage_class}</StorageClass>"
     )
+
+
+_FACTS = Describer(_facts)
+_FACTS_AND_OWNER = Describer(lambda item: (_facts(item), item.owner))
 
 
 def _version(key: str, listed: Listed, owners: dict[str, str]) -> str:

@@ -3,9 +3,9 @@
 import asyncio
 import heapq
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain, islice
-from typing import TypeVar
+from typing import Generic
 
 from msgspec import Struct
 
@@ -25,11 +25,13 @@ from s3srv.store import versions
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.core import Core
 
-S = TypeVar("S", bound=Summary)
 # Like listing.Source, given the view and the bucket first.
 BucketSource = Callable[[View, Bucket, bytes, bytes], Iterator[tuple[bytes, T | None]]]
 # Four of these are a full page and the row that shows whether it is truncated.
 _BATCH = 251
+# Together they bound a describer's memory at about 10 MiB.
+_REMEMBERED_ROWS = 10_000
+_REMEMBERED_ROW_BYTES = 512
 
 
 class Listed(Struct, frozen=True):
@@ -37,21 +39,40 @@ class Listed(Struct, frozen=True):
     is_latest: bool
 
 
+class Describer(Generic[T]):
+    """Turns rows into the entries of a page, by a pure function of an object's summary.
+
+    Clients that poll a folder list the same rows again and again, so recent results are kept.
+    They are looked up by the row's bytes, and so cannot be stale.
+    """
+
+    def __init__(self, describe: Callable[[Summary], T]) -> None:
+        def afresh(value: bytes) -> tuple[int, T]:
+            summary = decode_summary(value)
+            return summary.expires, describe(summary)
+
+        self._afresh = afresh
+        self._remembered = lru_cache(_REMEMBERED_ROWS)(afresh)
+
+    def read(self, values: list[bytes], now: int) -> list[T | None]:
+        """None stands for an object that has expired."""
+        small = max(map(len, values)) <= _REMEMBERED_ROW_BYTES
+        found = map(self._remembered if small else self._afresh, values)
+        return [None if expires and expires <= now else entry for expires, entry in found]
+
+
 class Listings:
     def __init__(self, core: Core) -> None:
         self._core = core
 
-    async def objects(
-        self, bucket: Bucket, query: Query, describe: Callable[[Summary], T]
-    ) -> Page[T]:
-        """The page keeps only what `describe` returns: 1,000 records would outgrow the cache."""
-        source = partial(_current, decode_summary, describe, query, self._core.now())
+    async def objects(self, bucket: Bucket, query: Query, describer: Describer[T]) -> Page[T]:
+        source = partial(_current, describer.read, query, self._core.now())
         return await self.page(bucket, query, source, listing.first_key(query))
 
     async def records(self, bucket: Bucket, query: Query, at: int | None = None) -> Page[Version]:
         """Like `objects`, with whole records; as of the moment `at` (µs), if it is given."""
         now = self._core.now()
-        source: BucketSource[Version] = partial(_current, decode_version, _whole, query, now)
+        source: BucketSource[Version] = partial(_current, _whole_records, query, now)
         if at is not None:
             source = partial(_as_of, at, now)
         return await self.page(bucket, query, source, listing.first_key(query))
@@ -84,13 +105,13 @@ class Listings:
         return page
 
 
-def _whole(version: Version) -> Version:
-    return version
+def _whole_records(values: list[bytes], now: int) -> list[Version | None]:
+    found = map(decode_version, values)
+    return [None if 0 < version.expires <= now else version for version in found]
 
 
 def _current(
-    decode: Callable[[bytes], S],
-    describe: Callable[[S], T],
+    read: Callable[[list[bytes], int], list[T | None]],
     query: Query,
     now: int,
     view: View,
@@ -106,11 +127,8 @@ def _current(
         # The first key under a common prefix may be the only one that is wanted.
         size = 1 if query.delimiter else min(query.limit + 1, _BATCH)
         while batch := list(islice(rows, size)):
-            items = [decode(value) for _, value in batch]
-            described = [
-                None if one.expires and one.expires <= now else describe(one) for one in items
-            ]
-            yield zip([row[skip:] for row, _ in batch], described, strict=True)
+            items = read([value for _, value in batch], now)
+            yield zip([row[skip:] for row, _ in batch], items, strict=True)
             size = min(2 * size, _BATCH)
 
     return chain.from_iterable(batches())
