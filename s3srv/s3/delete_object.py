@@ -13,7 +13,6 @@ from s3srv.s3.payload import require_digest
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request, Target
 from s3srv.s3.values import refuse_headers, whole_number
-from s3srv.store.body import read_whole
 from s3srv.store.objects import Deletion
 from s3srv.store.preconditions import Preconditions
 
@@ -46,7 +45,7 @@ async def delete_objects(request: Request) -> Reply:
     refuse_headers(request.headers, "x-amz-mfa")
     body = request.body()
     require_digest(body)
-    document = xml.parse(await read_whole(body, _MAX_DOCUMENT_BYTES), "Delete")
+    document = xml.parse(await request.read_body(_MAX_DOCUMENT_BYTES, body), "Delete")
     quiet = document.only("Object", "Quiet").boolean("Quiet")
     listed = document.all("Object")
     if not 1 <= len(listed) <= MAX_KEYS:

@@ -128,7 +128,8 @@ def _report(request: Request, failure: Exception) -> S3Error:
         log.error("%s failed", request.operation, exc_info=failure, extra=extra)
         failure = S3Error("InternalError")
     elif failure.status >= 500 and failure.code != "NotImplemented":
-        log.error("%s failed: %s", request.operation, failure, extra=extra)
+        level = logging.WARNING if failure.code == "SlowDown" else logging.ERROR
+        log.log(level, "%s failed: %s", request.operation, failure, extra=extra)
     request.error_code = failure.code
     return failure
 

@@ -26,7 +26,6 @@ from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
 from s3srv.s3.sse_headers import SOURCE_CUSTOMER, add_encryption, customer_key
 from s3srv.s3.values import part_number, whole_number
-from s3srv.store.body import read_whole
 from s3srv.store.lifecycle import abort_headers
 
 _COPY_RANGE = re.compile(r"bytes=([0-9]{1,19})-([0-9]{1,19})")
@@ -142,7 +141,9 @@ async def _read_parts(request: Request) -> list[ChosenPart]:
     # This request's checksum headers are about the object, not about the list of its parts.
     about_body = {name: text for name, text in request.headers.items() if "-checksum-" not in name}
     body = read_payload(about_body, request.exchange.content_length, request.read, request.claim)
-    document = xml.parse(await read_whole(body, _MAX_COMPLETION_BYTES), "CompleteMultipartUpload")
+    document = xml.parse(
+        await request.read_body(_MAX_COMPLETION_BYTES, body), "CompleteMultipartUpload"
+    )
     return [_chosen_part(element) for element in document.only("Part").children]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from s3srv.auth.acl import object_owner
 from s3srv.auth.authoriser import authorise, is_allowed
@@ -15,6 +15,7 @@ from s3srv.http.dates import http_date
 from s3srv.index.records import Bucket, Origin, Upload, Version
 from s3srv.multipart.uploads import Uploads
 from s3srv.s3 import xml
+from s3srv.s3.document_budget import DocumentBudget
 from s3srv.s3.exchange import Exchange
 from s3srv.s3.payload import read_payload
 from s3srv.store.body import Body, read_whole
@@ -47,6 +48,7 @@ class Service(Struct, frozen=True):
     region: str
     allow_insecure_sse_c: bool
     webhooks: frozenset[str]
+    documents: DocumentBudget = field(default_factory=DocumentBudget)
 
 
 class Target(Struct, frozen=True, gc=False):
@@ -242,9 +244,12 @@ class Request:
         """The payload, unframed, with all that the sender says of it."""
         return read_payload(self.headers, self.exchange.content_length, self.read, self.claim)
 
-    async def read_body(self, limit: int = MAX_DOCUMENT_BYTES) -> bytes:
-        """The whole payload, verified."""
-        return await read_whole(self.body(), limit)
+    async def read_body(self, limit: int = MAX_DOCUMENT_BYTES, body: Body | None = None) -> bytes:
+        """The whole payload, verified. Give `body` if it has already been asked for."""
+        body = body or self.body()
+        size = limit if body.size is None else min(body.size, limit)
+        with self.service.documents.holding(size, signed=self.claim is not None):
+            return await read_whole(body, limit)
 
     async def read_xml(self, *roots: str, limit: int = MAX_DOCUMENT_BYTES) -> xml.Element:
         document = await self.read_body(limit)
