@@ -32,11 +32,10 @@ def measure(objects: int, rounds: int, seconds: int) -> Figures:
 def _grow_and_shrink(
     server: Server, objects: int, rounds: int, seconds: int
 ) -> Iterator[tuple[str, Any]]:
-    asyncio.run(client.call(server.port, "PUT", "/bench"))
-    keys = [f"/bench/{n % _FOLDERS}/{os.urandom(16).hex()}" for n in range(objects)]
-    for first, count in ((0, objects // 10), (objects // 10, objects)):
-        asyncio.run(client.put_all(server.port, keys[first:count], _BODY))
-        yield f"rates at {count:,} objects", _rates(server, keys[:count], rounds, seconds)
+    keys = _fill(server, objects)
+    with servers.running() as smaller:
+        stores = {smaller: _fill(smaller, objects // 10), server: keys}
+        yield from _rates(stores, 2 * rounds + 1, seconds)
     yield "memory (MiB)", server.memory_mib()
     folders = "/bench?delimiter=%2F&list-type=2"
     yield "listing 10 folders (ms)", median_ms(server, folders, b"<CommonPrefixes>", _FOLDERS)
@@ -60,21 +59,39 @@ def _grow_and_shrink(
     yield "memory at the end (MiB)", server.memory_mib()
 
 
-def _rates(server: Server, keys: list[str], rounds: int, seconds: int) -> dict[str, int]:
-    """Keys are chosen at random from all. PUTs overwrite, so that the count stays the same."""
-    port, samples = server.port, []
+def _fill(server: Server, objects: int) -> list[str]:
+    asyncio.run(client.call(server.port, "PUT", "/bench"))
+    keys = [f"/bench/{n % _FOLDERS}/{os.urandom(16).hex()}" for n in range(objects)]
+    asyncio.run(client.put_all(server.port, keys, _BODY))
+    return keys
+
+
+def _rates(stores: dict[Server, list[str]], rounds: int, seconds: int) -> Iterator[tuple[str, Any]]:
+    """The stores take turns, so that a machine whose speed drifts favours neither."""
+    for name, load in ("get-4k", _gets), ("list-1000", _lists), ("put-4k", _overwrites):
+        samples = [
+            [load(server.port, keys, seconds).per_second for server, keys in stores.items()]
+            for _ in range(rounds)
+        ]
+        medians = [round(statistics.median(column)) for column in zip(*samples, strict=True)]
+        sizes = [f"{len(keys):,} objects" for keys in stores.values()]
+        yield f"{name} (/s)", dict(zip(sizes, medians, strict=True))
+
+
+def _gets(port: int, keys: list[str], seconds: int) -> workloads.Result:
+    return workloads.gets(port, random.sample(keys, len(keys))[:50_000], _BODY, 64, seconds)
+
+
+def _lists(port: int, keys: list[str], seconds: int) -> workloads.Result:
+    """Pages start at random keys, so few of their rows have been listed lately."""
     names = [key.removeprefix("/bench/").replace("/", "%2F") for key in random.sample(keys, 500)]
     pages = [f"/bench?list-type=2&start-after={name}" for name in names if name < "9"]
-    for _ in range(rounds):
-        chosen = random.sample(keys, min(len(keys), 100_000))
-        get = workloads.gets(port, chosen, _BODY, 64, seconds)
-        listing = workloads.lists(port, pages, 4, seconds)
-        samples.append([get.per_second, listing.per_second])
-    for sample in samples:
-        overwritten = random.sample(keys, min(len(keys), 100_000))
-        sample.append(workloads.puts(port, overwritten, _BODY, 64, seconds).per_second)
-    medians = [round(statistics.median(column)) for column in zip(*samples, strict=True)]
-    return dict(zip(("get-4k", "list-1000", "put-4k"), medians, strict=True))
+    return workloads.lists(port, pages, 4, seconds)
+
+
+def _overwrites(port: int, keys: list[str], seconds: int) -> workloads.Result:
+    """Not new keys, so that the count stays the same."""
+    return workloads.puts(port, random.sample(keys, len(keys))[:50_000], _BODY, 64, seconds)
 
 
 def median_ms(server: Server, target: str, element: bytes, expected: int) -> float:
