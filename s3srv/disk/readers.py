@@ -64,11 +64,15 @@ class BodyReader:
         piece, directory = self._piece, self._segments.directory
         try:
             fd = self._segments.fd(piece.segment)
-            data: bytes | bytearray | None = directory.files.read_cached(
-                fd, piece.size, piece.offset
-            )
+            span = fd, piece.size, piece.offset
+            data: bytes | bytearray | None = directory.files.read_cached(*span)
             if data is None:
-                data = await finish_in_thread(directory.files.read, fd, piece.size, piece.offset)
+                # The miss has started the disk. On a busy server it has answered by the loop's
+                # next turn, which costs far less than a thread does.
+                await asyncio.sleep(0)
+                data = directory.files.read_cached(*span)
+            if data is None:
+                data = await finish_in_thread(directory.files.read, *span)
         except OSError as error:
             raise _unreadable(directory.segment(piece.segment), piece.offset, error) from error
         if body_crc(data) != piece.crc or len(data) != piece.size:
