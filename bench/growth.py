@@ -9,6 +9,7 @@ import shutil
 import statistics
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from bench import client, servers, workloads
@@ -69,6 +70,8 @@ def _fill(server: Server, objects: int) -> list[str]:
 def _rates(stores: dict[Server, list[str]], rounds: int, seconds: int) -> Iterator[tuple[str, Any]]:
     """The stores take turns, so that a machine whose speed drifts favours neither."""
     for name, load in ("get-4k", _gets), ("list-1000", _lists), ("put-4k", _overwrites):
+        for server in stores:
+            _read_into_cache(server)
         samples = [
             [load(server.port, keys, seconds).per_second for server, keys in stores.items()]
             for _ in range(rounds)
@@ -76,6 +79,13 @@ def _rates(stores: dict[Server, list[str]], rounds: int, seconds: int) -> Iterat
         medians = [round(statistics.median(column)) for column in zip(*samples, strict=True)]
         sizes = [f"{len(keys):,} objects" for keys in stores.values()]
         yield f"{name} (/s)", dict(zip(sizes, medians, strict=True))
+
+
+def _read_into_cache(server: Server) -> None:
+    """Some virtual machines evict idle pages although memory is free."""
+    for path in (server.data / "journal").iterdir():
+        with suppress(FileNotFoundError):
+            path.read_bytes()
 
 
 def _gets(port: int, keys: list[str], seconds: int) -> workloads.Result:
