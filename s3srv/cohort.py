@@ -10,7 +10,7 @@ import types
 from collections.abc import Generator
 
 # Among fewer, the extra turns of the event loop cost more than they save.
-_WORTHWHILE = 6
+_WORTHWHILE = 12
 
 _arrivals = 0
 _size = 0.0

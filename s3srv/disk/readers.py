@@ -13,9 +13,9 @@ from s3srv.disk.directory import Directory
 from s3srv.disk.frames import body_crc
 from s3srv.disk.reaper import Reaper
 from s3srv.disk.staged import BLOCK, CRC_SIZE, block_seed
-from s3srv.disk.threads import finish_in_thread
 from s3srv.errors import S3Error
 from s3srv.index.records import Piece
+from s3srv.threads import finish_in_thread
 
 log = logging.getLogger(__name__)
 

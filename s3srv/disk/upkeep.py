@@ -20,19 +20,19 @@ from s3srv.disk.kv import LocalKV, LocalSnapshot
 from s3srv.disk.orphans import sweep
 from s3srv.disk.reserve import Reserve
 from s3srv.disk.space import Segment
-from s3srv.disk.threads import finish_in_thread
 from s3srv.disk.window import Transaction
 from s3srv.index import keys
 from s3srv.index.leveldb import Index
 from s3srv.index.records import decode_int, encode
 from s3srv.index.view import View
+from s3srv.threads import finish_in_thread
 
 log = logging.getLogger(__name__)
 
 _MIB = 1024 * 1024
 _ROWS_IN_A_SLICE = 1000
 _BYTES_IN_A_SLICE = _MIB
-_BODIES_IN_A_SLICE = 200
+_BODIES_IN_A_SLICE = 64
 # A segment is compacted when less than this share of it is live. While uploads are arriving, more
 # of it may yet die, and the disk has better things to do.
 _LIVE_SHARE_IDLE = 0.75

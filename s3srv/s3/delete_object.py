@@ -1,5 +1,7 @@
 """DeleteObject and DeleteObjects."""
 
+import asyncio
+
 from msgspec.structs import replace
 
 from s3srv.errors import S3Error
@@ -17,6 +19,7 @@ from s3srv.store.objects import Deletion
 from s3srv.store.preconditions import Preconditions
 
 MAX_KEYS = 1000
+_KEYS_IN_A_TURN = 100
 # Room for that many of the longest keys with every byte escaped.
 _MAX_DOCUMENT_BYTES = 8 * 1024 * 1024
 
@@ -50,8 +53,12 @@ async def delete_objects(request: Request) -> Reply:
     listed = document.all("Object")
     if not 1 <= len(listed) <= MAX_KEYS:
         raise xml.malformed(f"Delete must list from 1 to {MAX_KEYS} objects")
-    deletions = [_read_deletion(request, element) for element in listed]
-    refusals = [await _refusal(request, deletion) for deletion in deletions]
+    deletions, refusals = [], []
+    for index, element in enumerate(listed, 1):
+        deletions.append(_read_deletion(request, element))
+        refusals.append(await _refusal(request, deletions[-1]))
+        if index % _KEYS_IN_A_TURN == 0:
+            await asyncio.sleep(0)
     allowed = [one for one, refusal in zip(deletions, refusals, strict=True) if refusal is None]
     objects = request.store.objects
     done = iter(await objects.delete_many(request.bucket, allowed, request.writer, request.origin))

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from types import TracebackType
 
 from s3srv.disk.interfaces import SMALL_BODY, Args, BlobStore, BlobWriter, Staged, T, Txn
-from s3srv.disk.threads import outlast
 from s3srv.errors import S3Error
 from s3srv.index.records import Checksum
 from s3srv.store import checksums
@@ -16,6 +15,7 @@ from s3srv.store.body import Body, algorithms_for, verify
 from s3srv.store.checksums import ALGORITHMS
 from s3srv.store.encryption import PieceCipher, derive
 from s3srv.store.keyring import DataKey
+from s3srv.threads import outlast
 
 MAX_PIECE = 5 * 1024**3
 # Below this, hashing on the event loop costs less than the trip to a thread.

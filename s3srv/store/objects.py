@@ -4,6 +4,7 @@ Each method takes the Bucket that its caller was authorised for, and raises NoSu
 bucket has gone since, even if another has taken its name.
 """
 
+import asyncio
 from collections.abc import Awaitable, Callable
 
 from msgspec import Struct
@@ -24,6 +25,7 @@ from s3srv.store.ingest import Received, Receiver
 from s3srv.store.keyring import DataKey, Keyring
 from s3srv.store.preconditions import Preconditions
 from s3srv.store.writes import Stored, Write, add_version, check_write
+from s3srv.threads import outlast
 
 
 class Deletion(Struct, frozen=True):
@@ -104,11 +106,14 @@ class Objects:
         self, bucket: Bucket, deletions: list[Deletion], owner: str, origin: Origin = SERVER
     ) -> list[Version | S3Error | None]:
         """Like `delete`, with each refusal in the place of its result."""
-        results: list[Version | S3Error | None] = []
+        commits = []
         for first in range(0, len(deletions), _DELETES_AT_ONCE):
-            batch = deletions[first : first + _DELETES_AT_ONCE]
-            results += await commit(self.core, bucket, origin, _delete_each, batch, owner)
-        return results
+            step = (_delete_each, deletions[first : first + _DELETES_AT_ONCE], owner)
+            # Not awaited yet, so that on a slow disk the batches share their syncs.
+            commits.append(asyncio.ensure_future(commit(self.core, bucket, origin, *step)))
+            await asyncio.sleep(0)
+        await outlast(commits)
+        return [result for batch in commits for result in batch.result()]
 
     def change(
         self, bucket: Bucket, origin: Origin, step: Callable[[Change, *Args], T], *args: *Args
@@ -141,7 +146,7 @@ class Objects:
 
 
 # Keeps each transaction to a few milliseconds of the event loop.
-_DELETES_AT_ONCE = 250
+_DELETES_AT_ONCE = 25
 
 
 def _put(

@@ -15,7 +15,6 @@ from s3srv.disk import checkpoints
 from s3srv.disk.checkpoints import CheckpointDamaged
 from s3srv.disk.directory import FORMAT_FILE
 from s3srv.disk.frames import START, Position
-from s3srv.disk.threads import finish_in_thread
 from s3srv.index import keys
 from s3srv.index.records import Piece, decode_piece
 from s3srv.index.view import Row, View
@@ -26,6 +25,7 @@ from s3srv.maintenance.victims import KINDS, Victims
 from s3srv.maintenance.walk import Walk
 from s3srv.store.store import Store
 from s3srv.tasks.scrub_state import load_state, save_state
+from s3srv.threads import finish_in_thread
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,6 @@ import pytest
 from s3srv.disk.directory import Layout
 from s3srv.disk.files import Files
 from s3srv.disk.recovery import JournalDamaged
-from s3srv.disk.threads import finish_in_thread
 from s3srv.errors import S3Error
 from s3srv.index import keys
 from s3srv.index.configs import DefaultRetention
@@ -20,6 +19,7 @@ from s3srv.store.append import append_object
 from s3srv.store.body import Body, body_of
 from s3srv.store.preconditions import ANY, Preconditions
 from s3srv.store.store import Store, StoreOptions
+from s3srv.threads import finish_in_thread
 from tests.store.harness import Harness, refused, write
 
 DAY = 86400

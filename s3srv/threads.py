@@ -2,8 +2,10 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
+from typing import TypeVar, TypeVarTuple
 
-from s3srv.disk.interfaces import Args, T
+T = TypeVar("T")
+Args = TypeVarTuple("Args")
 
 
 async def finish_in_thread(function: Callable[[*Args], T], *args: *Args) -> T:
