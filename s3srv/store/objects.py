@@ -108,12 +108,13 @@ class Objects:
         """Like `delete`, with each refusal in the place of its result."""
         commits = []
         for first in range(0, len(deletions), _DELETES_AT_ONCE):
-            step = (_delete_each, deletions[first : first + _DELETES_AT_ONCE], owner)
+            batch = deletions[first : first + _DELETES_AT_ONCE]
+            committed = commit(self.core, bucket, origin, _delete_each, batch, owner)
             # Not awaited yet, so that on a slow disk the batches share their syncs.
-            commits.append(asyncio.ensure_future(commit(self.core, bucket, origin, *step)))
+            commits.append(asyncio.ensure_future(committed))
             await asyncio.sleep(0)
         await outlast(commits)
-        return [result for batch in commits for result in batch.result()]
+        return [result for ended in commits for result in ended.result()]
 
     def change(
         self, bucket: Bucket, origin: Origin, step: Callable[[Change, *Args], T], *args: *Args
