@@ -1,11 +1,22 @@
-"""Blocking work that must end before its caller cleans up."""
+"""Work that leaves the event loop for a thread."""
 
 import asyncio
+import os
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar, TypeVarTuple
 
 T = TypeVar("T")
 Args = TypeVarTuple("Args")
+
+# With more threads than processors, jobs that start together all end late and together, and the
+# disk idles until they do.
+_processors = ThreadPoolExecutor(os.cpu_count() or 1, "compute")
+
+
+def compute(function: Callable[[*Args], T], *args: *Args) -> asyncio.Future[T]:
+    """For short work that releases the GIL and never waits, such as a hash."""
+    return asyncio.get_running_loop().run_in_executor(_processors, function, *args)
 
 
 async def finish_in_thread(function: Callable[[*Args], T], *args: *Args) -> T:

@@ -6,7 +6,7 @@ All of them may block.
 import errno
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from s3srv.errors import S3Error
@@ -54,6 +54,12 @@ class Files:
 
     def sync(self, fd: int) -> None:
         _sync(fd)
+
+    def uncache(self, fd: int, length: int) -> None:
+        """Hint that the page cache need not keep a file's first bytes, which have been synced."""
+        if length and hasattr(os, "posix_fadvise"):
+            with suppress(OSError):
+                os.posix_fadvise(fd, 0, length, os.POSIX_FADV_DONTNEED)
 
     def sync_directory(self, path: Path) -> None:
         fd = os.open(path, os.O_RDONLY)

@@ -80,6 +80,9 @@ class StagedBlob:
             except OSError as error:
                 raise storage_error(error) from error
             self._synced = size
+            # The next batch reuses these pages, which is cheaper than finding others, and leaves
+            # the index and the small bodies in the cache.
+            self._files.uncache(self._fd, size)
 
     def finish(self) -> None:
         if self._fd is None:
@@ -93,6 +96,8 @@ class StagedBlob:
         except OSError as error:
             raise storage_error(error) from error
         self.durable = True
+        if self._synced:
+            self._files.uncache(self._fd, self.size)
 
     def close(self) -> None:
         if self._fd is not None:

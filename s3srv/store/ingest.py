@@ -15,14 +15,14 @@ from s3srv.store.body import Body, algorithms_for, verify
 from s3srv.store.checksums import ALGORITHMS
 from s3srv.store.encryption import PieceCipher, derive
 from s3srv.store.keyring import DataKey
-from s3srv.threads import outlast
+from s3srv.threads import compute, outlast
 
 MAX_PIECE = 5 * 1024**3
 # Below this, hashing on the event loop costs less than the trip to a thread.
 _HASH_INLINE = 32 * 1024
 # Large bodies go to threads in batches. All of them together hold about this much memory.
 _BATCH_BUDGET = 64 * 1024 * 1024
-_LARGEST_BATCH = 1024 * 1024
+_LARGEST_BATCH = 2 * 1024 * 1024
 _SMALLEST_BATCH = 64 * 1024
 _FLUSH_EVERY = 2 * 1024 * 1024
 
@@ -89,7 +89,7 @@ class Receiver:
             if size <= _HASH_INLINE:
                 digests = _digests(names, data)
             else:
-                digests = await _in_thread(_digests, names, data)
+                digests = await compute(_digests, names, data)
             verify(body, size, digests)
             staged = self._blobs.stage(piece, cipher.seal(data, last=True) if cipher else data)
         md5 = digests["MD5"]
