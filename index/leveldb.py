@@ -26,6 +26,8 @@ except ModuleNotFoundError:
 APPLIED = keys.END + b"applied"
 # Bounds the journal that a restart replays.
 _WRITE_BUFFER = 8 * 1024 * 1024
+# In a store that outgrows the cache, each row read costs one block's checksum and decompression.
+_BLOCK = 2048
 _BLOCK_CACHE = 16 * 1024 * 1024
 _HOT_ROWS = 10_000
 _ABSENT = b"absent"
@@ -121,6 +123,7 @@ class Index:
                 create_if_missing=True,
                 paranoid_checks=True,
                 write_buffer_size=_WRITE_BUFFER,
+                block_size=_BLOCK,
                 lru_cache_size=_BLOCK_CACHE,
                 bloom_filter_bits=10,
             )
