@@ -3,7 +3,8 @@
 import asyncio
 import os
 import statistics
-from collections import defaultdict
+from collections import defaultdict, deque
+from contextlib import ExitStack
 from pathlib import Path
 
 from bench import client, servers, workloads
@@ -17,28 +18,35 @@ Figures = dict[str, dict[str, dict[str, list[float]]]]
 
 
 def measure(rounds: int, seconds: int) -> Figures:
+    return {disk: _on_disk(disk, rounds, seconds) for disk in DISKS}
+
+
+def _on_disk(disk: str, rounds: int, seconds: int) -> dict[str, dict[str, list[float]]]:
+    """The settings take turns at each point, so that a machine whose speed drifts favours none."""
     samples = defaultdict(list)
-    for _ in range(rounds):
-        for disk, sync_ms in DISKS.items():
-            for linger in LINGERS_MS:
-                with servers.running("s3srv", f"--sync-linger-ms={linger}", sync_ms=sync_ms) as it:
-                    asyncio.run(client.call(it.port, "PUT", "/bench"))
-                    for writers in WRITERS:
-                        point = _point(it, writers, seconds)
-                        print(f"{disk}, linger {linger}, {writers} writers: {point}", flush=True)
-                        samples[disk, linger, writers].append(point)
+    with ExitStack() as stack:
+        turns = deque[tuple[int, servers.Server]]()
+        for linger in LINGERS_MS:
+            running = servers.running("s3srv", f"--sync-linger-ms={linger}", sync_ms=DISKS[disk])
+            server = stack.enter_context(running)
+            asyncio.run(client.call(server.port, "PUT", "/bench"))
+            turns.append((linger, server))
+        for _ in range(rounds):
+            for writers in WRITERS:
+                for linger, server in turns:
+                    point = _point(server, writers, seconds)
+                    print(f"{disk}, linger {linger}, {writers} writers: {point}", flush=True)
+                    samples[linger, writers].append(point)
+            turns.rotate()
     return {
-        disk: {
-            f"linger {linger} ms": {
-                name: [
-                    round(statistics.median(one[at] for one in samples[disk, linger, writers]), 3)
-                    for writers in WRITERS
-                ]
-                for at, name in enumerate(MEASURES)
-            }
-            for linger in LINGERS_MS
+        f"linger {linger} ms": {
+            name: [
+                round(statistics.median(one[at] for one in samples[linger, writers]), 3)
+                for writers in WRITERS
+            ]
+            for at, name in enumerate(MEASURES)
         }
-        for disk in DISKS
+        for linger in LINGERS_MS
     }
 
 
