@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from s3srv.disk.frames import FrameCodec, Position
 from s3srv.disk.interfaces import Args, T
 from s3srv.disk.journal import Journal
+from s3srv.disk.linger import Linger
 from s3srv.disk.recovery import Recovered, applied_mark
 from s3srv.disk.window import Transaction, Window
 from s3srv.errors import S3Error
@@ -85,9 +86,8 @@ class Committer:
         self._writing = False
         self._unsealed = recovered.unsealed
         self._flush: asyncio.Handle | None = None
-        self._expected_writers = 1
-        self._linger_until = 0.0
-        self._typical_sync = 0.0
+        self._linger = Linger(settings.linger)
+        self._worked = time.thread_time()
         self._last_write = time.monotonic()
         self._seal_timer = self._loop.call_later(_SEAL_AFTER_SECONDS, self._seal_if_idle)
         self._jobs: queue.SimpleQueue[_Sealed | None] = queue.SimpleQueue()
@@ -149,17 +149,13 @@ class Committer:
             self._plan_flush()
 
     def _is_worth_a_sync(self, window: Window) -> bool:
-        return window.writes >= self._expected_writers or window.bodies_length >= _WORTH_A_SYNC
+        expected = self._linger.expected_writers
+        return window.writes >= expected or window.bodies_length >= _WORTH_A_SYNC
 
     def _plan_flush(self) -> None:
-        """Wait for as many writers as were active in the last round, but not for long.
-
-        Those who were just answered are likely to write again. Waiting for them longer than a
-        sync takes would gain nothing, and a lone writer expects only itself.
-        """
         if self._flush is not None:
             self._flush.cancel()
-        wait = self._linger_until - time.monotonic()
+        wait = self._last_write + self._linger.seconds - time.monotonic()
         if wait > 0 and not self._is_worth_a_sync(self._pending[-1]):
             self._flush = self._loop.call_later(max(wait, _SHORTEST_TIMER), self._seal)
         else:
@@ -227,9 +223,9 @@ class Committer:
         stats.sync_seconds += seconds
         stats.journal_bytes += size
         self._last_write = time.monotonic()
-        self._typical_sync += (seconds - self._typical_sync) / min(stats.windows, 8)
-        self._expected_writers = window.writes + self._pending[-1].writes
-        self._linger_until = self._last_write + min(self._settings.linger, self._typical_sync)
+        before, self._worked = self._worked, time.thread_time()
+        waiting = self._pending[-1].writes
+        self._linger.observe(window.writes, waiting, seconds, self._worked - before)
 
     def _failed(self, error: Exception) -> None:
         """Every pending transaction may have seen the failed one, so all of them fail."""
