@@ -70,7 +70,11 @@ def plot(figures: Figures, path: Path) -> None:
     for row, (disk, by_linger) in zip(rows, figures.items(), strict=True):
         for axes, name in zip(row, MEASURES, strict=True):
             for (linger, lines), marker in zip(by_linger.items(), "s^o", strict=True):
-                axes.loglog(WRITERS, lines[name], marker=marker, fillstyle="none", label=linger)
+                axes.semilogx(WRITERS, lines[name], marker=marker, fillstyle="none", label=linger)
+            if name.startswith("p99"):
+                axes.set_yscale("log")
+            else:
+                axes.set_ylim(bottom=0)
             axes.set_title(f"{disk}: {name}", fontsize=10)
             axes.set_xticks(WRITERS, map(str, WRITERS))
             axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
