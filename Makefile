@@ -52,11 +52,15 @@ s3-tests: $(VENV)/.installed-dev
 	.venv-s3tests/bin/pip install --quiet --requirement "$(CHECKOUT)/requirements.txt"
 	$(BIN)/python -m conformance.s3tests "$(CHECKOUT)" --python .venv-s3tests/bin/python $(ARGS)
 
-.PHONY: bench
+.PHONY: bench bench-bounds
 
 # Also needs wrk. Nothing else should run meanwhile.
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m bench $(ARGS)
+
+# The longest stall and the memory growth under the heaviest inputs. ARGS selects cases by name.
+bench-bounds: $(VENV)/.installed-run
+	$(BIN)/python -m bench.bounds $(ARGS)
 
 .PHONY: test-faults
 

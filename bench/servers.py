@@ -23,12 +23,12 @@ _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 class Server:
-    def __init__(self, name: str, folder: Path, flags: tuple[str, ...], sync_ms: float) -> None:
+    def __init__(self, name: str, folder: Path, flags: tuple[str, ...], module: list[str]) -> None:
         self.port = _free_ports()
         self.data = folder / "data"
         self.data.mkdir()
         self._log = folder / "log"
-        self._command = [*_command(name, self.port, self.data, sync_ms), *flags]
+        self._command = [*_command(name, self.port, self.data, module), *flags]
         self.start()
 
     def start(self) -> float:
@@ -44,6 +44,10 @@ class Server:
                 raise RuntimeError(self._log.read_text())
             time.sleep(0.01)
         return time.perf_counter() - began
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
 
     def kill(self) -> None:
         self._process.kill()
@@ -81,10 +85,16 @@ class Server:
 
 
 @contextmanager
-def running(name: str = "s3srv", *flags: str, sync_ms: float = 0) -> Iterator[Server]:
-    """The directory is under TMPDIR. `sync_ms` makes each of s3srv's syncs take that long."""
+def running(
+    name: str = "s3srv", *flags: str, sync_ms: float = 0, launcher: str = "s3srv"
+) -> Iterator[Server]:
+    """The directory is under TMPDIR. `sync_ms` makes each of s3srv's syncs take that long.
+
+    `launcher` is the module that runs s3srv's command line.
+    """
+    module = ["bench.slow_sync", str(sync_ms)] if sync_ms else [launcher]
     with tempfile.TemporaryDirectory(prefix="s3srv-bench-") as folder:
-        server = Server(name, Path(folder), flags, sync_ms)
+        server = Server(name, Path(folder), flags, module)
         try:
             yield server
         finally:
@@ -92,10 +102,9 @@ def running(name: str = "s3srv", *flags: str, sync_ms: float = 0) -> Iterator[Se
     os.sync()
 
 
-def _command(name: str, port: int, data: Path, sync_ms: float) -> list[str]:
+def _command(name: str, port: int, data: Path, module: list[str]) -> list[str]:
     address = f"127.0.0.1:{port}"
     if name == "s3srv":
-        module = ["bench.slow_sync", str(sync_ms)] if sync_ms else ["s3srv"]
         where = [f"--data={data}", f"--address={address}", f"--admin-address=127.0.0.1:{port + 1}"]
         return [sys.executable, "-m", *module, "serve", *where]
     if name == "rclone":

@@ -8,6 +8,8 @@ from collections import Counter
 
 from msgspec import Struct
 
+from s3srv.loop_lag import LoopLag
+
 # Upper bounds of the latency histogram, in seconds.
 LATENCY_BOUNDS = (
     *(0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05),
@@ -45,12 +47,13 @@ class OperationTotals(Struct, gc=False):
 
 
 class Metrics:
-    """The request counters of one server. Only the event loop's thread touches them."""
+    """The counters of one server. Only the event loop's thread touches them."""
 
     def __init__(self) -> None:
         self.operations: dict[str, OperationTotals] = {}
         # By error code: refusals made before there was a request for the S3 front to count.
         self.refusals: Counter[str] = Counter()
+        self.loop_lag = LoopLag()
 
     def observe(self, record: RequestRecord) -> None:
         totals = self.operations.get(record.operation)

@@ -17,6 +17,7 @@ from s3srv.api.state import ServerState
 from s3srv.disk.committer import Stats
 from s3srv.disk.space import Space
 from s3srv.index.records import Outbox
+from s3srv.loop_lag import LAG_BOUNDS, LoopLag
 from s3srv.metrics import LATENCY_BOUNDS, Metrics
 from s3srv.tasks.scheduler import JobStatus
 from s3srv.tasks.scrub_state import ScrubState, load_state
@@ -24,6 +25,7 @@ from s3srv.tasks.scrub_state import ScrubState, load_state
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 _LATENCY_LABELS = [*map(str, LATENCY_BOUNDS), "+Inf"]
+_LAG_LABELS = [*map(str, LAG_BOUNDS), "+Inf"]
 
 
 class _Gathered(Collector):
@@ -39,6 +41,7 @@ async def render(state: ServerState, *, ready: bool) -> bytes:
         GaugeMetricFamily("s3srv_ready", "1 if reads and writes are taken", ready),
         GaugeMetricFamily("s3srv_connections", "Open on the S3 port", state.count_connections()),
         *_requests(state.metrics),
+        *_loop_lag(state.metrics.loop_lag),
         *ProcessCollector(registry=None).collect(),
     ]
     if opened := state.opened:
@@ -68,6 +71,14 @@ def _requests(metrics: Metrics) -> Iterator[Metric]:
     yield _counter("s3srv_received_bytes", "Request bodies", "operation", received)
     yield _counter("s3srv_sent_bytes", "Reply bodies", "operation", sent)
     yield _counter("s3srv_refusals", "Refused before routing", "code", metrics.refusals)
+
+
+def _loop_lag(lag: LoopLag) -> Iterator[Metric]:
+    name, longest = "s3srv_loop", lag.longest
+    buckets = list(zip(_LAG_LABELS, accumulate(lag.counts), strict=True))
+    yield HistogramMetricFamily(f"{name}_lag_seconds", "Lateness of a timer", buckets, lag.seconds)
+    yield GaugeMetricFamily(f"{name}_longest_lag_seconds", "Lately", longest.lag_seconds)
+    yield GaugeMetricFamily(f"{name}_longest_stall_cpu_seconds", "Lately", longest.cpu_seconds)
 
 
 def _commits(stats: Stats) -> Iterator[Metric]:

@@ -73,11 +73,13 @@ class Server:
             if restarted:
                 await self._admin.open()
             self._announce(restarted)
+            self._backend.metrics.loop_lag.start()
             await self._serve_until_stopped()
         finally:
             async with self._changing:
                 await self._stop()
             ticker.cancel()
+            self._backend.metrics.loop_lag.stop()
 
     async def _serve_until_stopped(self) -> None:
         while not self._stop_wanted.is_set():
