@@ -9,6 +9,11 @@ KEY_GENERATION = b"g"  # bucket name -> how often its key was rotated; outlives 
 USER = b"u"  # name -> User
 ACCESS_KEY = b"k"  # access key -> user name
 USER_ID = b"i"  # canonical id -> user name
+EMAIL = b"E"  # case-folded e-mail address -> user name
+OWNED = b"O"  # canonical id, bucket name -> nothing; there is one for each bucket
+ACCOUNT_USAGE = b"A"  # a user's canonical id -> the Usage of all the user's buckets
+ACCOUNT_QUOTA = b"a"  # a user's canonical id -> Quota
+ACCOUNTS_INDEXED = b"I"  # -> nothing; says that the EMAIL, OWNED and ACCOUNT_USAGE rows are whole
 CURRENT = b"o"  # bucket, key -> the latest Version, unless that is a delete marker
 OLDER = b"v"  # bucket, key, inverted stamp -> every other Version, newest first
 NULL = b"n"  # bucket, key -> the stamp of the null version, when it is an OLDER row
@@ -27,7 +32,10 @@ MASTER_KEY = b"M"  # -> the fingerprint of the master key, once data depends on 
 # Every row sorts below this.
 END = b"\xff"
 # Few rows, which most requests read.
-HOT = frozenset(BUCKET + USAGE + KEY_GENERATION + USER + ACCESS_KEY + USER_ID + SEGMENT + OUTBOX)
+HOT = frozenset(
+    (BUCKET + USAGE + KEY_GENERATION + SEGMENT + OUTBOX)
+    + (USER + ACCESS_KEY + USER_ID + ACCOUNT_USAGE + ACCOUNT_QUOTA)
+)
 
 _LAST_STAMP = (1 << 64) - 1
 _KEY_END = b"\0\0"

@@ -61,6 +61,9 @@ class Attributes(Record, frozen=True):
     storage_class: str = "STANDARD"
     retention: Retention | None = None
     legal_hold: bool | None = None
+    # The ACL and storage class headers as the writer spelled them, which a policy's conditions
+    # compare as text. An upload keeps them, so that its parts are judged as its creation was.
+    spelled: dict[str, str] = {}
 
 
 class Summary(Record, frozen=True):
@@ -242,6 +245,7 @@ class User(Struct, frozen=True, omit_defaults=True):
     secret_key: str
     created: int
     email: str | None = None
+    may_create_buckets: bool = True
 
     def __repr__(self) -> str:
         return f"User({self.name!r})"
@@ -257,6 +261,7 @@ decode_manifest = msgpack.Decoder(Manifest).decode
 decode_outbox = msgpack.Decoder(Outbox).decode
 decode_part = msgpack.Decoder(Part).decode
 decode_piece = msgpack.Decoder(Piece).decode
+decode_quota = msgpack.Decoder(Quota).decode
 decode_receipt = msgpack.Decoder(Receipt).decode
 decode_summary = msgpack.Decoder(Summary).decode
 decode_upload = msgpack.Decoder(Upload).decode
