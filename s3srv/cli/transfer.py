@@ -101,7 +101,8 @@ def export_bucket(
         if folder.exists() and not folder.is_dir():
             raise OperatorError(f"{folder} is not a folder")
         _refuse_inside(data, folder)
-        with _serving(data, address) as client, closing(_remote(client, data, bucket)) as remote:
+        serving = _serving(data, address, "--keep-format")
+        with serving as client, closing(_remote(client, data, bucket)) as remote:
             first = client.call("GET", path_of(bucket), models.Listing, prefix=prefix, limit="1")
             if prefix and not first.objects:
                 raise OperatorError(f"no key in {bucket} starts with {prefix!r}")
@@ -165,14 +166,14 @@ def _stored(client: Client, bucket: str, prefix: str) -> Iterator[Item]:
 
 
 @contextmanager
-def _serving(data: Path, address: str | None) -> Iterator[Client]:
+def _serving(data: Path, address: str | None, *flags: str) -> Iterator[Client]:
     if address is not None or _pid_on(data):
         yield Client(data, address)
         return
     own_store(data)
     # -P: a Python file in the folder that is being imported must not shadow a module.
     command = [sys.executable, "-P", "-m", "s3srv", "serve", "--data", str(data)]
-    command += [*_OWN_FLAGS, f"--parent-pid={os.getpid()}"]
+    command += [*_OWN_FLAGS, *flags, f"--parent-pid={os.getpid()}"]
     # The other settings are meant for another server: its buckets, its webhooks.
     others = {name for name in os.environ if name.startswith("S3SRV_")} - {*_KEY_VARIABLES}
     env = {name: os.environ[name] for name in os.environ.keys() - others - {"NOTIFY_SOCKET"}}

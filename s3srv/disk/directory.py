@@ -11,11 +11,12 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from hashlib import sha256
 from pathlib import Path
+from typing import NamedTuple
 
 from s3srv.disk.files import Files
 from s3srv.errors import OperatorError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FORMAT_FILE = "FORMAT"
 RECORD_FILE = "BACKUP"
 ROOT_KEY_FILE = "root.key"
@@ -28,6 +29,11 @@ _SHORTEST_MASTER_KEY = 32
 
 class DirectoryInUse(OperatorError):
     pass
+
+
+class Format(NamedTuple):
+    version: int
+    salt: bytes
 
 
 @dataclass(frozen=True)
@@ -87,7 +93,9 @@ class Directory(Layout):
             self._refuse_foreign()
             self._take_lock()
             take_in_backup(self, files)
-            self.salt = read_format(path) if (path / FORMAT_FILE).exists() else self._format()
+            if not (path / FORMAT_FILE).exists():
+                self._make_store()
+            self.version, self.salt = read_format(path)
             for folder in (self.journal, self.checkpoints, self.blobs, self.staging):
                 files.make_directory(folder)
             # Removing files needs this one, and a full disk may have no room to make it.
@@ -99,6 +107,11 @@ class Directory(Layout):
                 cause = error.strerror or error
                 raise OperatorError(f"cannot use the data directory {path}: {cause}") from error
             raise
+
+    def write_format(self, version: int) -> None:
+        """Replace FORMAT in one step. The salt stays, so every other file remains valid."""
+        self.files.replace(self.path / FORMAT_FILE, _encode_format(version, self.salt))
+        self.version = version
 
     def close(self) -> None:
         if self._lock is not None:
@@ -130,14 +143,11 @@ class Directory(Layout):
         except BlockingIOError:
             raise DirectoryInUse(f"{self.path} is in use by another s3srv process") from None
 
-    def _format(self) -> bytes:
+    def _make_store(self) -> None:
         # Whoever made the directory may not have synced its name.
         with suppress(PermissionError):
             self.files.sync_directory(self.path.resolve().parent)
-        salt = os.urandom(16)
-        text = f"s3srv format {FORMAT_VERSION}\nsalt {salt.hex()} {_salt_check(salt)}\n"
-        self.files.replace(self.path / FORMAT_FILE, text.encode())
-        return salt
+        self.files.replace(self.path / FORMAT_FILE, _encode_format(FORMAT_VERSION, os.urandom(16)))
 
 
 def take_in_backup(layout: Layout, files: Files) -> None:
@@ -159,8 +169,12 @@ def _salt_check(salt: bytes) -> str:
     return sha256(salt).hexdigest()[:8]
 
 
-def read_format(path: Path) -> bytes:
-    """The store's salt. Refuses a format that this version does not know."""
+def _encode_format(version: int, salt: bytes) -> bytes:
+    return f"s3srv format {version}\nsalt {salt.hex()} {_salt_check(salt)}\n".encode()
+
+
+def read_format(path: Path) -> Format:
+    """Refuses a format that this version does not know."""
     file = path / FORMAT_FILE
     found = _FORMAT.match(file.read_bytes().decode("ascii", "replace"))
     if found and int(found[1]) > FORMAT_VERSION:
@@ -170,7 +184,7 @@ def read_format(path: Path) -> bytes:
         )
     if not found or not found[2] or found[3] != _salt_check(bytes.fromhex(found[2])):
         raise OperatorError(f"{file} is damaged, or is not s3srv's; restore it from a backup")
-    return bytes.fromhex(found[2])
+    return Format(int(found[1]), bytes.fromhex(found[2]))
 
 
 def read_root_keys(data: Path) -> RootKeys:

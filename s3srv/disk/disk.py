@@ -1,16 +1,18 @@
 """Storage on a local disk. This file opens a data directory and puts the parts together."""
 
 import asyncio
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from s3srv.disk import space
 from s3srv.disk.blobs import Blobs
 from s3srv.disk.committer import Settings
-from s3srv.disk.directory import Directory
+from s3srv.disk.directory import FORMAT_VERSION, Directory
 from s3srv.disk.files import Files
-from s3srv.disk.interfaces import SMALL_BODY
+from s3srv.disk.interfaces import SMALL_BODY, T
 from s3srv.disk.journal import Journal
 from s3srv.disk.kv import LocalKV, is_disk_full
 from s3srv.disk.reaper import Reaper
@@ -18,8 +20,10 @@ from s3srv.disk.recovery import Recovered, Recovery
 from s3srv.disk.reserve import Reserve
 from s3srv.disk.space import Space
 from s3srv.disk.upkeep import Upkeep
-from s3srv.errors import OperatorError
+from s3srv.errors import OperatorError, S3Error
 from s3srv.index.leveldb import Index, IndexDamaged
+
+log = logging.getLogger(__name__)
 
 _MIB = 1024 * 1024
 
@@ -48,20 +52,25 @@ class Disk:
         self.directory = directory
         self.reserve = reserve
         self.reaper = Reaper(directory)
-        self.kv = LocalKV(journal, recovery, recovered, settings, self.reaper, reserve)
+        refusal = _read_only(directory.version) if self.outdated else None
+        self.kv = LocalKV(journal, recovery, recovered, settings, self.reaper, reserve, refusal)
         self.blobs = Blobs(directory, self.reaper, reserve)
         self.upkeep = Upkeep(directory, self.kv, self.blobs, reserve, settings.segment_size)
         self.stats = self.kv.stats
 
     @classmethod
     async def open(cls, path: Path, linger_seconds: float, options: DiskOptions) -> "Disk":
-        """Lock and recover a data directory, or make a new one. Raises OperatorError."""
+        """Lock and recover a data directory, or make a new one. Raises OperatorError.
+
+        A store of an older format takes no transaction until `raise_format` has been called.
+        """
         directory = await asyncio.to_thread(Directory, path, options.files)
         journal = Journal(directory)
         recovery = Recovery(directory, journal, options.open_index, options.accept_loss)
         try:
             reserve = Reserve(directory)
-            recovered = await asyncio.to_thread(_recover, recovery, reserve, options.rebuild_index)
+            recover = partial(recovery.run, rebuild=options.rebuild_index)
+            recovered = await asyncio.to_thread(_making_room, reserve, recover)
         except BaseException as error:
             try:
                 journal.close()
@@ -73,6 +82,29 @@ class Disk:
         by_disk = max(min(reserve.total // 64 or 32 * _MIB, 32 * _MIB), _MIB // 2)
         settings = Settings(directory.salt, linger_seconds, options.segment_size or by_disk)
         return cls(directory, reserve, journal, recovery, recovered, settings)
+
+    @property
+    def outdated(self) -> bool:
+        """Whether the store has an older format, whose release could misread today's rows."""
+        return self.directory.version < FORMAT_VERSION
+
+    async def raise_format(self) -> None:
+        """Shut older releases out, and start taking writes. Raises OperatorError."""
+        if self.outdated:
+            earlier = self.directory.version
+            await asyncio.to_thread(self._write_format, FORMAT_VERSION)
+            self.kv.allow_writes()
+            log.info(
+                "Raised the format of %s from %d to %d; older releases cannot open it any more",
+                self.directory.path,
+                earlier,
+                FORMAT_VERSION,
+            )
+
+    async def rehearse_raising_format(self) -> None:
+        """Fail as `raise_format` would, but leave the format as it is."""
+        if self.outdated:
+            await asyncio.to_thread(self._write_format, self.directory.version)
 
     @property
     def problem(self) -> str | None:
@@ -107,14 +139,31 @@ class Disk:
             self.blobs.close()
             self.directory.close()
 
+    def _write_format(self, version: int) -> None:
+        try:
+            _making_room(self.reserve, partial(self.directory.write_format, version))
+        except OSError as error:
+            raise OperatorError(
+                f"cannot raise the format of {self.directory.path} to {FORMAT_VERSION}: {error}"
+            ) from error
 
-def _recover(recovery: Recovery, reserve: Reserve, rebuild: bool) -> Recovered:
+
+def _read_only(version: int) -> S3Error:
+    return S3Error(
+        "ServiceUnavailable",
+        f"The store is read-only, because it is kept at format {version}. "
+        "To write to it, start the server without --keep-format.",
+    )
+
+
+def _making_room(reserve: Reserve, step: Callable[[], T]) -> T:
+    """Run a step of the start. On a full disk, give up the ballast and run it again."""
     try:
-        recovered = recovery.run(rebuild=rebuild)
+        result = step()
     except (OSError, IndexDamaged) as error:
         if not is_disk_full(error):
             raise
         reserve.drop_ballast()
-        recovered = recovery.run(rebuild=rebuild)
+        result = step()
     reserve.restore_ballast()
-    return recovered
+    return result

@@ -79,14 +79,18 @@ class LocalKV:
         settings: Settings,
         reaper: Reaper,
         reserve: Reserve,
+        refusal: S3Error | None,
     ) -> None:
+        """With a `refusal`, every transaction gets that error until `allow_writes` is called."""
         self.reaper = reaper
         self.stats = Stats()
         self.tombstones = Tombstones()
         # None while it is closed for repair.
         self.index: Index | None = recovered.index
         # Why writes are refused now, if they are.
-        self.problem: S3Error | None = None
+        self.problem = refusal
+        # The part of that which no repair ends.
+        self._refusal = refusal
         self._journal = journal
         self._recovery = recovery
         self._settings = settings
@@ -137,6 +141,11 @@ class LocalKV:
                 if retried or error.code != "InsufficientStorage" or committer.failure is None:
                     raise
                 retried = True
+
+    def allow_writes(self) -> None:
+        if self.problem is self._refusal:
+            self.problem = None
+        self._refusal = None
 
     async def start_segment(self) -> None:
         await self.transact(lambda _: self._committer.start_segment())
@@ -239,7 +248,7 @@ class LocalKV:
                     self._needed = _Repair.NONE
                 else:  # a reader found damage meanwhile
                     await self._committer.stop()
-            self.problem = None
+            self.problem = self._refusal
             self._last_setback = ""
             log.warning("recovered; writes are accepted again")
         except Exception as error:

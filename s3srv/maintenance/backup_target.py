@@ -47,11 +47,11 @@ def refuse_unsuitable(source: Layout, target: Layout) -> None:
         return
     if not path.is_dir():
         raise OperatorError(f"{target.path} is a file; choose an empty or new directory")
-    ours = store_id(read_format(source.path))
+    ours = store_id(read_format(source.path).salt)
     names = {name for name in os.listdir(path) if not name.startswith(".")} - _HARMLESS
     record = read_record(target)
     if FORMAT_FILE in names:
-        theirs = store_id(read_format(path))
+        theirs = store_id(read_format(path).salt)
     elif record is not None:
         theirs = record.store
     elif names:

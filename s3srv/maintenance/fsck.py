@@ -113,7 +113,7 @@ class Check:
                 raise IndexDamaged("it does not say how much of the journal it holds")
             return START
         salt, position = msgspec.msgpack.decode(mark, type=tuple[bytes, Position])
-        if salt != read_format(self.layout.path):
+        if salt != read_format(self.layout.path).salt:
             raise IndexDamaged("it belongs to another store")
         return position
 

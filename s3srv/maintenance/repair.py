@@ -11,7 +11,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from s3srv.disk import checkpoints
-from s3srv.disk.directory import Directory
+from s3srv.disk.directory import FORMAT_VERSION, Directory
 from s3srv.disk.disk import Disk, DiskOptions
 from s3srv.disk.files import Files
 from s3srv.disk.frames import Position
@@ -75,6 +75,8 @@ def repair_store(data: Path, progress: Progress, files: Files) -> Report:
         for frame in check.walk.blemished:
             heal(files, directory.segment(frame.start.segment), directory.salt, frame)
         if any(finding.kind not in ("frame", "piece") for finding in report.findings):
+            if directory.version < FORMAT_VERSION:  # the corrected rows are in today's format
+                directory.write_format(FORMAT_VERSION)
             tenants = _tenants(check)
             if tenants.keys() - check.walk.unreadable.keys():
                 report.notes.append(_TORN_TAIL)

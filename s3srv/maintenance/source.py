@@ -51,7 +51,7 @@ class Source:
     def __init__(self, layout: Layout, durable: Position = START) -> None:
         """The journal is known to have reached `durable`."""
         self.layout = layout
-        self.salt = read_format(layout.path)
+        self.salt = read_format(layout.path).salt
         # Checkpoints first, so that none lies beyond the end that is found.
         self.checkpoints = checkpoints.positions(layout)[-2:] if layout.checkpoints.exists() else []
         self.segments = layout.segments() if layout.journal.exists() else []

@@ -43,11 +43,14 @@ class Backend:
             root_secret_key=secret_key,
             master_key_file=settings.master_key_file,
             without_master_key=settings.without_master_key,
+            keep_format=settings.keep_format,
             sync_linger_ms=settings.sync_linger_ms,
         )
         store = await Store.open(options)
         try:
-            await self._create_buckets(store)
+            writable = not store.disk.outdated
+            if writable:
+                await self._create_buckets(store)
             front = Front(
                 store,
                 domains=settings.domains,
@@ -56,7 +59,8 @@ class Backend:
                 webhooks=frozenset(settings.webhooks),
                 observe=self.observe if len(self._observers) > 1 else self.metrics.observe,
             )
-            return OpenStore(store, Scheduler(background.jobs(store, settings))), front
+            jobs = background.jobs(store, settings) if writable else []
+            return OpenStore(store, Scheduler(jobs)), front
         except BaseException:
             await store.close()
             raise

@@ -58,6 +58,9 @@ class Settings:
     without_master_key: bool = setting(
         False, None, "Start although the master key is lost, and serve all that does not need it."
     )
+    keep_format: bool = setting(
+        False, None, "Serve a store of an older format read-only, instead of raising its format."
+    )
     allow_insecure_sse_c: bool = setting(
         False, None, "Accept customers' encryption keys over plain HTTP, as behind a TLS proxy."
     )

@@ -6,6 +6,7 @@ import shutil
 import socket
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import uvloop
@@ -68,10 +69,17 @@ async def _serve(settings: Settings, data: Path, handover: Handover | None) -> N
 
 
 async def _stand_trial(settings: Settings, data: Path) -> None:
-    """Go through a real start as far as can be done without taking a client's request."""
-    backend = Backend(settings, data)
+    """Go through a real start as far as can be done without taking a client's request.
+
+    The format is kept: the old server may yet give the restart up, and open the store again.
+    """
+    backend = Backend(replace(settings, keep_format=True), data)
     with socket.socket() as unbound:
         Server(settings, backend, unbound, unbound)
     if successor.report_loaded():
         opened, _ = await backend.open()
-        await backend.close(opened)
+        try:
+            if not settings.keep_format:
+                await opened.store.disk.rehearse_raising_format()
+        finally:
+            await backend.close(opened)

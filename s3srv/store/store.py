@@ -38,6 +38,8 @@ class StoreOptions:
     master_key_file: Path | None = None
     # Serve all that does not need the master key, because it is lost.
     without_master_key: bool = False
+    # Leave a store of an older format as it is, and so read-only.
+    keep_format: bool = False
     sync_linger_ms: float = 5
     clock: Callable[[], float] = time.time
     disk: DiskOptions = field(default_factory=DiskOptions)
@@ -65,6 +67,10 @@ class Store:
             given = (options.root_access_key, options.root_secret_key)
             root = await asyncio.to_thread(load_root_keys, disk.directory, *given)
             master_key = None if options.without_master_key else await _master_key(disk, options)
+            # After every check, so that a refused start leaves a store that its release opens.
+            # No row can be written while the disk is `outdated`.
+            if not options.keep_format:
+                await disk.raise_format()
         except BaseException:
             await disk.close()
             raise

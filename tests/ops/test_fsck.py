@@ -75,7 +75,7 @@ def test_what_is_no_store_is_refused_and_not_made_one(tmp_path):
 
 
 def test_a_later_format_is_refused(data):
-    (data / "FORMAT").write_text("s3srv format 2\n")
+    (data / "FORMAT").write_text("s3srv format 99\n")
     assert "upgrade s3srv" in refusal("fsck", "--data", data, "--repair")
 
 
