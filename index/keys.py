@@ -19,6 +19,7 @@ OLDER = b"v"  # bucket, key, inverted stamp -> every other Version, newest first
 NULL = b"n"  # bucket, key -> the stamp of the null version, when it is an OLDER row
 MANIFEST = b"m"  # id -> Manifest
 EXTENT = b"e"  # manifest id, index -> Extent
+FREEING = b"f"  # a MANIFEST row, or the prefix of an ended upload's PART rows -> nothing
 PIECE = b"p"  # id -> Piece
 SEGMENT = b"s"  # number -> the live bytes in that journal segment; 0 stands for all blobs
 UPLOAD = b"U"  # bucket, key, upload id -> Upload
@@ -89,6 +90,14 @@ def upload(bucket: str, key: str, upload_id: str) -> bytes:
 
 def part(upload_id: str, number: int) -> bytes:
     return scope(PART, upload_id) + number.to_bytes(4)
+
+
+def freeing_parts(upload_id: str) -> bytes:
+    return FREEING + scope(PART, upload_id)
+
+
+def freeing_extents(manifest: bytes) -> bytes:
+    return FREEING + MANIFEST + manifest
 
 
 def extent(manifest: bytes, index: int) -> bytes:

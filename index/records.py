@@ -104,11 +104,28 @@ class Version(Summary, frozen=True):
         return NULL_VERSION if self.null else f"{self.stamp:016x}"
 
 
+class Fork(Record, frozen=True):
+    """Says that a manifest starts with the first `extents` of another, which hold `size` bytes."""
+
+    parent: bytes  # it sorts before the id of this manifest
+    extents: int
+    size: int
+    # The number of ancestors, and one of them to skip to: see store/manifests.py.
+    depth: int
+    jump: bytes
+
+
 class Manifest(Record, frozen=True):
     """A list of extents that versions share. Each version sees its first `extents` of them."""
 
-    refs: int
+    refs: int  # versions and forks
     count: int
+    fork: Fork | None = None
+
+    @property
+    def first(self) -> int:
+        """The index of the first extent that is a row of this manifest."""
+        return self.fork.extents if self.fork else 0
 
 
 class Extent(Record, frozen=True):
@@ -119,7 +136,7 @@ class Extent(Record, frozen=True):
     size: int
     number: int
     checksum: Checksum | None = None
-    # How many versions end with this extent. Those past the end of every version are freed.
+    # How many versions and forks end with this extent. Those past the last end are freed.
     ends: int = 0
 
 
@@ -135,6 +152,16 @@ class Piece(Record, frozen=True):
     group: str = ""
 
 
+class Tally(Record, frozen=True):
+    """The sum of an upload's parts."""
+
+    parts: int
+    size: int
+    stamp: int  # of the newest part
+    # How often a part has taken the place of another.
+    replaced: int
+
+
 class Upload(Record, frozen=True):
     id: str
     stamp: int
@@ -144,6 +171,8 @@ class Upload(Record, frozen=True):
     checksum_type: ChecksumType | None = None
     encryption: Encryption | None = None
     expires_in: int | None = None
+    # None in an upload that has not changed since format 1.
+    tally: Tally | None = None
 
 
 class Part(Record, frozen=True):

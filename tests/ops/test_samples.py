@@ -38,6 +38,7 @@ DECODERS = {
     keys.NULL: records.decode_int,
     keys.MANIFEST: records.decode_manifest,
     keys.EXTENT: records.decode_extent,
+    keys.FREEING: bytes,
     keys.PIECE: records.decode_piece,
     keys.SEGMENT: records.decode_int,
     keys.UPLOAD: records.decode_upload,
