@@ -66,7 +66,7 @@ class _Archive:
             lines = [f"{self._skipped} objects were left out of this archive.", *self._reasons]
             note = "".join(f"{line}\n" for line in lines).encode()
             member = Member(SKIPPED, len(note), int(self._request.now))
-            yield self._layout.begin(member, note) + note + self._layout.end()
+            yield self._layout.begin(member, note) + self._layout.add(note) + self._layout.end()
         for piece in self._layout.finish():
             yield piece
 
@@ -101,10 +101,9 @@ class _Archive:
             await download.select(0, version.size)
             first = await download.read()
             yield layout.begin(Member(name, version.size, version.modified), first)
-            yield first
+            yield layout.add(first)
             while piece := await download.read():
-                layout.add(piece)
-                yield piece
+                yield layout.add(piece)
         yield layout.end()
 
     def _skip(self, key: str, refusal: S3Error) -> None:

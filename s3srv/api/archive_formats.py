@@ -30,12 +30,13 @@ class Member(Struct, frozen=True):
 
 
 class Format(Protocol):
-    """For each member: `begin`, `add` for each further piece, `end`. Then `finish`."""
+    """For each member: `begin`, `add` for every piece of its content, `end`. Then `finish`."""
 
     def begin(self, member: Member, first: Data) -> bytes:
         """What goes before the member's content, whose first piece is `first`."""
 
-    def add(self, piece: Data) -> None: ...
+    def add(self, piece: Data) -> Data:
+        """The piece as it stands in the archive."""
 
     def end(self) -> bytes:
         """What goes after its content."""
@@ -57,8 +58,8 @@ class Tar:
         info.mode = _FOLDER_MODE if member.is_folder else _FILE_MODE
         return info.tobuf(tarfile.PAX_FORMAT, "utf-8")
 
-    def add(self, piece: Data) -> None:
-        pass
+    def add(self, piece: Data) -> Data:
+        return piece
 
     def end(self) -> bytes:
         return bytes(-self._size % tarfile.BLOCKSIZE)
@@ -82,42 +83,88 @@ _CRC_FOLLOWS = 1 << 3
 _UTF8_NAME = 1 << 11
 _DOS_TIMES = (315532800, 4354819198)  # 1980 to 2107
 _DIRECTORY_PIECE = 256 * 1024
+_STORED, _DEFLATED = 0, 8
+# A block without compression, from RFC 1951, section 3.2.4: is it the last, its length, and the
+# length's complement.
+_BLOCK_HEADER = struct.Struct("<?HH")
+_LONGEST_BLOCK = 0xFFFF
+
+
+class _Blocks:
+    """A deflate stream that does not compress. Unlike zlib's, its length is known beforehand."""
+
+    def __init__(self, size: int) -> None:
+        self.length = size + _BLOCK_HEADER.size * -(-size // _LONGEST_BLOCK)
+        # Readers disagree on whether exactly this length needs Zip64, so an empty block is added.
+        self._lead = _block_header(0, last=False) if self.length == _SEE_ZIP64 else b""
+        self.length += len(self._lead)
+        self._left = size
+        self._left_in_block = 0
+
+    def add(self, piece: Data) -> bytes:
+        parts: list[Data] = [self._lead]
+        self._lead, rest = b"", memoryview(piece)
+        while rest and self._left:
+            if not self._left_in_block:
+                self._left_in_block = min(self._left, _LONGEST_BLOCK)
+                parts.append(_block_header(self._left_in_block, last=self._left <= _LONGEST_BLOCK))
+            run, rest = rest[: self._left_in_block], rest[self._left_in_block :]
+            parts.append(run)
+            self._left -= len(run)
+            self._left_in_block -= len(run)
+        return b"".join(parts)
+
+
+def _block_header(length: int, *, last: bool) -> bytes:
+    return _BLOCK_HEADER.pack(last, length, length ^ 0xFFFF)
 
 
 class Zip:
-    """The central directory gathers in `spool`. Zip64 fields appear only where they are needed."""
+    """The central directory gathers in `spool`. Zip64 fields appear only where they are needed.
+
+    A member that arrives in one piece is stored. Another's CRC has to follow its content, and a
+    reader that cannot seek, such as Java's ZipInputStream, accepts that only for a deflate stream.
+    """
 
     _member: Member
 
     def __init__(self, spool: IO[bytes]) -> None:
         self._spool = spool
-        self._count = self._offset = self._header_size = self._crc = self._flags = 0
+        self._blocks: _Blocks | None = None
+        self._count = self._offset = self._header_size = self._crc = 0
 
     def begin(self, member: Member, first: Data) -> bytes:
-        self._member, self._crc = member, zlib.crc32(first)
-        whole, large = len(first) == member.size, member.size >= _SEE_ZIP64
-        self._flags = _UTF8_NAME if whole else _UTF8_NAME | _CRC_FOLLOWS
-        name, size = member.name.encode(), min(member.size, _SEE_ZIP64)
-        extra = _extra_fields(member, [member.size, member.size] if large else [])
+        whole = len(first) == member.size
+        self._member = member
+        self._blocks = None if whole else _Blocks(member.size)
+        self._crc = zlib.crc32(first) if whole else 0
+        # Where a descriptor follows, the CRC and the sizes here are 0. A Zip64 field says that
+        # the descriptor's sizes have 64 bits.
+        large = self._length >= _SEE_ZIP64
+        size = _SEE_ZIP64 if large else member.size if whole else 0
+        name, extra = member.name.encode(), _extra_fields(member, [0, 0] if large else [])
         header = _LOCAL_HEADER.pack(
             b"PK\3\4",
-            *(_ZIP64_VERSION if large else _PLAIN_VERSION, self._flags, 0, *_dos_time(member)),
-            *(self._crc if whole else 0, size, size, len(name), len(extra)),
+            *(_ZIP64_VERSION if large else _PLAIN_VERSION, *self._flags_and_method),
+            *(*_dos_time(member), self._crc, size, size, len(name), len(extra)),
         )
         self._header_size = len(header) + len(name) + len(extra)
         return header + name + extra
 
-    def add(self, piece: Data) -> None:
+    def add(self, piece: Data) -> Data:
+        if self._blocks is None:
+            return piece
         self._crc = zlib.crc32(piece, self._crc)
+        return self._blocks.add(piece)
 
     def end(self) -> bytes:
-        size, descriptor = self._member.size, b""
-        if self._flags & _CRC_FOLLOWS:
-            layout = "<4sIQQ" if size >= _SEE_ZIP64 else "<4sIII"
-            descriptor = struct.pack(layout, b"PK\7\10", self._crc, size, size)
+        length, descriptor = self._length, b""
+        if self._blocks is not None:
+            layout = "<4sIQQ" if length >= _SEE_ZIP64 else "<4sIII"
+            descriptor = struct.pack(layout, b"PK\7\10", self._crc, length, self._member.size)
         self._spool.write(self._central_header())
         self._count += 1
-        self._offset += self._header_size + size + len(descriptor)
+        self._offset += self._header_size + length + len(descriptor)
         return descriptor
 
     def finish(self) -> Iterator[bytes]:
@@ -136,17 +183,29 @@ class Zip:
             b"PK\5\6", 0, 0, count, count, min(size, _SEE_ZIP64), min(start, _SEE_ZIP64), 0
         )
 
+    @property
+    def _length(self) -> int:
+        """Of the member's content in the archive: zip's "compressed size"."""
+        return self._member.size if self._blocks is None else self._blocks.length
+
+    @property
+    def _flags_and_method(self) -> tuple[int, int]:
+        if self._blocks is None:
+            return _UTF8_NAME, _STORED
+        return _UTF8_NAME | _CRC_FOLLOWS, _DEFLATED
+
     def _central_header(self) -> bytes:
         member = self._member
-        numbers = member.size, member.size, self._offset
-        large = [number for number in numbers if number >= _SEE_ZIP64]
+        numbers = [member.size, self._length, self._offset]
+        # All three or none: after an entry of exactly 2**32 - 1 bytes, unzip misreads a subset.
+        large = numbers if max(numbers) >= _SEE_ZIP64 else []
         name, extra = member.name.encode(), _extra_fields(member, large)
-        size, _, offset = (min(number, _SEE_ZIP64) for number in numbers)
+        size, length, offset = [_SEE_ZIP64] * 3 if large else numbers
         mode = stat.S_IFDIR | _FOLDER_MODE if member.is_folder else stat.S_IFREG | _FILE_MODE
         header = _CENTRAL_HEADER.pack(
             b"PK\1\2",
-            *(_MADE_ON_UNIX, _ZIP64_VERSION if large else _PLAIN_VERSION, self._flags, 0),
-            *(*_dos_time(member), self._crc, size, size, len(name), len(extra)),
+            *(_MADE_ON_UNIX, _ZIP64_VERSION if large else _PLAIN_VERSION, *self._flags_and_method),
+            *(*_dos_time(member), self._crc, length, size, len(name), len(extra)),
             *(0, 0, 0, mode << 16, offset),
         )
         return header + name + extra

@@ -1,12 +1,15 @@
 """archive=zip and archive=tar, opened with the real unzip and tar."""
 
 import io
+import itertools
 import os
 import random
 import shutil
+import struct
 import subprocess
 import tarfile
 import zipfile
+import zlib
 from http.client import IncompleteRead
 from urllib.request import ProxyHandler, Request, build_opener
 
@@ -156,15 +159,62 @@ def test_a_zip_takes_more_than_65535_entries(tmp_path):
     assert run("unzip", "-p", path, "65999") == b"x"
 
 
-def test_a_zip_takes_entries_and_offsets_past_4_gib(tmp_path):
+def read_front_to_back(archive):
+    """The entries of a zip, under the rules of Java's ZipInputStream, which cannot seek."""
+    entries = {}
+    while archive.startswith(b"PK\3\4"):
+        flags, method, crc, length, size, named, extra = struct.unpack("<6xHH4xIIIHH", archive[:30])
+        name, archive = archive[30 : 30 + named].decode(), archive[30 + named + extra :]
+        if flags & 8:
+            assert method == zipfile.ZIP_DEFLATED, "only a deflate stream shows where it ends"
+            inflater = zlib.decompressobj(-zlib.MAX_WBITS)
+            body, rest = inflater.decompress(archive), inflater.unused_data
+            mark, crc, length, size = struct.unpack("<4sIII", rest[:16])
+            assert (mark, length) == (b"PK\7\10", len(archive) - len(rest))
+            archive = rest[16:]
+        else:
+            body, archive = archive[:length], archive[length:]
+        assert (zlib.crc32(body), len(body)) == (crc, size)
+        entries[name] = body
+    assert archive.startswith(b"PK\1\2")
+    return entries
+
+
+def test_a_zip_with_large_objects_is_read_without_seeking(api, bucket):
+    wanted = {"a": b"", "b": noise(2 * MIB + 1), "c": b"small", "d": noise(20 * 65535)}
+    for name, body in wanted.items():
+        api.put(f"{bucket}/{name}", body)
+    archive = api.read(bucket, archive="zip")
+    assert read_front_to_back(archive) == wanted
+    with zipfile.ZipFile(io.BytesIO(archive)) as seekable:
+        assert {name: seekable.read(name) for name in wanted} == wanted
+
+
+def test_a_zip_entry_is_the_same_however_its_content_is_cut_into_pieces():
+    chance = random.Random(10)
+    for size in 2, 65534, 65535, 65536, 2 * 65535, 200_000:
+        body, layout = noise(size), Zip(io.BytesIO())
+        cuts = sorted({0, size, *(chance.randrange(1, size) for _ in range(4))})
+        pieces = [body[start:end] for start, end in itertools.pairwise(cuts)]
+        parts = [layout.begin(Member("k", size, 0), pieces[0]), *map(layout.add, pieces)]
+        assert read_front_to_back(b"".join([*parts, layout.end(), *layout.finish()])) == {"k": body}
+
+
+# With 5 bytes for each block of 65,535, the second takes exactly 2**32 - 1 bytes.
+@pytest.mark.parametrize("size", [5 * GIB, 4_294_639_630, 2**32 - 1])
+def test_a_zip_takes_entries_and_offsets_past_4_gib(tmp_path, size):
     layout, path = Zip(io.BytesIO()), tmp_path / "large.zip"
+    length = size + 5 * -(-size // 65535)
+    length += 5 * (length == 2**32 - 1)
     with path.open("wb") as archive:
-        archive.write(layout.begin(Member("large", 5 * GIB, 0), b""))
-        archive.seek(5 * GIB, os.SEEK_CUR)  # a hole, which nothing reads
-        archive.write(layout.end())
+        archive.write(layout.begin(Member("large", size, 0), b""))
+        archive.seek(length, os.SEEK_CUR)  # a hole, which nothing reads
+        archive.write(descriptor := layout.end())
         archive.write(layout.begin(Member("after", 1, 0), b"x") + b"x" + layout.end())
         archive.writelines(layout.finish())
+    assert struct.unpack("<8xQQ", descriptor) == (length, size)
     with zipfile.ZipFile(path) as archive:
-        assert archive.getinfo("large").file_size == 5 * GIB
+        large = archive.getinfo("large")
+        assert (large.compress_size, large.file_size) == (length, size)
     assert run("unzip", "-p", path, "after") == b"x"
     path.unlink()
