@@ -7,14 +7,17 @@ write, so it is deleted on opening: the tables that remain are an exact prefix o
 
 import errno
 import os
+import re
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
 from s3srv.index import keys
+from s3srv.index.no_mmap import forbid_mmap
 from s3srv.index.view import Row
 
 try:
@@ -31,6 +34,10 @@ _BLOCK = 2048
 _BLOCK_CACHE = 16 * 1024 * 1024
 _HOT_ROWS = 10_000
 _ABSENT = b"absent"
+_TABLE = re.compile(r"/(\d+\.ldb): ")
+_READ_AT_ONCE = 1024 * 1024
+# What can run out.
+_SHORTAGES = (errno.ENOSPC, errno.EDQUOT, errno.EMFILE, errno.ENFILE)
 
 Changes = Mapping[bytes, bytes | None]
 
@@ -41,8 +48,23 @@ class IndexDamaged(Exception):
     @property
     def shortage(self) -> int | None:
         """The errno of what ran out, if that was the cause. A rebuild would not help then."""
-        codes = (errno.ENOSPC, errno.EDQUOT, errno.EMFILE, errno.ENFILE)
-        return next((code for code in codes if str(self).endswith(os.strerror(code))), None)
+        return next((code for code in _SHORTAGES if str(self).endswith(os.strerror(code))), None)
+
+    def names_unreadable_table(self, index: Path) -> bool:
+        """Blocks. LevelDB does not say whether it failed to read the table or to write it."""
+        table = _TABLE.search(str(self))
+        return table is not None and is_unreadable(index / table[1])
+
+
+def is_unreadable(file: Path) -> bool:
+    """Whether the file is there and its bytes are not, as with a bad sector. Blocks."""
+    try:
+        with file.open("rb", buffering=0) as opened:
+            while opened.read(_READ_AT_ONCE):
+                pass
+    except OSError as error:
+        return error.errno not in (errno.ENOENT, errno.EACCES, errno.ENOMEM, *_SHORTAGES)
+    return False
 
 
 class Batch:
@@ -117,6 +139,10 @@ class Index:
         self._path = path
         for log in path.glob("*.log"):
             log.unlink()
+        forbid_mmap(sys.modules[plyvel.DB.__module__])
+        # LevelDB would make it open to all, and gives its files whatever mode the umask allows.
+        with suppress(OSError):  # LevelDB then fails too, and says why
+            path.mkdir(0o700)
         try:
             self._db = plyvel.DB(
                 bytes(path),

@@ -99,6 +99,8 @@ class LocalKV:
         self._thread = ThreadPoolExecutor(1, "index")
         self._needed = _Repair.NONE
         self._disk_full = False
+        # Why the index last refused a batch, until a repair has looked into it.
+        self._index_fault: IndexDamaged | None = None
         self._repairing: asyncio.Task[None] | None = None
         self._retry: asyncio.TimerHandle | None = None
         self._last_setback = ""
@@ -206,6 +208,7 @@ class LocalKV:
             self._need(_Repair.CUT_JOURNAL, problem)
         else:
             corrupt = "Corruption" in str(error)
+            self._index_fault = error if isinstance(error, IndexDamaged) else None
             self._need(_Repair.REBUILD_INDEX if corrupt else _Repair.REOPEN_INDEX, problem)
         return problem
 
@@ -239,6 +242,7 @@ class LocalKV:
     async def _repair(self) -> None:
         try:
             await self._committer.stop()
+            await self._look_for_bad_table()
             while self._needed:
                 needed = self._needed
                 recovered = await self._recover(needed)
@@ -262,6 +266,14 @@ class LocalKV:
             self._retry = asyncio.get_running_loop().call_later(_RETRY_SECONDS, self._start_repair)
         finally:
             self._repairing = None
+
+    async def _look_for_bad_table(self) -> None:
+        """If LevelDB's compaction cannot read a table, it fails again after every reopening."""
+        fault, self._index_fault = self._index_fault, None
+        if fault is None:
+            return
+        if await asyncio.to_thread(fault.names_unreadable_table, self._recovery.index_path):
+            self.rebuild(fault)
 
     async def _recover(self, needed: _Repair) -> Recovered:
         def in_thread(work: Callable[[], T]) -> asyncio.Future[T]:

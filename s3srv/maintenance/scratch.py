@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-from s3srv.index.leveldb import Changes, Index
+from s3srv.index.leveldb import Changes, Index, IndexDamaged, is_unreadable
 from s3srv.index.view import View
 
 A = TypeVar("A")
@@ -44,15 +44,24 @@ def copy_index(source: Path, target: Path) -> bool:
     """Copy a LevelDB's tables. False if a running server keeps replacing them."""
     for _ in range(_COPY_ATTEMPTS):
         shutil.rmtree(target, ignore_errors=True)
-        target.mkdir()
+        target.mkdir(0o700)
         with suppress(FileNotFoundError):
             before = _manifests(source)
             for name in os.listdir(source):
                 if name == "CURRENT" or name.startswith("MANIFEST") or name.endswith(".ldb"):
-                    shutil.copyfile(source / name, target / name)
+                    _copy_file(source / name, target / name)
             if _manifests(source) == before:
                 return True
     return False
+
+
+def _copy_file(source: Path, target: Path) -> None:
+    try:
+        shutil.copyfile(source, target)
+    except OSError as error:
+        if not is_unreadable(source):
+            raise
+        raise IndexDamaged(f"{source} cannot be read: {error.strerror}") from error
 
 
 def _manifests(index: Path) -> dict[str, int]:
