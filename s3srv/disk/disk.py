@@ -108,12 +108,12 @@ class Disk:
 
     @property
     def problem(self) -> str | None:
-        """Why writes are refused now, if they are."""
+        """Why writes are refused now, or deletes free no space."""
         if self.kv.problem:
             return self.kv.problem.message
         if self.reserve.total and self.reserve.room() < 2 * SMALL_BODY:
             return "The disk is full: uploads are refused, while reads and deletes work."
-        return None
+        return self.reaper.problem
 
     async def space(self) -> Space:
         segments = await space.segments(self.directory, self.kv)

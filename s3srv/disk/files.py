@@ -4,23 +4,32 @@ All of them may block.
 """
 
 import errno
+import fcntl
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from s3srv.disk import page_cache
 from s3srv.errors import S3Error
 
-if hasattr(os, "fdatasync"):
-    _sync = os.fdatasync
-else:  # macOS, where only this reaches the medium
-    import fcntl
-
-    def _sync(fd: int, /) -> None:  # type: ignore[misc]
-        fcntl.fcntl(fd, fcntl.F_FULLFSYNC)  # type: ignore[attr-defined]
+# How a file system says that it has no F_FULLFSYNC. None of these reports a failed write.
+_NO_FULL_SYNC = (errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY, errno.EINVAL, errno.ENOSYS)
+# On macOS, only this reaches the medium: fsync stops at the drive's cache.
+_FULL_SYNC: int | None = getattr(fcntl, "F_FULLFSYNC", None)
 
 
-_NO_WAIT = getattr(os, "RWF_NOWAIT", 0)
+def sync_all(fd: int) -> None:
+    """Make a file or a directory durable, with its times."""
+    if _FULL_SYNC is not None:
+        try:
+            fcntl.fcntl(fd, _FULL_SYNC)
+            return
+        except OSError as error:
+            # After a real failure, a second sync could succeed although the bytes are lost.
+            if error.errno not in _NO_FULL_SYNC:
+                raise
+    os.fsync(fd)
 
 
 class Files:
@@ -42,18 +51,15 @@ class Files:
             data += more
         return data
 
-    def read_cached(self, fd: int, length: int, offset: int) -> bytearray | None:
+    def read_cached(self, fd: int, length: int, offset: int) -> bytes | bytearray | None:
         """The bytes, if the page cache has all of them. This one never waits for the disk."""
-        if not _NO_WAIT:
-            return None
-        buffer = bytearray(length)
-        try:
-            return buffer if os.preadv(fd, (buffer,), offset, _NO_WAIT) == length else None
-        except OSError:
-            return None
+        return page_cache.read(fd, length, offset)
 
     def sync(self, fd: int) -> None:
-        _sync(fd)
+        if _FULL_SYNC is None and hasattr(os, "fdatasync"):
+            os.fdatasync(fd)
+        else:
+            sync_all(fd)
 
     def uncache(self, fd: int, length: int) -> None:
         """Hint that the page cache need not keep a file's first bytes, which have been synced."""
@@ -64,7 +70,7 @@ class Files:
     def sync_directory(self, path: Path) -> None:
         fd = os.open(path, os.O_RDONLY)
         try:
-            os.fsync(fd)
+            sync_all(fd)
         finally:
             os.close(fd)
 

@@ -11,6 +11,7 @@ from awscrt.checksums import crc32c
 
 from s3srv.disk.directory import Directory
 from s3srv.disk.frames import body_crc
+from s3srv.disk.page_cache import miss_starts_the_disk
 from s3srv.disk.reaper import Reaper
 from s3srv.disk.staged import BLOCK, CRC_SIZE, block_seed
 from s3srv.errors import S3Error
@@ -66,7 +67,7 @@ class BodyReader:
             fd = self._segments.fd(piece.segment)
             span = fd, piece.size, piece.offset
             data: bytes | bytearray | None = directory.files.read_cached(*span)
-            if data is None:
+            if data is None and miss_starts_the_disk(fd):
                 # The miss has started the disk. On a busy server it has answered by the loop's
                 # next turn, which costs far less than a thread does.
                 await asyncio.sleep(0)

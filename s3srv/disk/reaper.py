@@ -2,15 +2,18 @@
 
 A file is retired after the change that freed it is durable. It then waits for the snapshots that
 were open at that moment, for its own readers, and for any process that holds the HOLD file.
+A removal that fails is tried again, and becomes the reaper's `problem` if that goes on.
 """
 
 import asyncio
 import fcntl
 import logging
 import os
+import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -22,7 +25,12 @@ log = logging.getLogger(__name__)
 # What readers pin: a blob's id or a segment's number.
 Pin = bytes | int | None
 Chore = Callable[[], None]
+Failure = tuple[Chore, OSError]
 _HOLD_RETRY_SECONDS = 0.5
+_FAULT_RETRY_SECONDS = 0.5
+_LASTING_SECONDS = 2.0
+# Older failures are left to the orphan sweep.
+_MOST_FAILED = 10_000
 
 
 class Reaper:
@@ -40,6 +48,20 @@ class Reaper:
         self._ready: list[Chore] = []
         self._running: asyncio.Task[None] | None = None
         self._closing = False
+        self._failed: deque[Chore] = deque(maxlen=_MOST_FAILED)
+        self._again: list[Chore] = []
+        self._retry: asyncio.TimerHandle | None = None
+        # Since when nothing has worked, and the latest reason.
+        self._failing_since: float | None = None
+        self._fault = ""
+
+    @property
+    def problem(self) -> str | None:
+        """Why no file can be removed, if that has lasted. One stuck file among others is not it."""
+        since = self._failing_since
+        if since is None or time.monotonic() - since < _LASTING_SECONDS:
+            return None
+        return f"Files cannot be removed, so deletes free no space: {self._fault}."
 
     def open_snapshot(self) -> int:
         self._snapshots[self._epoch] = self._snapshots.get(self._epoch, 0) + 1
@@ -84,6 +106,8 @@ class Reaper:
     async def close(self) -> None:
         """What is left undone becomes orphans, which are swept later."""
         self._closing = True
+        if self._retry:
+            self._retry.cancel()
         await self.idle()
         self._thread.shutdown()
 
@@ -100,40 +124,77 @@ class Reaper:
         if self._closing:
             return
         self._ready.append(chore)
+        self._wake()
+
+    def _wake(self) -> None:
         if self._running is None:
             self._running = self._loop.create_task(self._run())
 
+    def _try_again(self) -> None:
+        self._retry = None
+        self._again += self._failed
+        self._failed.clear()
+        self._wake()
+
     async def _run(self) -> None:
         try:
-            while self._ready:
-                chores, self._ready = self._ready, []
-                if not await self._loop.run_in_executor(self._thread, self._do, chores):
-                    if self._closing:
-                        return
-                    self._ready[:0] = chores
+            while self._ready or self._again:
+                is_new = not self._again
+                waiting = self._ready if is_new else self._again
+                chores = waiting.copy()
+                failures = await self._loop.run_in_executor(self._thread, self._do, chores)
+                if failures is not None:
+                    del waiting[: len(chores)]
+                    self._note(failures, worked=len(failures) < len(chores), is_new=is_new)
+                elif self._closing:
+                    return
+                else:
                     await asyncio.sleep(_HOLD_RETRY_SECONDS)
         finally:
             self._running = None
 
-    def _do(self, chores: list[Chore]) -> bool:
-        """False if another process holds the files in place."""
+    def _note(self, failures: list[Failure], *, worked: bool, is_new: bool) -> None:
+        if worked:
+            if self.problem:
+                log.warning("files can be removed again")
+            self._failing_since = None
+        if not failures:
+            return
+        self._fault = failures[0][1].strerror or str(failures[0][1])
+        if is_new and self._failing_since is None:  # a lasting fault is logged once
+            log.error("cannot remove files, and will keep trying: %s", failures[0][1])
+            self._failing_since = None if worked else time.monotonic()
+        self._failed += (chore for chore, _ in failures)
+        if self._retry is None and not self._closing:
+            self._retry = self._loop.call_later(_FAULT_RETRY_SECONDS, self._try_again)
+
+    def _do(self, chores: list[Chore]) -> list[Failure] | None:
+        """Returns those that failed, or None if another process holds the files in place."""
+        failures = []
         try:
-            hold = os.open(self._directory.hold, os.O_RDONLY | os.O_CREAT, 0o600)
+            with self._holding():
+                for chore in chores:
+                    try:
+                        chore()
+                    except OSError as error:
+                        failures.append((chore, error.with_traceback(None)))
+        except BlockingIOError:
+            return None
         except OSError as error:
-            log.warning("cannot open %s: %s", self._directory.hold, error.strerror)
-            return False
+            cause = f"cannot lock {self._directory.hold.name} ({error.strerror})"
+            fault = OSError(error.errno, cause, str(self._directory.hold))
+            return [(chore, fault) for chore in chores]
+        return failures
+
+    @contextmanager
+    def _holding(self) -> Iterator[None]:
+        # NFS gives an exclusive lock only to a descriptor that is open for writing.
+        hold = os.open(self._directory.hold, os.O_RDWR | os.O_CREAT, 0o600)
         try:
             fcntl.flock(hold, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            for chore in chores:
-                try:
-                    chore()
-                except OSError as error:
-                    log.warning("left for the orphan sweep: %s", error)
-        except BlockingIOError:
-            return False
+            yield
         finally:
             os.close(hold)
-        return True
 
     def _remove_blob(self, piece: bytes, group: str) -> None:
         for path in self._directory.blob_paths(piece, group):

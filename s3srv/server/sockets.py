@@ -4,7 +4,6 @@ import errno
 import resource
 import socket
 import ssl
-from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
@@ -95,8 +94,21 @@ def make_room_for(connections: int) -> int:
     wanted = max(_WANTED_DESCRIPTORS, 2 * connections + _RESERVED_DESCRIPTORS)
     if hard != resource.RLIM_INFINITY:
         wanted = min(wanted, hard)
-    if wanted > soft:
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
-            soft = wanted
+    soft = _raise_limit(soft, wanted, hard)
     return min(connections, max(soft - _RESERVED_DESCRIPTORS, soft // 2) // 2)
+
+
+def _raise_limit(soft: int, wanted: int, hard: int) -> int:
+    """Set the highest limit up to `wanted` that the system grants, and return it.
+
+    macOS reports no hard limit, and yet refuses a soft one above kern.maxfilesperproc.
+    """
+    attempt, refused = wanted, wanted + 1
+    while attempt > soft:
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (attempt, hard))
+            soft = attempt
+        except (ValueError, OSError):
+            refused = attempt
+        attempt = (soft + refused) // 2
+    return soft

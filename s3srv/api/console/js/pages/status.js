@@ -134,7 +134,7 @@ function taskTable() {
 function warnings({ problem, webhooks }) {
   const behind = webhooks.filter(({ backlog, dropped }) => backlog || dropped);
   return [
-    problem && notice("bad", "alert", `Writes are refused: ${problem}`),
+    problem && notice("bad", "alert", problem),
     behind.map(({ name, backlog, dropped }) =>
       notice(
         "warn",
@@ -176,7 +176,7 @@ export async function statusPage(_route, signal) {
     fill(alerts, notices);
   }
   function onStatus(status) {
-    showHealth(...(status.problem ? ["Read-only", "bad"] : ["Healthy", "good"]), warnings(status));
+    showHealth(...(status.problem ? ["Not ready", "bad"] : ["Healthy", "good"]), warnings(status));
     fill(figures, statistics(status));
     fill(space, spaceUse(status));
     tasks.draw(status);
