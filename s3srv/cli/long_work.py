@@ -12,6 +12,7 @@ import typer
 
 from s3srv.cli.output import legible
 from s3srv.cli.units import format_size
+from s3srv.disk.privacy import create_only_private_files
 from s3srv.errors import OperatorError, S3Error
 from s3srv.maintenance.findings import Progress
 
@@ -68,6 +69,7 @@ def long_work() -> Iterator[Progress]:
     """Shows progress on standard error, and turns a failure into COULD_NOT_RUN."""
     from s3srv.index.leveldb import IndexDamaged
 
+    create_only_private_files()
     # As after Ctrl-C, drafts and temporary copies of the index are removed on the way out.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -13,6 +13,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
+from s3srv.disk import privacy
 from s3srv.disk.files import Files
 from s3srv.errors import OperatorError
 
@@ -24,7 +25,12 @@ MASTER_KEY_FILE = "master.key"
 _FORMAT = re.compile(r"s3srv format (\d+)\s+(?:salt ([0-9a-f]{32}) ([0-9a-f]{8})\s*$)?")
 # What a directory may hold before it has a FORMAT. Hidden files are let be as well.
 _HARMLESS = {"LOCK", "lost+found", "FORMAT.tmp", ROOT_KEY_FILE, MASTER_KEY_FILE, "server.json"}
-_SHORTEST_MASTER_KEY = 32
+# Every name that we give to an entry of a data directory, apart from a draft's ".tmp".
+_OWN_NAMES = (
+    *(FORMAT_FILE, RECORD_FILE, ROOT_KEY_FILE, MASTER_KEY_FILE, "LOCK", "HOLD", "BALLAST"),
+    *("server.json", "scrub.json", "index", "index.new", "checkpoints", "salvage"),
+    *("journal", "blobs", "multipart", "backup.draft", "backup.ready"),
+)
 
 
 class DirectoryInUse(OperatorError):
@@ -79,6 +85,14 @@ class Layout:
         folders = self.group_folders(group) if group else (self.shard(name),)
         return [folder / name for folder in folders]
 
+    def make_private(self) -> None:
+        """Close our entries to other accounts. It takes no longer for a larger store."""
+        entries = [
+            one for one in self.path.iterdir() if one.name.removesuffix(".tmp") in _OWN_NAMES
+        ]
+        privacy.make_private(entries, large=(self.journal, self.blobs, self.staging))
+        privacy.warn_if_anyone_can_write(self.path)
+
 
 class Directory(Layout):
     """A data directory that this process has locked."""
@@ -93,6 +107,7 @@ class Directory(Layout):
             self._refuse_foreign()
             self._take_lock()
             take_in_backup(self, files)
+            self.make_private()
             if not (path / FORMAT_FILE).exists():
                 self._make_store()
             self.version, self.salt = read_format(path)
@@ -215,27 +230,8 @@ def load_root_keys(directory: Directory, access: str | None, secret: str | None)
     file = directory.path / ROOT_KEY_FILE
     if not file.exists():
         keys = RootKeys(new_access_key(), new_secret_key())
-        _write_key(directory, file, json.dumps(asdict(keys), indent=2))
+        write_key(directory, file, json.dumps(asdict(keys), indent=2))
     return read_root_keys(directory.path)
-
-
-def load_master_key(directory: Directory, file: Path, create: bool) -> bytes | None:
-    if create and not file.exists():
-        _write_key(directory, file, secrets.token_hex(32))
-    return read_master_key(file)
-
-
-def read_master_key(file: Path) -> bytes | None:
-    """The key is the hash of the file's content, less white space and a byte order mark."""
-    try:
-        content = file.read_bytes().removeprefix(b"\xef\xbb\xbf")
-    except FileNotFoundError:
-        return None
-    except OSError as error:
-        raise OperatorError(f"cannot read the master key {file}: {error.strerror}") from None
-    if len(content) < _SHORTEST_MASTER_KEY:
-        raise OperatorError(f"the master key {file} must be at least {_SHORTEST_MASTER_KEY} bytes")
-    return sha256(content.strip()).digest()
 
 
 def new_access_key() -> str:
@@ -246,7 +242,7 @@ def new_secret_key() -> str:
     return secrets.token_hex(20)
 
 
-def _write_key(directory: Directory, file: Path, text: str) -> None:
+def write_key(directory: Directory, file: Path, text: str) -> None:
     try:
         directory.files.replace(file, f"{text}\n".encode())
     except OSError as error:

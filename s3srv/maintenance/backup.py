@@ -67,6 +67,7 @@ def back_up(data: Path, dest: Path, options: Options, progress: Progress, files:
         stack.enter_context(exclusively(dest / "LOCK"))
         stack.enter_context(exclusively(target.hold))
         take_in_backup(target, files)
+        target.make_private()
         stack.enter_context(holding(layout))
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="s3srv-backup-"))
         rows = stack.enter_context(closing(Scratch(Path(folder))))

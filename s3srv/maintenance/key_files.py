@@ -1,6 +1,7 @@
 """Whether a data directory's key files work. Either may rightly be kept elsewhere."""
 
-from s3srv.disk.directory import ROOT_KEY_FILE, Layout, read_master_key, read_root_keys
+from s3srv.disk.directory import ROOT_KEY_FILE, Layout, read_root_keys
+from s3srv.disk.master_key import read_master_key
 from s3srv.errors import OperatorError
 from s3srv.index import keys
 from s3srv.index.view import View
@@ -20,10 +21,10 @@ def root_keys_fault(layout: Layout) -> str | None:
 def has_master_key(layout: Layout, view: View) -> bool:
     """Whether master.key is there, and opens whatever the rows hold that needs it."""
     try:
-        key = read_master_key(layout.master_key)
+        found = read_master_key(layout.master_key)
     except OperatorError:
         return False
-    return key is not None and view.get(keys.MASTER_KEY) in (None, fingerprint(key))
+    return found is not None and view.get(keys.MASTER_KEY) in (None, fingerprint(found.key))
 
 
 def lacks_master_key(layout: Layout, view: View) -> bool:

@@ -13,7 +13,7 @@ from s3srv.api.app import build_app
 from s3srv.api.state import ServerState
 from s3srv.errors import OperatorError
 from s3srv.s3.exchange import Exchange
-from s3srv.server import banner, discovery, reset, sockets, successor, systemd
+from s3srv.server import banner, discovery, exposure, reset, sockets, successor, systemd
 from s3srv.server.admin_connection import AdminConnection
 from s3srv.server.backend import Backend
 from s3srv.server.connection import Connection
@@ -140,6 +140,8 @@ class Server:
 
     def _announce(self, restarted: bool) -> None:
         self._state.phase = "serving"
+        listeners = [port.listener for port in self.ports.values()]
+        exposure.warn_of_short_secret(self._state.store.root.secret_key, listeners)
         running = self._write_discovery_file()
         if restarted:
             log.info("Restarted")

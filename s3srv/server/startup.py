@@ -12,6 +12,7 @@ from pathlib import Path
 import uvloop
 
 from s3srv import logs
+from s3srv.disk.privacy import create_only_private_files
 from s3srv.errors import OperatorError
 from s3srv.server import memory, sockets, successor, systemd
 from s3srv.server.backend import Backend
@@ -25,6 +26,7 @@ _THREADS = 32
 
 def run(settings: Settings) -> None:
     """Serve until told to stop."""
+    create_only_private_files()
     logs.configure(settings.log_level, settings.log_format)
     # On a terminal, Sanic would recommend flags of its own command.
     os.environ["SANIC_IGNORE_PRODUCTION_WARNING"] = "true"

@@ -16,15 +16,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from s3srv.disk.directory import RootKeys, load_master_key, load_root_keys
+from s3srv.disk.directory import RootKeys, load_root_keys
 from s3srv.disk.disk import Disk, DiskOptions
-from s3srv.errors import OperatorError
-from s3srv.index import keys
 from s3srv.store.buckets import Buckets
 from s3srv.store.core import Core
 from s3srv.store.events import Events
-from s3srv.store.keyring import Keyring, fingerprint
+from s3srv.store.keyring import Keyring
 from s3srv.store.listings import Listings
+from s3srv.store.master_key import open_master_key
 from s3srv.store.objects import Objects
 from s3srv.store.timers import run_timers
 from s3srv.store.users import Users
@@ -66,7 +65,9 @@ class Store:
         try:
             given = (options.root_access_key, options.root_secret_key)
             root = await asyncio.to_thread(load_root_keys, disk.directory, *given)
-            master_key = None if options.without_master_key else await _master_key(disk, options)
+            master_key = None
+            if not options.without_master_key:
+                master_key = await open_master_key(disk, options.master_key_file)
             # After every check, so that a refused start leaves a store that its release opens.
             # No row can be written while the disk is `outdated`.
             if not options.keep_format:
@@ -82,21 +83,3 @@ class Store:
 
     async def close(self) -> None:
         await self.disk.close()
-
-
-async def _master_key(disk: Disk, options: StoreOptions) -> bytes:
-    in_use = await disk.kv.read(lambda view: view.get(keys.MASTER_KEY))
-    path = options.master_key_file or disk.directory.master_key
-    create = in_use is None and options.master_key_file is None
-    key = await asyncio.to_thread(load_master_key, disk.directory, path, create)
-    if key is None and in_use is None:
-        raise OperatorError(
-            f"the master key {path} does not exist; make one with `openssl rand -hex 32 > {path}`"
-        )
-    if key is None or in_use not in (None, fingerprint(key)):
-        cause = "does not exist" if key is None else "is not the one that they were encrypted with"
-        raise OperatorError(
-            f"{options.data} holds encrypted objects, and the master key {path} {cause}; give the "
-            "right file with --master-key-file, or serve all else with --without-master-key"
-        )
-    return key

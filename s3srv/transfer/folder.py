@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from s3srv.disk.files import sync_all
 from s3srv.transfer.run import CannotCopy
 
 _DIRECTORY = os.O_RDONLY | os.O_DIRECTORY
@@ -34,7 +35,7 @@ def names_of(path: str) -> list[bytes]:
 class Folder:
     def __init__(self, path: Path, forbidden: Path) -> None:
         """Nothing is written in `forbidden`, even if it lies inside."""
-        path.mkdir(parents=True, exist_ok=True)
+        path.mkdir(0o700, parents=True, exist_ok=True)
         self._fd = os.open(path, _DIRECTORY)
         self._forbidden = forbidden.stat() if forbidden.exists() else None
         self._lock = threading.Lock()
@@ -55,14 +56,14 @@ class Folder:
         """The file gets its name only when it is whole."""
         draft = b".s3srv-%b" % os.urandom(8).hex().encode()
         with self._entered(names[:-1]) as parent:
-            fd = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666, dir_fd=parent)
+            fd = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600, dir_fd=parent)
             try:
                 with open(fd, "wb") as file:
                     yield file
                     file.flush()
                     os.utime(fd, ns=(mtime_ns, mtime_ns))
                     # A power cut must not leave the right size and time on the wrong bytes.
-                    os.fsync(fd)
+                    sync_all(fd)
                     with self._lock:
                         if old := self._file(parent, names[-1]):
                             os.fchmod(fd, old.st_mode & 0o777)
@@ -92,7 +93,7 @@ class Folder:
     def _step(self, parent: int, name: bytes) -> int:
         found = self._entry(parent, name)
         if found is None:
-            os.mkdir(name, dir_fd=parent)
+            os.mkdir(name, 0o700, dir_fd=parent)
             self._listings.get(_identity(parent), set()).add(name)
         elif not stat.S_ISDIR(found.st_mode):
             raise CannotCopy(f"{name.decode()!r} is a file, and cannot be a folder too")
