@@ -9,6 +9,7 @@ KEY_GENERATION = b"g"  # bucket name -> how often its key was rotated; outlives 
 USER = b"u"  # name -> User
 ACCESS_KEY = b"k"  # access key -> user name
 USER_ID = b"i"  # canonical id -> user name
+FIRST_HOLDER = b"h"  # a removed user's name or id -> the id of the first user who had it
 EMAIL = b"E"  # case-folded e-mail address -> user name
 OWNED = b"O"  # canonical id, bucket name -> nothing; there is one for each bucket
 ACCOUNT_USAGE = b"A"  # a user's canonical id -> the Usage of all the user's buckets
@@ -26,7 +27,9 @@ UPLOAD = b"U"  # bucket, key, upload id -> Upload
 PART = b"P"  # upload id, number -> Part
 RECEIPT = b"r"  # bucket, token -> Receipt
 TIMER = b"x"  # due time, row -> Expiry, or nothing if that row is simply to be deleted
-EVENT = b"q"  # webhook, sequence number -> Event
+EVENT = b"q"  # webhook, bucket, account (format 1 had neither), sequence number -> Event
+QUEUE = b"R"  # webhook, bucket, account -> Queue, while it holds an event
+SHARE = b"S"  # webhook, account -> Share, while it holds an event
 OUTBOX = b"Q"  # webhook -> Outbox
 MASTER_KEY = b"M"  # -> the fingerprint of the master key, once data depends on it
 
@@ -116,5 +119,11 @@ def row_of_timer(key: bytes) -> bytes:
     return key[len(TIMER) + 8 :]
 
 
+def queue(kind: bytes, webhook: str, bucket: str, account: str) -> bytes:
+    """A QUEUE row's key, or the prefix of that queue's EVENT rows."""
+    return kind + f"{webhook}\0{bucket}\0{account}\0".encode()
+
+
 def event(webhook: str, sequence: int) -> bytes:
+    """An EVENT row of format 1. It sorts before those that name a bucket."""
     return scope(EVENT, webhook) + sequence.to_bytes(8)

@@ -234,14 +234,33 @@ class Event(Record, frozen=True):
     etag: str
     version_id: str | None  # None in a bucket that was never versioned
     origin: Origin
+    host_id: str = ""  # of the server that made the change
 
 
 class Outbox(Record, frozen=True):
-    """The counters of one webhook's queue."""
+    """The counters of all one webhook's queues."""
 
     next: int = 0
     backlog: int = 0
     dropped: int = 0
+    queues: int = 0
+    # The range of sequence numbers that are in format 1's rows. None: the whole backlog is.
+    unsorted: tuple[int, int] | None = None
+
+
+class Queue(Record, frozen=True):
+    """One bucket's events for one webhook. Those between `first` and `next` may have gaps."""
+
+    first: int
+    next: int
+    backlog: int
+
+
+class Share(Record, frozen=True):
+    """One account's part of an Outbox."""
+
+    backlog: int = 0
+    queues: int = 0
 
 
 class Bucket(Struct, frozen=True, omit_defaults=True):
@@ -264,6 +283,8 @@ class Bucket(Struct, frozen=True, omit_defaults=True):
     website: Website | None = None
     notifications: tuple[NotificationRule, ...] = ()
     quota: Quota | None = None
+    # The removed user from whom the bucket passed to root. Its events stay in that user's queue.
+    first_owner: str | None = None
 
 
 class User(Struct, frozen=True, omit_defaults=True):
@@ -290,8 +311,10 @@ decode_manifest = msgpack.Decoder(Manifest).decode
 decode_outbox = msgpack.Decoder(Outbox).decode
 decode_part = msgpack.Decoder(Part).decode
 decode_piece = msgpack.Decoder(Piece).decode
+decode_queue = msgpack.Decoder(Queue).decode
 decode_quota = msgpack.Decoder(Quota).decode
 decode_receipt = msgpack.Decoder(Receipt).decode
+decode_share = msgpack.Decoder(Share).decode
 decode_summary = msgpack.Decoder(Summary).decode
 decode_upload = msgpack.Decoder(Upload).decode
 decode_usage = msgpack.Decoder(Usage).decode
