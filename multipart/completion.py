@@ -1,27 +1,29 @@
-"""CompleteMultipartUpload's transaction: the chosen parts become an object's extents."""
+"""CompleteMultipartUpload: the chosen parts become an object's extents.
 
+Many parts take several transactions. All but the last only build a manifest that nothing names.
+The last one checks the conditions, adds the version and ends the upload, so it alone is seen.
+"""
+
+import asyncio
 import hashlib
-from itertools import pairwise
+from contextlib import suppress
 
 from msgspec import Struct
 
 from s3srv.errors import S3Error
 from s3srv.index import keys
-from s3srv.index.records import Checksum, ChecksumType, Extent, Origin, Part, Upload, Version
-from s3srv.multipart import rules
+from s3srv.index.records import Bucket, Checksum, ChecksumType, Origin, Upload, Version
+from s3srv.multipart import assembly, rules
+from s3srv.multipart.assembly import Assembly
+from s3srv.multipart.assembly import ChosenPart as ChosenPart
 from s3srv.multipart.rows import find_upload, no_such_upload
-from s3srv.store import checksums, content, receipts, staging
+from s3srv.store import checksums, freeing, receipts, staging
 from s3srv.store.change import SERVER, Change
 from s3srv.store.encryption import CUSTOMER
 from s3srv.store.keyring import Keyring
+from s3srv.store.objects import Objects
 from s3srv.store.preconditions import Preconditions
 from s3srv.store.writes import Stored, Write, add_version
-
-
-class ChosenPart(Struct, frozen=True):
-    number: int
-    etag: str  # without quotes
-    checksum: Checksum | None = None
 
 
 class Completion(Struct, frozen=True):
@@ -36,11 +38,53 @@ class Completion(Struct, frozen=True):
     origin: Origin = SERVER
 
 
-def complete(
-    change: Change, key: str, upload_id: str, completion: Completion, keyring: Keyring
+async def complete(
+    objects: Objects, bucket: Bucket, key: str, upload_id: str, completion: Completion
 ) -> Version:
-    listed = [(part.number, part.etag) for part in completion.parts]
+    core = objects.core
+    fingerprint = await _fingerprint(key, completion.parts)
+    step = (key, upload_id, completion, fingerprint, objects.keyring)
+    done = Assembly(core.blobs.new_id())
+    outcome: Assembly | Version | S3Error = done
+    core.holds.take(done.manifest, len(completion.parts))
+    try:
+        while isinstance(outcome, Assembly):
+            done = outcome
+            outcome = await objects.change(bucket, completion.origin, _advance, *step, done)
+    except S3Error as error:
+        if error.status >= 500:
+            raise
+        outcome = error
+    finally:
+        core.holds.drop(done.manifest, len(completion.parts))
+    if isinstance(outcome, S3Error) or outcome.content != done.manifest:
+        # The freeing job would do it too, but refused requests could pile up work faster.
+        with suppress(S3Error):
+            await freeing.discard_draft(core, done.manifest, done.count)
+    if isinstance(outcome, S3Error):
+        raise outcome
+    return outcome
+
+
+async def _fingerprint(key: str, parts: list[ChosenPart]) -> bytes:
+    """What a repeat must have in common with the Complete that made the object."""
+    # One part more than an upload can have is enough to match no receipt.
+    listed = [(part.number, part.etag) for part in parts[: rules.MAX_PARTS + 1]]
     fingerprint = hashlib.sha256(repr((key, listed)).encode()).digest()
+    if len(parts) > assembly.SLICE:
+        await asyncio.sleep(0)
+    return fingerprint
+
+
+def _advance(
+    change: Change,
+    key: str,
+    upload_id: str,
+    completion: Completion,
+    fingerprint: bytes,
+    keyring: Keyring,
+    done: Assembly,
+) -> Assembly | Version:
     token = f"complete {upload_id}"
     upload = find_upload(change.txn, change.bucket, key, upload_id)
     if upload is None:
@@ -51,62 +95,16 @@ def complete(
     encrypted_by_customer = upload.encryption and upload.encryption.algorithm == CUSTOMER
     if completion.customer_key or (encrypted_by_customer and upload.checksum_algorithm):
         keyring.unlock(upload.encryption, completion.customer_key)
-    staged = staging.take_parts(change, keys.upload(change.bucket.name, key, upload_id), upload_id)
-    parts = _choose(upload, completion.parts, staged)
-    for unused in staged.values():
-        staging.release_part(change, unused)
-    stored = _assemble(change, upload, parts)
+    done = assembly.add_slice(change.txn, upload, completion.parts, done)
+    if done.count < len(completion.parts):
+        return done
+    stored = assembly.finish(upload, completion.parts, done)
     _check_expectations(upload, completion, stored)
+    staging.discard_upload(change, keys.upload(change.bucket.name, key, upload_id), upload_id)
     write = Write(upload.attributes, None, completion.preconditions, upload.expires_in)
     version = add_version(change, key, stored, write, "ObjectCreated:CompleteMultipartUpload")
     receipts.keep(change, token, fingerprint, version)
     return version
-
-
-def _choose(upload: Upload, chosen: list[ChosenPart], staged: dict[int, Part]) -> list[Part]:
-    """Take the chosen parts out of `staged`."""
-    if not chosen:
-        raise S3Error("MalformedXML", "You must specify at least one part")
-    if any(one.number >= following.number for one, following in pairwise(chosen)):
-        raise S3Error("InvalidPartOrder", UploadId=upload.id)
-    parts = []
-    for one in chosen:
-        part = staged.pop(one.number, None)
-        if part is None or part.etag != one.etag or one.checksum not in (None, part.checksum):
-            raise S3Error("InvalidPart", UploadId=upload.id, PartNumber=one.number, ETag=one.etag)
-        parts.append(part)
-    if upload.checksum_type == "COMPOSITE" and parts[-1].number != len(parts):
-        message = "With a composite checksum, part numbers must count up from 1 without a gap."
-        raise S3Error("InvalidPartOrder", message, UploadId=upload.id)
-    for part in parts[:-1]:
-        if part.size < rules.MIN_PART_SIZE:
-            raise S3Error(
-                "EntityTooSmall",
-                ProposedSize=part.size,
-                MinSizeAllowed=rules.MIN_PART_SIZE,
-                PartNumber=part.number,
-                ETag=part.etag,
-            )
-    return parts
-
-
-def _assemble(change: Change, upload: Upload, parts: list[Part]) -> Stored:
-    algorithm = upload.checksum_algorithm or checksums.DEFAULT_ALGORITHM
-    extents = []
-    size = 0
-    for part in parts:
-        checksum = Checksum(algorithm, checksums.to_text(part.digest))
-        extents.append(Extent(part.piece, size, part.size, part.number, checksum))
-        size += part.size
-    manifest = bytes.fromhex(upload.id)
-    content.create(change.txn, manifest, extents)
-    if upload.checksum_type == "COMPOSITE":
-        checksum = checksums.composite(algorithm, [part.digest for part in parts])
-    else:
-        checksum = checksums.combined(algorithm, [(part.digest, part.size) for part in parts])
-    md5 = checksums.digest_of("MD5", bytes.fromhex("".join(part.etag for part in parts)))
-    etag = f"{md5.hex()}-{len(parts)}"
-    return Stored(size, etag, checksum, manifest, len(parts), upload.encryption)
 
 
 def _check_expectations(upload: Upload, completion: Completion, stored: Stored) -> None:

@@ -65,6 +65,7 @@ class Uploads:
             checksum_type=checksum_type,
             encryption=data_key.record if data_key else None,
             expires_in=write.expires_in,
+            tally=staging.NO_PARTS,
         )
         row = keys.upload(bucket.name, key, upload.id)
         await self._objects.change(bucket, SERVER, lambda it: it.txn.put(row, encode(upload)))
@@ -137,31 +138,22 @@ class Uploads:
         self, bucket: Bucket, key: str, upload_id: str, completion: Completion
     ) -> Version:
         """Make the object. A repeat gives the same version again, and changes nothing."""
-        step = (key, upload_id, completion, self._objects.keyring)
-        version = await self._objects.change(bucket, completion.origin, complete, *step)
+        version = await complete(self._objects, bucket, key, upload_id, completion)
         self._core.blobs.close_group(upload_id)
         return version
 
 
-def _stored_part(view: View, upload: Upload, number: int) -> Part | None:
-    value = view.get(keys.part(upload.id, number))
-    return decode_part(value) if value else None
-
-
 def _refuse_early(view: View, bucket: Bucket, upload: Upload, number: int, size: int) -> None:
-    old = _stored_part(view, upload, number)
+    old = staging.find_part(view, upload.id, number)
     usage.check_quota(bucket, usage.of(view, bucket.name), 0, size - (old.size if old else 0))
 
 
 def _put_part(change: Change, key: str, upload: Upload, part: Part, received: Received) -> None:
-    if find_upload(change.txn, change.bucket, key, upload.id) is None:
+    current = find_upload(change.txn, change.bucket, key, upload.id)
+    if current is None:
         raise no_such_upload(upload.id)
-    if old := _stored_part(change.txn, upload, part.number):
-        staging.release_part(change, old)
-        change.staged_bytes -= old.size
     received.keep(change.txn)
-    change.txn.put(keys.part(upload.id, part.number), encode(part))
-    change.staged_bytes += part.size
+    staging.add_part(change, keys.upload(change.bucket.name, key, upload.id), current, part)
 
 
 def _abort(change: Change, key: str, upload_id: str) -> None:

@@ -12,7 +12,7 @@ from s3srv.disk.reserve import Reserve
 from s3srv.disk.staged import StagedBlob, StagedBody
 from s3srv.errors import S3Error
 from s3srv.index import keys
-from s3srv.index.records import decode_piece
+from s3srv.index.records import Piece, decode_piece
 from s3srv.index.view import View
 
 # About what an object takes in the journal and the index, even if it is empty.
@@ -47,14 +47,16 @@ class Blobs:
         self.in_flight.add(piece)
         return StagedBlob(self._directory, self._reserve, piece, group, self._closed)
 
-    def open(self, view: View, piece: bytes) -> PieceReader:
+    def locate(self, view: View, piece: bytes) -> Piece:
         value = view.get(keys.PIECE + piece)
         if value is None:
             raise S3Error("DataCorrupted", "The object's bytes are missing from the store.")
-        found = decode_piece(value)
-        if found.segment:
-            return BodyReader(self._segments, found)
-        return BlobReader(self._directory, self._reaper, piece, found)
+        return decode_piece(value)
+
+    def open(self, piece: bytes, place: Piece) -> PieceReader:
+        if place.segment:
+            return BodyReader(self._segments, place)
+        return BlobReader(self._directory, self._reaper, piece, place)
 
     def close_group(self, group: str) -> None:
         self._reaper.close_group(group)

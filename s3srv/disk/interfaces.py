@@ -6,6 +6,7 @@ Functions given to `read` and `transact` are synchronous, short, and do nothing 
 from collections.abc import Callable
 from typing import Protocol, TypeVar, TypeVarTuple
 
+from s3srv.index.records import Piece
 from s3srv.index.view import View
 
 T = TypeVar("T")
@@ -92,8 +93,11 @@ class BlobStore(Protocol):
     def writer(self, piece: bytes, size: int | None, group: str = "") -> BlobWriter:
         """Start a large piece, or a part in the staging directory of the upload `group`."""
 
-    def open(self, view: View, piece: bytes) -> PieceReader:
-        """Call this from a query on a snapshot."""
+    def locate(self, view: View, piece: bytes) -> Piece:
+        """Where a piece lies. Call this from a query on a snapshot."""
+
+    def open(self, piece: bytes, place: Piece) -> PieceReader:
+        """Call this while the snapshot in which `place` was found is still open."""
 
     def close_group(self, group: str) -> None:
         """The upload has ended: what remains in its staging directory belongs to an object."""

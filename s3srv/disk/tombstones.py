@@ -8,7 +8,7 @@ from s3srv.index import keys
 # The kinds of row that requests scan. Pieces are only ever fetched by key.
 _SCANNED = frozenset(
     keys.CURRENT + keys.OLDER + keys.UPLOAD + keys.PART + keys.EXTENT + keys.TIMER + keys.EVENT
-)
+) | {keys.FREEING[0]}
 # Stepping over this many takes about a millisecond.
 _WORTH_COMPACTING = 10_000
 

@@ -3,6 +3,7 @@
 Versions, uploads and users are taken as true, and everything else is worked out from them. Each
 correction is made in the scratch rows, which only a repair goes on to store. Bytes that rows name
 and the store lacks get rows of their own, so that their object reads as damaged and can be deleted.
+What a FREEING row names is dead but in order: it keeps its references until the server frees it.
 """
 
 import os
@@ -18,13 +19,15 @@ from s3srv.disk.directory import Layout
 from s3srv.disk.window import weight
 from s3srv.index import keys, records
 from s3srv.index.records import Bucket, Expiry, Extent, Manifest, Piece, Usage, Version, encode
-from s3srv.index.view import View, under
+from s3srv.index.view import View, first_under, under
 from s3srv.maintenance.findings import Finding
 from s3srv.maintenance.pieces import blob_files
 from s3srv.maintenance.scratch import Scratch, joined
 from s3srv.maintenance.victims import name_in, upload_of_part
 from s3srv.store.bucket_rows import find_bucket
 from s3srv.store.encryption import sealed_size
+from s3srv.store.manifests import fork_from
+from s3srv.store.staging import count_parts
 
 _ID_SIZE = 12
 _DERIVED = {
@@ -43,6 +46,7 @@ class _Claim(Struct, frozen=True, array_like=True):
     encrypted: bool
 
 
+_NO_CLAIM = _Claim(0, 0, 0, False)
 _decode_claim = msgpack.Decoder(_Claim).decode
 
 
@@ -83,7 +87,7 @@ class Audit:
     def _claims(self, kind: bytes) -> Iterator[tuple[bytes, _Claim]]:
         claims = under(self._expected.view(), kind)
         for target, group in groupby(claims, lambda row: row[0][: 1 + _ID_SIZE]):
-            total = _Claim(0, 0, 0, False)
+            total = _NO_CLAIM
             for _, value in group:
                 one = _decode_claim(value)
                 largest = max(total, one, key=lambda claim: (claim.extents, claim.size))
@@ -117,18 +121,29 @@ class Audit:
         for row, value in under(view, keys.UPLOAD):
             bucket, upload = name_in(row)[0], records.decode_upload(value)
             self._expected.update({keys.named(keys.UPLOAD, upload.id): b""})
-            self._use(bucket, 0, 0, 0)
-            for part_row, part_value in under(view, keys.scope(keys.PART, upload.id)):
-                part = records.decode_part(part_value)
-                self._use(bucket, 0, 0, part.size)
-                if part.piece:
-                    encrypted = bool(upload.encryption)
-                    self._claim(keys.PIECE + part.piece, part_row, 0, part.size, encrypted)
+            self._claim_parts(view, upload.id, bool(upload.encryption))
+            said, true = upload.tally, count_parts(view, upload.id)
+            self._use(bucket, 0, 0, true.size)
+            if said and (said.parts, said.size) != (true.parts, true.size):
+                message = f"the upload {upload.id} counts {said}, and holds {true}"
+                self._correct(row, encode(replace(upload, tally=true)), message)
+            if view.get(mark := keys.freeing_parts(upload.id)) is not None:
+                self._correct(mark, None, f"the upload {upload.id} is open, and marked as ended")
         uploads = self._expected.view()
-        for row, _ in under(view, keys.PART):
-            upload_id = upload_of_part(row)
-            if uploads.get(keys.named(keys.UPLOAD, upload_id)) is None:
+        for upload_id, rows in groupby(under(view, keys.PART), lambda row: upload_of_part(row[0])):
+            if uploads.get(keys.named(keys.UPLOAD, upload_id)) is not None:
+                continue
+            if view.get(keys.freeing_parts(upload_id)) is not None:
+                self._claim_parts(view, upload_id, encrypted=False)
+                continue
+            for row, _ in rows:
                 self._correct(row, None, f"a part belongs to {upload_id}, which is no upload")
+
+    def _claim_parts(self, view: View, upload_id: str, encrypted: bool) -> None:
+        for row, value in under(view, keys.scope(keys.PART, upload_id)):
+            part = records.decode_part(value)
+            if part.piece:
+                self._claim(keys.PIECE + part.piece, row, 0, part.size, encrypted)
 
     def _check_buckets(self, view: View) -> None:
         counted = {row[1:].decode(): records.decode_usage(v) for row, v in under(view, keys.USAGE)}
@@ -147,17 +162,36 @@ class Audit:
                 message = f"bucket {name} has versions, and is not marked as versioned"
                 self._correct(row, encode(replace(bucket, versioning="Enabled")), message)
 
+    def _claim_parents(self, view: View) -> None:
+        """A fork in use, or still to be freed, refers to its parent as a version does."""
+        for row, claim, value in joined(self._claims(keys.MANIFEST), under(view, keys.MANIFEST)):
+            if claim is None and view.get(keys.FREEING + row) is None:
+                continue
+            encrypted = bool(claim and claim.encrypted)
+            while value and (fork := records.decode_manifest(value).fork):
+                parent = keys.MANIFEST + fork.parent
+                # Parents sort first, so one that has a claim has had its own turn.
+                done = first_under(self._expected.view(), parent)
+                self._claim(parent, row, fork.extents, fork.size, encrypted)
+                row, value = parent, None if done else view.get(parent)
+
     def _check_manifests(self, view: View) -> None:
+        self._claim_parents(view)
         for row, claim, value in joined(self._claims(keys.MANIFEST), under(view, keys.MANIFEST)):
             name = f"the manifest {row[1:].hex()}"
-            if claim is None:
+            being_freed = view.get(keys.FREEING + row) is not None
+            if claim is None and not being_freed:
                 self._correct(row, None, f"{name} belongs to no version")
                 continue
+            claim = claim or _NO_CLAIM
             said = records.decode_manifest(value) if value else Manifest(0, 0)
-            true = Manifest(claim.refs, max(said.count, claim.extents))
+            count = max(said.count, claim.extents) if being_freed else claim.extents
+            if fork := said.fork:
+                fork = fork_from(self._rows.view(), fork.parent, fork.extents, fork.size)
+            true = Manifest(claim.refs, count, fork)
             if said != true:
                 self._correct(row, encode(true), f"{name} is {said}, and should be {true}")
-            self._check_extents(view, row[1:], true.count, claim)
+            self._check_extents(view, row[1:], true, claim)
         corrected = self._rows.view()
         for manifest, rows in groupby(under(view, keys.EXTENT), lambda row: row[0][1:-4]):
             value = corrected.get(keys.MANIFEST + manifest)
@@ -165,13 +199,13 @@ class Audit:
             for row in [row for row, _ in rows if row >= end]:
                 self._correct(row, None, f"the extent {row[1:].hex()} is in no manifest")
 
-    def _check_extents(self, view: View, manifest: bytes, count: int, claim: _Claim) -> None:
-        rows = view.scan(keys.extent(manifest, 0), keys.extent(manifest, count))
+    def _check_extents(self, view: View, manifest: bytes, true: Manifest, claim: _Claim) -> None:
+        rows = view.scan(keys.extent(manifest, true.first), keys.extent(manifest, true.count))
         stored = {int.from_bytes(row[-4:]): records.decode_extent(value) for row, value in rows}
         claims = under(self._expected.view(), keys.MANIFEST + manifest)
         ending = Counter(_decode_claim(value).extents - 1 for _, value in claims)
-        offset = 0
-        for index in range(count):
+        offset = true.fork.size if true.fork else 0
+        for index in range(true.first, true.count):
             row, extent, ends = keys.extent(manifest, index), stored.get(index), ending[index]
             if extent is None:
                 later = (one.offset for place, one in stored.items() if place > index)

@@ -1,12 +1,18 @@
 """Naming the objects that damaged pieces belong to. No row leads from a piece to its users."""
 
 from s3srv.index import keys
-from s3srv.index.records import decode_extent, decode_part, decode_upload, decode_version
+from s3srv.index.records import (
+    decode_extent,
+    decode_manifest,
+    decode_part,
+    decode_upload,
+    decode_version,
+)
 from s3srv.index.view import View, under
 from s3srv.maintenance.findings import DamagedObject
 
 # The kinds of row that `Victims.see` must be shown, in this order.
-KINDS = (keys.EXTENT, keys.PART, keys.CURRENT, keys.OLDER, keys.UPLOAD)
+KINDS = (keys.EXTENT, keys.MANIFEST, keys.PART, keys.CURRENT, keys.OLDER, keys.UPLOAD)
 
 
 def name_in(row: bytes) -> tuple[str, str]:
@@ -33,6 +39,11 @@ class Victims:
         if row.startswith(keys.EXTENT):
             if file := self._pieces.get(decode_extent(value).piece):
                 self._manifests.setdefault(row[1:-4], (int.from_bytes(row[-4:]), file))
+        elif row.startswith(keys.MANIFEST):
+            # A parent sorts before its forks, so it has already been seen.
+            fork = decode_manifest(value).fork
+            if fork and (first := self._manifests.get(fork.parent)) and first[0] < fork.extents:
+                self._manifests[row[1:]] = first
         elif row.startswith(keys.PART):
             if file := self._pieces.get(decode_part(value).piece):
                 self._uploads.setdefault(upload_of_part(row), file)

@@ -3,6 +3,7 @@
 from functools import partial
 
 from s3srv.server.settings import Settings
+from s3srv.store.freeing import free_dead_rows
 from s3srv.store.store import Store
 from s3srv.tasks.abandoned import abort_abandoned_uploads
 from s3srv.tasks.lifecycle import apply_lifecycle
@@ -20,8 +21,13 @@ def jobs(store: Store, settings: Settings) -> list[Job]:
         count = await store.run_timers()
         return f"removed {count} expired objects" if count else None
 
+    async def free() -> str | None:
+        count = await free_dead_rows(store.core)
+        return f"freed {count:,} extents and parts" if count else None
+
     return [
         Job("expiry", expire, 1),
+        Job("freeing", free, 1),
         Job("checkpoint", upkeep.checkpoint_if_due, 2),
         Job("compaction", upkeep.compact, 2),
         Job("index-tidying", upkeep.tidy_index, 2),

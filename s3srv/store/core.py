@@ -1,10 +1,11 @@
-"""What every part of the store shares: storage, time, and word of new events."""
+"""What every part of the store shares: storage, time, holds, and word of new events."""
 
 import asyncio
 from collections.abc import Callable
 
 from s3srv.disk.interfaces import BlobStore, KeyValueStore
 from s3srv.index.records import MICROS
+from s3srv.store.holds import Holds
 
 
 class Core:
@@ -12,6 +13,7 @@ class Core:
         self.kv = kv
         self.blobs = blobs
         self.clock = clock
+        self.holds = Holds()
         self.event_signals: dict[str, asyncio.Event] = {}
         self._last_stamp = 0
 

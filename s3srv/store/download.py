@@ -1,50 +1,67 @@
-"""Reading an object's bytes. A download outlives the overwrite or deletion of its object."""
+"""Reading an object's bytes. A download outlives the overwrite or deletion of its object.
+
+A download of one piece, or of a short list of them, opens them all at its start. A longer list is
+held instead (see holds.py), and opened a chunk at a time. Neither keeps its snapshot, so a slow
+client holds back no space but its own object's and the journal segments of its open pieces.
+"""
 
 import asyncio
-from collections import deque
 from types import TracebackType
+
+from msgspec import Struct
 
 from s3srv.disk.interfaces import BlobStore, PieceReader, Snapshot
 from s3srv.errors import S3Error
-from s3srv.index.records import Bucket, Extent, Version
+from s3srv.index.records import Bucket, Extent, Piece, Version
 from s3srv.index.view import View
 from s3srv.store import content
 from s3srv.store.body import Body
+from s3srv.store.content import SHORT_LIST
+from s3srv.store.core import Core
 from s3srv.store.encryption import BLOCK, SEALED_BLOCK, PieceCipher, sealed_size
 from s3srv.store.keyring import DataKey, Keyring
 
-# Multiples of the blocks that are checksummed and encrypted. A client that stops reading holds
-# one chunk in memory, so among many downloads the chunks are small.
+# Multiples of the blocks that are checksummed and encrypted. A client that stops reading keeps a
+# chunk in memory. Large chunks are read only while at most _CROWD downloads are open, so no more
+# than that many can be kept: that is the budget which all downloads share.
 CHUNK = 1024 * 1024
-_CHUNK_IN_A_CROWD = 128 * 1024
+SMALL_CHUNK = 128 * 1024
 _CROWD = 32
-# Small extents are joined up to this size, so that each does not cost a write to the client.
-_JOIN_UP_TO = 128 * 1024
-_EXTENTS_AT_ONCE = 256
+# Small extents are joined, so that each does not cost a write to the client. Each takes 20 µs.
+_EXTENTS_IN_A_CHUNK = 32
 
 
 class Downloads:
     """What all downloads share."""
 
-    __slots__ = ("blobs", "count", "keyring")
+    __slots__ = ("core", "count", "keyring")
 
-    def __init__(self, blobs: BlobStore, keyring: Keyring) -> None:
-        self.blobs = blobs
+    def __init__(self, core: Core, keyring: Keyring) -> None:
+        self.core = core
         self.keyring = keyring
         # Of those that have selected their bytes, and are still open.
         self.count = 0
 
 
-class _Run:
-    """The bytes still to be read from one extent."""
+class _Run(Struct, gc=False):
+    """The bytes still to be read from one piece, which holds `size` bytes of the object."""
 
-    __slots__ = ("end", "extent", "reader", "start")
+    piece: bytes
+    place: Piece
+    size: int
+    start: int
+    end: int
 
-    def __init__(self, extent: Extent, reader: PieceReader, start: int, end: int) -> None:
-        self.extent = extent
-        self.reader = reader
-        self.start = start
-        self.end = end
+
+class _Cursor(Struct, frozen=True, gc=False):
+    """The selected bytes whose extents have not been opened yet."""
+
+    start: int
+    end: int
+    # The index of the extent at `start`, once it is known.
+    next_extent: int | None = None
+    # How many extents to fetch next: as many as a chunk would hold, if they are like the last.
+    guess: int = SHORT_LIST
 
 
 class Download:
@@ -53,7 +70,18 @@ class Download:
     `version` is None if there is no such version, and may be a delete marker.
     """
 
-    __slots__ = ("_all", "_counted", "_key", "_runs", "_snapshot", "bucket", "key", "version")
+    __slots__ = (
+        "_all",
+        "_counted",
+        "_held",
+        "_key",
+        "_open",
+        "_snapshot",
+        "_unopened",
+        "bucket",
+        "key",
+        "version",
+    )
 
     def __init__(
         self,
@@ -70,7 +98,11 @@ class Download:
         self._counted = False
         self._snapshot: Snapshot | None = snapshot
         self._key: DataKey | None = None
-        self._runs: deque[_Run] = deque()
+        self._open: list[tuple[_Run, PieceReader]] = []
+        self._unopened: _Cursor | None = None
+        self._held = version if version is not None and version.extents > SHORT_LIST else None
+        if self._held:
+            downloads.core.holds.take(self._held.content, self._held.extents)
 
     def unlock(self, customer_key: bytes | None) -> DataKey | None:
         """Check the SSE-C key, or its absence. It must come before `select`."""
@@ -85,14 +117,17 @@ class Download:
 
     async def select(self, start: int, length: int) -> None:
         """Choose, once, the bytes that `read` gives. They must lie within the object."""
-        snapshot, version = self._snapshot, self.version
+        snapshot, version, blobs = self._snapshot, self.version, self._all.core.blobs
         assert snapshot is not None and version is not None
         assert self._key is not None or version.encryption is None
-        index = await snapshot.read(self._open_runs, version, None, start, start + length)
-        while index is not None:
-            await asyncio.sleep(0)
-            index = await snapshot.read(self._open_runs, version, index, start, start + length)
-        # From here only the pieces are held, so a slow client holds back no other space.
+        if length and not version.extents:
+            piece, place = version.content, await snapshot.read(blobs.locate, version.content)
+            run = _Run(piece, place, version.size, start, start + length)
+            self._open.append((run, blobs.open(piece, place)))
+        elif length:
+            self._unopened = _Cursor(start, start + length)
+            while self._unopened and not self._held:
+                await self._open_more(snapshot, self._unopened)
         self._snapshot = None
         snapshot.close()
         self._counted = True
@@ -100,16 +135,20 @@ class Download:
 
     async def read(self) -> bytes | memoryview:
         """The next selected bytes, verified, or b"" at their end."""
-        if not self._runs:
-            return b""
+        if not self._open:
+            if self._unopened is None:
+                return b""
+            await asyncio.sleep(0)  # a client that keeps up would otherwise have the loop to itself
+            snapshot = await self._all.core.kv.snapshot()
+            try:
+                await self._open_more(snapshot, self._unopened)
+            finally:
+                snapshot.close()
         chunk = await self._read_run()
-        if len(chunk) >= _JOIN_UP_TO or not self._runs:
+        if not (self._open and self._next_fits(len(chunk))):
             return chunk
-        await asyncio.sleep(0)
         joined = bytearray(chunk)
-        for _ in range(_EXTENTS_AT_ONCE):
-            if len(joined) >= _JOIN_UP_TO or not self._runs:
-                break
+        while self._open and self._next_fits(len(joined)):
             joined += await self._read_run()
         return bytes(joined)
 
@@ -125,8 +164,10 @@ class Download:
         if self._counted:
             self._counted = False
             self._all.count -= 1
-        while self._runs:
-            self._runs.pop().reader.close()
+        if self._held:
+            self._drop_hold()
+        while self._open:
+            self._open.pop()[1].close()
 
     def __enter__(self) -> "Download":
         return self
@@ -136,51 +177,71 @@ class Download:
     ) -> None:
         self.close()
 
-    def _open_runs(
-        self, view: View, version: Version, index: int | None, start: int, end: int
-    ) -> int | None:
-        """Open some of the extents in the range. Returns the index to go on from, if any."""
-        if start >= end:
-            return None
-        if index is None:
-            index = content.index_at(view, version, start)
-        # A ranged read of a multipart object usually needs one or two.
-        limit = _EXTENTS_AT_ONCE if self._runs else 4
-        extents = content.extents(view, version, index, limit)
-        if not extents:
-            raise LookupError(f"the extents of {self.key!r} end before its size")
-        for extent in extents:
-            first, last = max(start - extent.offset, 0), min(end - extent.offset, extent.size)
-            if first < last:
-                reader = self._all.blobs.open(view, extent.piece)
-                self._runs.append(_Run(extent, reader, first, last))
-            if extent.offset + extent.size >= end:
-                return None
-        return index + len(extents)
+    async def _open_more(self, snapshot: Snapshot, cursor: _Cursor) -> None:
+        assert self.version is not None
+        blobs = self._all.core.blobs
+        runs, self._unopened = await snapshot.read(_find_chunk, blobs, self.version, cursor)
+        self._open += [(run, blobs.open(run.piece, run.place)) for run in runs]
+        if self._unopened is None:
+            self._drop_hold()
+
+    def _drop_hold(self) -> None:
+        if version := self._held:
+            self._held = self._unopened = None
+            self._all.core.holds.drop(version.content, version.extents)
+
+    def _next_fits(self, joined: int) -> bool:
+        run, _ = self._open[0]
+        return joined + run.end - run.start <= SMALL_CHUNK
 
     async def _read_run(self) -> bytes | memoryview:
-        run = self._runs[0]
+        run, reader = self._open[0]
         start = run.start
-        step = CHUNK if self._all.count <= _CROWD else _CHUNK_IN_A_CROWD
+        step = CHUNK if self._all.count <= _CROWD else SMALL_CHUNK
         end = min(run.end, start - start % step + step)
         try:
             if self._key is None:
-                chunk = await run.reader.read(start, end - start)
+                chunk = await reader.read(start, end - start)
             else:
-                chunk = await _read_encrypted(self._key, run, start, end)
+                chunk = await _read_encrypted(self._key, run, reader, end)
         except S3Error as error:
             error.details |= {"BucketName": self.bucket.name, "Key": self.key}
             raise
         run.start = end
         if end == run.end:
-            self._runs.popleft().reader.close()
+            del self._open[0]
+            reader.close()
         return chunk
 
 
-async def _read_encrypted(key: DataKey, run: _Run, start: int, end: int) -> memoryview:
-    first = start // BLOCK
+def _find_chunk(
+    view: View, blobs: BlobStore, version: Version, cursor: _Cursor
+) -> tuple[list[_Run], _Cursor | None]:
+    """One run, or as many as fit a small chunk, and the cursor after them."""
+    at, end, index = cursor.start, cursor.end, cursor.next_extent
+    if index is None:
+        index = content.index_at(view, version, at)
+    runs: list[_Run] = []
+    for extent in content.extents(view, version, index, cursor.guess):
+        stop = min(extent.offset + extent.size, end)
+        if runs and (at == end or stop - cursor.start > SMALL_CHUNK):
+            break
+        if at < stop:
+            place = blobs.locate(view, extent.piece)
+            span = at - extent.offset, stop - extent.offset
+            runs.append(_Run(extent.piece, place, extent.size, *span))
+            at = stop
+        index += 1
+    if not runs:
+        raise LookupError(f"the extents of {version.content.hex()} end before the object does")
+    guess = min(SMALL_CHUNK // runs[-1].size + 2, _EXTENTS_IN_A_CHUNK)
+    return runs, _Cursor(at, end, index, guess) if at < end else None
+
+
+async def _read_encrypted(key: DataKey, run: _Run, reader: PieceReader, end: int) -> memoryview:
+    first = run.start // BLOCK
     sealed_start = first * SEALED_BLOCK
-    sealed_end = min(-(-end // BLOCK) * SEALED_BLOCK, sealed_size(run.extent.size))
-    sealed = await run.reader.read(sealed_start, sealed_end - sealed_start)
-    plain = PieceCipher(key.key, run.extent.piece).open(sealed, first)
-    return memoryview(plain)[start - first * BLOCK : end - first * BLOCK]
+    sealed_end = min(-(-end // BLOCK) * SEALED_BLOCK, sealed_size(run.size))
+    sealed = await reader.read(sealed_start, sealed_end - sealed_start)
+    plain = PieceCipher(key.key, run.piece).open(sealed, first)
+    return memoryview(plain)[run.start - first * BLOCK : end - first * BLOCK]

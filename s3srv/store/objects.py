@@ -41,7 +41,7 @@ class Objects:
         self.core = core
         self.keyring = keys
         self.receiver = Receiver(core.blobs)
-        self._downloads = Downloads(core.blobs, keys)
+        self._downloads = Downloads(core, keys)
 
     async def put(
         self, bucket: Bucket, key: str, body: Body, write: Write, event: str = "ObjectCreated:Put"

@@ -1,28 +1,78 @@
-"""Removing an upload's rows, which both ending the upload and deleting its bucket do."""
+"""An upload's parts as rows: adding one, and discarding all when the upload ends.
 
+The upload's row carries their sum, so that neither costs more for an upload of many parts.
+"""
+
+from itertools import islice
+
+from msgspec.structs import replace
+
+from s3srv.disk.interfaces import Txn
 from s3srv.index import keys
-from s3srv.index.records import Part, decode_part
-from s3srv.index.view import under
+from s3srv.index.records import Part, Tally, Upload, decode_part, decode_upload, encode
+from s3srv.index.view import View, under
 from s3srv.store.change import Change
+from s3srv.store.content import SHORT_LIST
+
+NO_PARTS = Tally(0, 0, 0, 0)
 
 
-def take_parts(change: Change, upload_row: bytes, upload_id: str) -> dict[int, Part]:
-    """Delete an upload and its parts. The caller gets the reference to each part's piece."""
-    change.txn.delete(upload_row)
-    parts = {}
-    for row, value in list(under(change.txn, keys.scope(keys.PART, upload_id))):
-        change.txn.delete(row)
+def find_part(view: View, upload_id: str, number: int) -> Part | None:
+    value = view.get(keys.part(upload_id, number))
+    return decode_part(value) if value else None
+
+
+def tally_of(view: View, upload: Upload) -> Tally:
+    """An upload from format 1 has no tally, so all its parts are read: up to 15 ms of work."""
+    return upload.tally or count_parts(view, upload.id)
+
+
+def count_parts(view: View, upload_id: str) -> Tally:
+    count = size = stamp = 0
+    for _, value in under(view, keys.scope(keys.PART, upload_id)):
         part = decode_part(value)
-        parts[part.number] = part
-        change.staged_bytes -= part.size
-    return parts
+        count += 1
+        size += part.size
+        if part.stamp > stamp:
+            stamp = part.stamp
+    return Tally(count, size, stamp, 0)
 
 
-def release_part(change: Change, part: Part) -> None:
-    if part.piece:
-        change.txn.release(part.piece)
+def add_part(change: Change, upload_row: bytes, upload: Upload, part: Part) -> None:
+    """`upload` must have been read in this transaction. The part brings its piece's reference."""
+    txn, tally = change.txn, tally_of(change.txn, upload)
+    old = find_part(txn, upload.id, part.number)
+    if old and old.piece:
+        txn.release(old.piece)
+    txn.put(keys.part(upload.id, part.number), encode(part))
+    growth = part.size - (old.size if old else 0)
+    tally = Tally(
+        parts=tally.parts + (old is None),
+        size=tally.size + growth,
+        stamp=max(tally.stamp, part.stamp),
+        replaced=tally.replaced + (old is not None),
+    )
+    txn.put(upload_row, encode(replace(upload, tally=tally)))
+    change.staged_bytes += growth
 
 
 def discard_upload(change: Change, upload_row: bytes, upload_id: str) -> None:
-    for part in take_parts(change, upload_row, upload_id).values():
-        release_part(change, part)
+    """End an upload. Its parts stop counting at once; if they are many, freeing.py removes them."""
+    txn = change.txn
+    value = txn.get(upload_row)
+    if value is None:
+        raise LookupError(f"the upload {upload_id} has no row")
+    tally = tally_of(txn, decode_upload(value))
+    txn.delete(upload_row)
+    change.staged_bytes -= tally.size
+    if tally.parts > SHORT_LIST:
+        txn.put(keys.freeing_parts(upload_id), b"")
+        return
+    for row, part in list(islice(under(txn, keys.scope(keys.PART, upload_id)), tally.parts)):
+        remove_part(txn, row, decode_part(part))
+
+
+def remove_part(txn: Txn, row: bytes, part: Part) -> None:
+    txn.delete(row)
+    if part.piece:
+        txn.release(part.piece)

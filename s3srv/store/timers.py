@@ -11,7 +11,8 @@ from s3srv.store.bucket_rows import find_bucket
 from s3srv.store.change import SERVER, Change
 from s3srv.store.core import Core
 
-_AT_ONCE = 200
+# An expiry takes about 60 µs, and five times that with a short list of extents.
+_AT_ONCE = 40
 
 
 async def run_timers(core: Core) -> int:

@@ -5,8 +5,8 @@ from itertools import islice
 
 from s3srv.disk.interfaces import Txn
 from s3srv.index import keys
-from s3srv.index.records import MICROS, decode_part, decode_upload
-from s3srv.index.view import Row, View, under
+from s3srv.index.records import MICROS, decode_upload
+from s3srv.index.view import Row, View
 from s3srv.maintenance.victims import name_in
 from s3srv.store import staging
 from s3srv.store.bucket_rows import find_bucket
@@ -26,7 +26,8 @@ async def abort_abandoned_uploads(store: Store, idle_seconds: float) -> str | No
     while rows := await core.kv.read(_slice, start):
         for row, value in rows:
             upload = decode_upload(value)
-            if upload.stamp <= cutoff and await core.kv.transact(_abort, core, row, cutoff):
+            active = max(upload.stamp, (upload.tally or staging.NO_PARTS).stamp)
+            if active <= cutoff and await core.kv.transact(_abort, core, row, cutoff):
                 core.blobs.close_group(upload.id)
                 aborted += 1
             await asyncio.sleep(0)
@@ -44,11 +45,10 @@ def _abort(txn: Txn, core: Core, row: bytes, cutoff: int) -> bool:
     value, bucket = txn.get(row), find_bucket(txn, name_in(row)[0])
     if value is None or bucket is None:
         return False
-    upload_id = decode_upload(value).id
-    parts = under(txn, keys.scope(keys.PART, upload_id))
-    if any(decode_part(part).stamp > cutoff for _, part in parts):
+    upload = decode_upload(value)
+    if staging.tally_of(txn, upload).stamp > cutoff:
         return False
     change = Change(core, txn, bucket, SERVER)
-    staging.discard_upload(change, row, upload_id)
+    staging.discard_upload(change, row, upload.id)
     change.settle()
     return True

@@ -62,17 +62,14 @@ def test_a_download_gets_the_bytes_that_it_began_with(hurried, fate):
         for key in KEYS if fate == "overwritten" else ():
             client.ok("PUT", key, body=b"new")
         reclaim(hurried)
-        # What has been sent may go, and the rest is held.
-        wait_until(lambda: segments - set(layout.segments()))
-        held = segments & set(layout.segments())
-        assert len(held) > 10
+        # Compaction moves the appended pieces from under their download, which holds no segment.
+        # A segment that a checkpoint ended early may be all alive, and need no compaction.
+        wait_until(lambda: len(segments & set(layout.segments())) < len(segments) // 4)
         assert len(blobs()) == 4
 
         assert [download.receive().body == BODY for download in downloads] == [True] * len(KEYS)
-        # A segment that a checkpoint ended early may be all alive, and need no compaction.
-        left = len(held) // 2 if fate == "moved" else 1
-        wait_until(lambda: len(held & set(layout.segments())) <= left)
         if fate == "moved":
             assert client.ok("GET", "appended").body == BODY
         else:
             wait_until(lambda: not blobs())
+            wait_until(lambda: len(segments & set(layout.segments())) <= 1)

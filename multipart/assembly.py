@@ -1,0 +1,136 @@
+"""Checking the parts that a Complete names, and making extents of them, a slice at a time."""
+
+from itertools import pairwise
+
+from msgspec import Struct
+
+from s3srv.disk.interfaces import Txn
+from s3srv.errors import S3Error
+from s3srv.index import keys
+from s3srv.index.records import Checksum, Extent, Part, Upload, decode_part
+from s3srv.index.view import View
+from s3srv.multipart import rules
+from s3srv.store import checksums, content, staging
+from s3srv.store.writes import Stored
+
+# The parts of one transaction. Each takes about 25 µs.
+SLICE = 200
+
+
+class ChosenPart(Struct, frozen=True, gc=False):
+    number: int
+    etag: str  # without quotes
+    checksum: Checksum | None = None
+
+
+class Assembly(Struct, frozen=True):
+    """What has been made of the first `count` chosen parts."""
+
+    manifest: bytes
+    count: int = 0
+    size: int = 0
+    # For a composite checksum, each part's digest. Otherwise one, which covers all `size` bytes.
+    digests: tuple[bytes, ...] = ()
+    first_too_small: Part | None = None
+    # The upload's count of replaced parts when the first slice was made.
+    replaced: int = 0
+
+
+def add_slice(txn: Txn, upload: Upload, chosen: list[ChosenPart], done: Assembly) -> Assembly:
+    """Add the next of the `chosen` parts to the manifest. It is whole after the last of them."""
+    replaced = (upload.tally or staging.NO_PARTS).replaced
+    if not done.count:
+        _check_order(upload, chosen)
+    parts = [
+        _matching(upload, one, _find(txn, upload, one.number))
+        for one in chosen[done.count : done.count + SLICE]
+    ]
+    count = done.count + len(parts)
+    last = count == len(chosen)
+    if last and done.count and replaced != done.replaced:
+        _check_again(txn, upload, chosen[: done.count])
+    algorithm = _algorithm(upload)
+    extents, runs, size = [], [], done.size
+    for part in parts:
+        checksum = Checksum(algorithm, checksums.to_text(part.digest))
+        extents.append(Extent(part.piece, size, part.size, part.number, checksum))
+        runs.append((part.digest, part.size))
+        size += part.size
+        if part.piece:
+            txn.retain(part.piece)
+    content.build(txn, done.manifest, done.count, extents, last=last)
+    too_small = (one for one in (parts[:-1] if last else parts) if one.size < rules.MIN_PART_SIZE)
+    return Assembly(
+        manifest=done.manifest,
+        count=count,
+        size=size,
+        digests=_add_digests(upload, done, runs),
+        first_too_small=done.first_too_small or next(too_small, None),
+        replaced=done.replaced if done.count else replaced,
+    )
+
+
+def finish(upload: Upload, chosen: list[ChosenPart], whole: Assembly) -> Stored:
+    """The object's bytes. These checks come last, since InvalidPart outranks them."""
+    if upload.checksum_type == "COMPOSITE" and chosen[-1].number != len(chosen):
+        message = "With a composite checksum, part numbers must count up from 1 without a gap."
+        raise S3Error("InvalidPartOrder", message, UploadId=upload.id)
+    if part := whole.first_too_small:
+        raise S3Error(
+            "EntityTooSmall",
+            ProposedSize=part.size,
+            MinSizeAllowed=rules.MIN_PART_SIZE,
+            PartNumber=part.number,
+            ETag=part.etag,
+        )
+    if upload.checksum_type == "COMPOSITE":
+        checksum = checksums.composite(_algorithm(upload), list(whole.digests))
+    else:
+        checksum = Checksum(_algorithm(upload), checksums.to_text(whole.digests[0]))
+    md5 = checksums.digest_of("MD5", bytes.fromhex("".join([one.etag for one in chosen])))
+    etag = f"{md5.hex()}-{whole.count}"
+    return Stored(whole.size, etag, checksum, whole.manifest, whole.count, upload.encryption)
+
+
+def _algorithm(upload: Upload) -> str:
+    return upload.checksum_algorithm or checksums.DEFAULT_ALGORITHM
+
+
+def _add_digests(
+    upload: Upload, done: Assembly, runs: list[tuple[bytes, int]]
+) -> tuple[bytes, ...]:
+    if upload.checksum_type == "COMPOSITE":
+        return (*done.digests, *(digest for digest, _ in runs))
+    algorithm, before = _algorithm(upload), [(digest, done.size) for digest in done.digests]
+    return (checksums.from_text(algorithm, checksums.combined(algorithm, before + runs).value),)
+
+
+def _check_order(upload: Upload, chosen: list[ChosenPart]) -> None:
+    if not chosen:
+        raise S3Error("MalformedXML", "You must specify at least one part")
+    if any(one.number >= following.number for one, following in pairwise(chosen)):
+        raise S3Error("InvalidPartOrder", UploadId=upload.id)
+
+
+def _find(view: View, upload: Upload, number: int) -> Part | None:
+    return staging.find_part(view, upload.id, number) if 1 <= number <= rules.MAX_PARTS else None
+
+
+def _matching(upload: Upload, one: ChosenPart, part: Part | None) -> Part:
+    if part is None or part.etag != one.etag or one.checksum not in (None, part.checksum):
+        raise S3Error("InvalidPart", UploadId=upload.id, PartNumber=one.number, ETag=one.etag)
+    return part
+
+
+def _check_again(view: View, upload: Upload, chosen: list[ChosenPart]) -> None:
+    """A part was uploaded again during the Complete, which must not succeed with a stale one.
+
+    If it still matches, the manifest keeps the earlier piece, which has the same bytes. All are
+    read at once, in up to 20 ms, so that a stream of such uploads cannot hold the Complete off.
+    """
+    rows = view.scan(keys.part(upload.id, 0), keys.part(upload.id, chosen[-1].number + 1))
+    for one in chosen:
+        # A part's row stays for as long as its upload's does.
+        while (part := decode_part(next(rows)[1])).number < one.number:
+            pass
+        _matching(upload, one, part)

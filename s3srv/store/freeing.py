@@ -1,0 +1,119 @@
+"""Removing dead extents and the parts of ended uploads, a slice at a time.
+
+The change that ended their use left a FREEING row, which stays until all of them have gone. So
+the work goes on after a crash. Each slice is planned from what is durable: a download may still
+begin on a version whose deletion is not.
+"""
+
+import asyncio
+from itertools import islice
+
+from msgspec import Struct
+
+from s3srv.disk.interfaces import Txn
+from s3srv.index import keys
+from s3srv.index.records import decode_part
+from s3srv.index.view import View, under
+from s3srv.store import content, manifests, staging
+from s3srv.store.core import Core
+from s3srv.store.holds import Holds
+
+# Extents or parts. Each takes about 30 µs.
+SLICE = 200
+# What a manifest or an upload costs by itself, counted in extents.
+_COST_OF_A_LIST = 3
+
+
+class _Slice(Struct):
+    # Manifests, each with the number of extents that it keeps. A fork comes before its parent.
+    cuts: list[tuple[bytes, int]] = []
+    # PART rows, and the FREEING rows of the uploads that have no others.
+    parts: list[bytes] = []
+    finished: list[bytes] = []
+    room: int = SLICE
+    # The FREEING row at which the next slice starts, if there is one.
+    resume: bytes | None = None
+
+
+async def free_dead_rows(core: Core) -> int:
+    """Free all that is dead and not held. Returns the number of extents and parts."""
+    total = 0
+    # Freeing a fork may give its parent a FREEING row, behind the place that the pass has reached.
+    while freed := await _one_pass(core):
+        total += freed
+    return total
+
+
+async def discard_draft(core: Core, manifest_id: bytes, count: int) -> None:
+    """Free a manifest of `count` extents that `content.build` did not finish."""
+    for keep in reversed(range(0, count, SLICE)):
+        await core.kv.transact(content.trim, manifest_id, keep)
+
+
+async def _one_pass(core: Core) -> int:
+    freed = 0
+    start: bytes | None = keys.FREEING
+    while start:
+        plan = await core.kv.read(_plan, start, core.holds)
+        await asyncio.sleep(0)
+        if plan.cuts or plan.parts or plan.finished:
+            freed += await core.kv.transact(_carry_out, plan)
+        start = plan.resume
+    return freed
+
+
+def _plan(view: View, start: bytes, holds: Holds) -> _Slice:
+    plan = _Slice()
+    for row, _ in view.scan(start, keys.past(keys.FREEING)):
+        target = row.removeprefix(keys.FREEING)
+        if target.startswith(keys.MANIFEST):
+            _plan_cuts(view, plan, target.removeprefix(keys.MANIFEST), holds)
+        else:
+            _plan_parts(view, plan, target)
+        if plan.room <= 0:
+            plan.resume = row
+            return plan
+        plan.room -= _COST_OF_A_LIST
+        if plan.room <= 0:
+            plan.resume = row + b"\0"
+            return plan
+    return plan
+
+
+def _plan_cuts(view: View, plan: _Slice, manifest_id: bytes, holds: Holds) -> None:
+    """A fork that goes whole no longer keeps its parent's extents alive, so those may follow."""
+    forked_at = None
+    while manifest := manifests.find(view, manifest_id):
+        keep, floor = manifest.count, max(manifest.first, holds.extents(manifest_id))
+        if keep <= floor:
+            return
+        while keep > floor and plan.room > 0:
+            if manifests.own_extent(view, manifest_id, keep - 1).ends > (keep == forked_at):
+                break
+            keep -= 1
+            plan.room -= 1
+        plan.cuts.append((manifest_id, keep))
+        if keep > manifest.first or manifest.fork is None:
+            return
+        plan.room -= _COST_OF_A_LIST
+        manifest_id, forked_at = manifest.fork.parent, manifest.fork.extents
+    plan.cuts.append((manifest_id, 0))
+
+
+def _plan_parts(view: View, plan: _Slice, prefix: bytes) -> None:
+    rows = [row for row, _ in islice(under(view, prefix), plan.room)]
+    plan.parts += rows
+    plan.room -= len(rows)
+    if plan.room:
+        plan.finished.append(keys.FREEING + prefix)
+
+
+def _carry_out(txn: Txn, plan: _Slice) -> int:
+    freed = sum(content.trim(txn, manifest_id, keep) for manifest_id, keep in plan.cuts)
+    for row in plan.parts:
+        if value := txn.get(row):
+            staging.remove_part(txn, row, decode_part(value))
+            freed += 1
+    for row in plan.finished:
+        txn.delete(row)
+    return freed
