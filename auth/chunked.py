@@ -1,6 +1,7 @@
 """What x-amz-content-sha256 says about a body, and the decoder of aws-chunked bodies."""
 
 import re
+import sys
 from collections.abc import Mapping
 from hashlib import sha256
 
@@ -74,6 +75,7 @@ class ChunkDecoder:
     ) -> None:
         if mode.signed and signer is None:
             raise S3Error("InvalidRequest", "Signed chunks need a Signature Version 4 request.")
+        self.leftover = b""
         self._mode = mode
         self._signer = signer if mode.signed else None
         self._declared = decoded_length
@@ -87,11 +89,14 @@ class ChunkDecoder:
         # Whatever follows the last chunk's line; None until then.
         self._tail: bytearray | None = None
 
-    def feed(self, data: bytes) -> list[bytes | memoryview]:
-        """The payload within `data`, as views of it."""
+    def feed(self, data: bytes, most_chunks: int = sys.maxsize) -> list[bytes | memoryview]:
+        """The payload within `data`, as views of it.
+
+        Decoding stops after `most_chunks`. The caller must then feed `leftover` before all else.
+        """
         pieces: list[bytes | memoryview] = []
         position = 0
-        while position < len(data):
+        while position < len(data) and len(pieces) < most_chunks:
             if self._remaining:
                 pieces.append(self._take_payload(data, position))
                 position += len(pieces[-1])
@@ -101,7 +106,8 @@ class ChunkDecoder:
                 if len(self._tail) + len(data) - position > MAX_TRAILER_SIZE:
                     raise _malformed_trailer(f"it is longer than {MAX_TRAILER_SIZE} bytes")
                 self._tail += data[position:]
-                break
+                position = len(data)
+        self.leftover = data[position:]
         return pieces
 
     def finish(self) -> dict[str, str]:

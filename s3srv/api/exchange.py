@@ -17,7 +17,6 @@ from sanic.http import Http
 
 from s3srv.api.state import AdminRequest
 from s3srv.auth.head import Head
-from s3srv.auth.wire import HEADER_NAME
 from s3srv.errors import S3Error
 
 CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
@@ -52,13 +51,13 @@ class Exchange:
     def parse_head(self) -> Head:
         """From the bytes that were sent: Sanic's view of them is neither exact nor checked."""
         request_line, *lines = self._request.head.decode("latin-1").split("\r\n")
+        if CONTROL_CHARACTER.search("".join(lines)):
+            raise S3Error("BadRequest", "A header holds a character that HTTP forbids.")
         raw_path, _, raw_query = request_line.split(" ")[1].partition("?")
         headers: dict[str, str] = {}
         for line in lines:
             name, _, value = line.partition(":")
             name, value = name.lower(), value.strip(" \t")
-            if not HEADER_NAME.fullmatch(name) or CONTROL_CHARACTER.search(value):
-                raise S3Error("BadRequest", "A header holds a character that HTTP forbids.")
             headers[name] = f"{headers[name]},{value}" if name in headers else value
         try:
             pairs = parse_qsl(raw_query, keep_blank_values=True, errors="strict")
@@ -113,8 +112,8 @@ class Exchange:
         try:
             async with self.while_connected(seconds):
                 piece: bytes = await self._http.read() or b""
-        except BadRequest:
-            raise S3Error("BadRequest", "The body's chunked encoding is not valid.") from None
+        except BadRequest as error:
+            raise S3Error("BadRequest", str(error)) from None
         self.bytes_in += len(piece)
         return piece
 
@@ -123,8 +122,6 @@ class Exchange:
         http = self._http
         if http.request_body and (self.content_length is None or http.request_bytes_left):
             http.keep_alive = False
-            if http.expecting_continue:  # Sanic would ask for the body that is being refused
-                http.expecting_continue, http.request_body = False, None
         text = {
             name: value.encode("latin-1").decode(errors="surrogateescape")
             for name, value in headers.items()

@@ -1,7 +1,7 @@
 """Turns a request's body and the headers that describe it into the store's `Body`."""
 
+import asyncio
 import base64
-from collections import deque
 from collections.abc import Awaitable, Callable, Mapping
 
 from s3srv.auth.chunked import ChunkDecoder, PayloadMode, payload_mode
@@ -9,11 +9,14 @@ from s3srv.auth.claim import Claim
 from s3srv.errors import S3Error
 from s3srv.s3.checksum_headers import ALGORITHM_OF_HEADER, given_checksum, named_algorithm
 from s3srv.s3.values import whole_number
+from s3srv.store import checksums
 from s3srv.store.body import Body
 
 Read = Callable[[], Awaitable[bytes]]
 
 _SDK_ALGORITHM = "x-amz-sdk-checksum-algorithm"
+# Less than a millisecond of work, even if each is signed.
+_CHUNKS_IN_A_TURN = 64
 
 
 def read_payload(
@@ -26,6 +29,9 @@ def read_payload(
     _expect_checksum(body, headers, mode)
     if mode.chunked:
         body.size = whole_number(headers, "x-amz-decoded-content-length")
+        if length is not None and (body.size or 0) > length:
+            message = "x-amz-decoded-content-length is greater than Content-Length."
+            raise S3Error("IncompleteBody", message)
         decoder = ChunkDecoder(mode, claim.chunk_signer() if claim else None, body.size)
         body.read = _Unframer(read, decoder, body).read
     return body
@@ -55,7 +61,8 @@ def _content_md5(text: str) -> bytes:
 
 def _expect_checksum(body: Body, headers: Mapping[str, str], mode: PayloadMode) -> None:
     if checksum := given_checksum(headers):
-        body.checksum_algorithm, body.checksum = checksum.algorithm, checksum.value
+        body.checksum_algorithm = checksum.algorithm
+        body.checksum = checksums.from_text(checksum.algorithm, checksum.value)
     for name in mode.trailer_names:
         if name not in ALGORITHM_OF_HEADER:
             raise S3Error("InvalidRequest", f"The trailer {name} is not supported.")
@@ -82,16 +89,18 @@ class _Unframer:
         self._read = read
         self._decoder = decoder
         self._body: Body | None = body
-        self._pieces: deque[bytes | memoryview] = deque()
 
-    async def read(self) -> bytes | memoryview:
-        while not self._pieces:
-            if self._body is None:
-                return b""
-            if framed := await self._read():
-                self._pieces.extend(self._decoder.feed(framed))
+    async def read(self) -> bytes:
+        decoder = self._decoder
+        while self._body is not None:
+            if decoder.leftover:
+                await asyncio.sleep(0)
+            if framed := decoder.leftover or await self._read():
+                # A copy, because a view of a few bytes would keep all their framing in memory.
+                if payload := b"".join(decoder.feed(framed, _CHUNKS_IN_A_TURN)):
+                    return payload
                 continue
-            for checksum in self._decoder.finish().values():
-                self._body.checksum = checksum
+            for name, text in decoder.finish().items():
+                self._body.checksum = checksums.from_text(ALGORITHM_OF_HEADER[name], text)
             self._body = None
-        return self._pieces.popleft()
+        return b""

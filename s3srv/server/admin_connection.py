@@ -5,37 +5,18 @@ and they cannot tell a slow client from a long scan.
 """
 
 import math
-import re
 from typing import Any
 
-from sanic.http import Http, Stage
+from sanic.http import Stage
 from sanic.server import HttpProtocol
 
-from s3srv.server.connection import unsent_bytes
+from s3srv.server.admin_http import AdminHttp
+from s3srv.server.connection import unsent_bytes, wait_for_reader
 from s3srv.server.port_state import PortState
-
-_NOT_ASCII = re.compile(rb"[\x80-\xff]")
-
-
-class _Http(Http):
-    __slots__ = ()
-
-    async def http1_request_header(self) -> None:
-        """curl sends a query as it was typed, and Sanic would refuse one such as ?prefix=é."""
-        buffer = self.recv_buffer
-        while (end := buffer.find(b"\r\n")) < 0 and len(buffer) < self.HEADER_MAX_SIZE:
-            await self._receive_more()
-        if end > 0:
-            buffer[:end] = _NOT_ASCII.sub(lambda byte: b"%%%02X" % byte[0][0], buffer[:end])
-        await super().http1_request_header()  # type: ignore[no-untyped-call]
-
-    async def head_response_ignored(self, data: bytes, end_stream: bool) -> None:  # type: ignore[override]
-        """Sanic awaits this, but its own is no coroutine."""
-        super().head_response_ignored(data, end_stream)
 
 
 class AdminConnection(HttpProtocol):
-    HTTP_CLASS = _Http
+    HTTP_CLASS = AdminHttp
 
     __slots__ = ("_deadline", "_last_progress", "_last_unsent", "_port", "_request_deadline")
 
@@ -90,6 +71,10 @@ class AdminConnection(HttpProtocol):
     async def send(self, data: bytes) -> None:
         self._request_deadline = None
         await super().send(data)  # type: ignore[no-untyped-call]
+        # Sanic waits only before a write, by which time the handler holds its next piece too.
+        if not self._can_write.is_set() and self.transport is not None:
+            self.transport.pause_reading()
+            await wait_for_reader(self.transport, self._can_write, len(self.recv_buffer))
 
     async def receive_more(self) -> None:
         self._deadline = self._deadline_for_input()

@@ -5,19 +5,22 @@ Chunk extensions and HTTP trailers mean nothing to S3, so they are checked and d
 """
 
 import re
+import sys
 from collections.abc import Callable
 
 from s3srv.errors import S3Error
 
 MAX_LINE_BYTES = 4096
 MAX_TRAILER_BYTES = 16 * 1024
+# A piece from the socket can hold 80,000 lines. This many take a fraction of a millisecond.
+LINES_IN_A_TURN = 256
 
 _SIZE_LINE = re.compile(rb"([0-9A-Fa-f]{1,16})(?:[ \t]*;[^\0\r\n]*)?\r\n")
 _TRAILER_LINE = re.compile(rb"[!-9;-~]+:[^\0\r\n]*\r\n")
 
 
 class ChunkDecoder:
-    """Decodes one body. Once it is `done`, `leftover` holds the bytes that came after it."""
+    """Decodes one body. `leftover` holds the bytes that the last `feed` did not use."""
 
     def __init__(self) -> None:
         self.done = False
@@ -27,15 +30,16 @@ class ChunkDecoder:
         self._trailer_bytes = 0
         self._take_line: Callable[[ChunkDecoder, bytes], None] = ChunkDecoder._take_size
 
-    def feed(self, data: bytes) -> bytes:
-        """The body's bytes within `data`, which may be none."""
+    def feed(self, data: bytes, most_lines: int = sys.maxsize) -> bytes:
+        """The body's bytes within `data`, which may be none. It stops after `most_lines`."""
         if self._data_left >= len(data):
+            self.leftover = b""
             self._data_left -= len(data)
             return data
         view = memoryview(data)
         pieces = []
         position = 0
-        while position < len(data) and not self.done:
+        while position < len(data) and most_lines and not self.done:
             if self._data_left:
                 piece = view[position : position + self._data_left]
                 pieces.append(piece)
@@ -43,6 +47,7 @@ class ChunkDecoder:
                 position += len(piece)
             else:
                 position = self._read_line(data, position)
+                most_lines -= 1
         self.leftover = data[position:]
         return b"".join(pieces)
 

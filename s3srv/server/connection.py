@@ -19,10 +19,11 @@ from typing import Any, cast
 from sanic.server.protocols.base_protocol import SanicProtocol
 
 from s3srv import cohort
+from s3srv.budget import BUDGET, Hold
 from s3srv.server.port_state import PortState
 
 # The loop delivers pieces of up to 250 KiB. A few are read ahead, so that receiving overlaps
-# with hashing and writing; with many clients, one large piece each must do.
+# with hashing and writing. With many clients, or no memory to spare, one large piece each must do.
 _READ_AHEAD_PIECES = 4
 _CROWD = 64
 _LARGE_PIECE = 32 * 1024
@@ -42,6 +43,15 @@ def unsent_bytes(transport: asyncio.Transport) -> int:
             count = fcntl.ioctl(sock.fileno(), termios.TIOCOUTQ, bytes(4))
             in_kernel = int.from_bytes(count, sys.byteorder)
     return transport.get_write_buffer_size() + in_kernel
+
+
+async def wait_for_reader(
+    transport: asyncio.Transport, can_write: asyncio.Event, unread_bytes: int
+) -> None:
+    """Wait for a client to take its reply. What it has sent ahead counts against the budget."""
+    with Hold(None) as hold:
+        hold.grow_to(unread_bytes - _LARGE_PIECE, transport.abort)
+        await can_write.wait()
 
 
 class Connection(SanicProtocol):
@@ -64,6 +74,7 @@ class Connection(SanicProtocol):
         self.can_write = True
         self._converse = converse
         self._inbox: deque[bytes] = deque()
+        self._borrowed = 0  # from the budget, for the inbox
         self._waiter: asyncio.Future[None] | None = None
         self._deadline = math.inf
         self._reading_paused = False
@@ -95,6 +106,8 @@ class Connection(SanicProtocol):
         if not inbox:
             return b""
         piece = inbox.popleft()
+        if self._borrowed:
+            self._give_back(min(self._borrowed, len(piece)))
         if self._reading_paused and not inbox and len(self.connections) <= _CROWD:
             self._resume_reading()
         return piece
@@ -103,6 +116,32 @@ class Connection(SanicProtocol):
         """Put back bytes that belong to whatever is read next."""
         if data:
             self._inbox.appendleft(data)
+            if len(data) >= _LARGE_PIECE:
+                self._limit_read_ahead()
+
+    def _limit_read_ahead(self) -> None:
+        wanted = self._unborrowed_bytes()
+        if (
+            len(self._inbox) < _READ_AHEAD_PIECES
+            and len(self.connections) <= _CROWD
+            and self._task is not None  # which gives it back
+            and BUDGET.borrow(wanted)
+        ):
+            self._borrowed += wanted
+        else:
+            self._pause_reading()
+
+    def _unborrowed_bytes(self) -> int:
+        return sum(map(len, self._inbox)) - self._borrowed
+
+    def _give_back(self, size: int) -> None:
+        self._borrowed -= size
+        BUDGET.give_back(size)
+
+    def _pause_reading(self) -> None:
+        if not self._reading_paused and not self.transport.is_closing():
+            self._reading_paused = True
+            self.transport.pause_reading()
 
     def _resume_reading(self) -> None:
         if self._reading_paused and not self.transport.is_closing():
@@ -124,7 +163,8 @@ class Connection(SanicProtocol):
     async def wait_writable(self) -> None:
         """Wait until the client has taken most of what is queued, or raise ConnectionError."""
         if not self.can_write:
-            await self._can_write.wait()
+            self._pause_reading()
+            await wait_for_reader(self.transport, self._can_write, self._unborrowed_bytes())
         if self.transport.is_closing():
             raise ConnectionResetError("the client has left")
 
@@ -174,6 +214,7 @@ class Connection(SanicProtocol):
         finally:
             self._task = None
             self._inbox.clear()
+            self._give_back(self._borrowed)
             if self._lost:
                 self.connections.discard(self)
 
@@ -202,11 +243,8 @@ class Connection(SanicProtocol):
     def data_received(self, data: bytes) -> None:
         inbox = self._inbox
         inbox.append(data)
-        if len(inbox) >= _READ_AHEAD_PIECES or (
-            len(data) >= _LARGE_PIECE and len(self.connections) > _CROWD
-        ):
-            self._reading_paused = True
-            self.transport.pause_reading()
+        if len(inbox) >= _READ_AHEAD_PIECES or len(data) >= _LARGE_PIECE:
+            self._limit_read_ahead()
         if self.between_requests:
             cohort.arrive(self.loop)
         self._wake()

@@ -13,6 +13,9 @@ from s3srv.auth.head import Head
 from s3srv.errors import S3Error
 
 MAX_HEAD_BYTES = 64 * 1024
+# Headers and query parameters together. Each takes some 150 bytes of memory, however short it is.
+# The 2 KiB of user metadata that S3 allows cannot be split into more than 1,050 headers.
+MAX_FIELDS = 1200
 
 _TOKEN = r"[-!#$%&'*+.^_`|~0-9A-Za-z]+"
 _REQUEST_LINE = re.compile(rf"({_TOKEN}) ([!-~\x80-\xff]+) HTTP/1\.([01])(?![^\r])")
@@ -74,7 +77,14 @@ class HeadParser:
             raise _bad_request("Lines of the request's head must end with CR LF.")
 
 
-def _parse(raw: bytes) -> Request:
+def check_head(raw: bytes) -> None:
+    """Refuse a head that another parser is to read, if its lines or its framing are in doubt."""
+    _, _, minor_version, fields = _split(raw)
+    _check_framing(_join_repeated(fields), minor_version == "1")
+
+
+def _split(raw: bytes) -> tuple[str, str, str, list[tuple[str, str]]]:
+    """The method, the target, the minor version and the header fields."""
     text = raw.decode("latin-1")
     fields = _FIELD.findall(text)
     if not len(fields) == text.count("\r") == text.count("\n") or "\0" in text:
@@ -83,6 +93,14 @@ def _parse(raw: bytes) -> Request:
     if match is None:
         raise _bad_request("The request line is not of the form 'METHOD /path HTTP/1.1'.")
     method, target, minor_version = match.groups()
+    if len(fields) + target.count("&") > MAX_FIELDS:
+        message = f"The request has more than {MAX_FIELDS:,} headers and query parameters."
+        raise S3Error("RequestHeaderSectionTooLarge", message)
+    return method, target, minor_version, fields
+
+
+def _parse(raw: bytes) -> Request:
+    method, target, minor_version, fields = _split(raw)
     headers = {name.lower(): value.strip(" \t") for name, value in fields}
     if len(headers) < len(fields):
         headers = _join_repeated(fields)
@@ -140,14 +158,9 @@ def _frame(head: Head, is_http_11: bool) -> Request:
     headers = head.headers
     if "," in headers.get("host", "") or (is_http_11 and "host" not in headers):
         raise _bad_request("The request must have exactly one Host header.")
-    chunked = "transfer-encoding" in headers
-    if chunked:
-        _check_transfer_encoding(headers, is_http_11)
-    length = headers.get("content-length")
-    if length is not None and not (
-        length.isascii() and length.isdigit() and len(length) <= _MAX_LENGTH_DIGITS
-    ):
-        raise _bad_request("Content-Length must be a single, non-negative decimal number.")
+    chunked, length = "transfer-encoding" in headers, headers.get("content-length")
+    if chunked or length is not None:
+        _check_framing(headers, is_http_11)
     keep_alive = is_http_11
     if "connection" in headers:
         options = headers["connection"].lower().replace(",", " ").split()
@@ -156,6 +169,14 @@ def _frame(head: Head, is_http_11: bool) -> Request:
     expects_continue = is_http_11 and headers.get("expect", "").lower() == "100-continue"
     content_length = None if length is None else int(length)
     return Request(head, content_length, chunked, keep_alive, expects_continue)
+
+
+def _check_framing(headers: dict[str, str], is_http_11: bool) -> None:
+    if "transfer-encoding" in headers:
+        _check_transfer_encoding(headers, is_http_11)
+    length = headers.get("content-length", "0")
+    if not (length.isascii() and length.isdigit() and len(length) <= _MAX_LENGTH_DIGITS):
+        raise _bad_request("Content-Length must be a single, non-negative decimal number.")
 
 
 def _check_transfer_encoding(headers: dict[str, str], is_http_11: bool) -> None:

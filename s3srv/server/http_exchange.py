@@ -1,9 +1,10 @@
 """One HTTP/1.x request and its reply: the S3 front's `Exchange`, on a real connection."""
 
+import asyncio
 from http import HTTPStatus
 
 from s3srv.errors import S3Error
-from s3srv.server.chunk_decoder import ChunkDecoder
+from s3srv.server.chunk_decoder import LINES_IN_A_TURN, ChunkDecoder
 from s3srv.server.connection import Connection
 from s3srv.server.head_parser import Request
 
@@ -57,7 +58,8 @@ class HttpExchange:
         self._owes_continue = request.expects_continue
         self._unread = request.content_length or 0
         self._decoder = ChunkDecoder() if request.chunked else None  # None again at the end
-        self._failure: S3Error | None = None
+        # Not the error itself, whose traceback would keep the body's buffers in a cycle.
+        self._failure: tuple[str, str] | None = None
         self._unwritten: int | None = None  # None until the reply starts
 
     @property
@@ -73,7 +75,7 @@ class HttpExchange:
             self._owes_continue = False
             self._connection.put(b"HTTP/1.1 100 Continue\r\n\r\n")
         if self._failure is not None:
-            raise self._failure
+            raise S3Error(*self._failure)
         try:
             if self._decoder is not None:
                 return await self._read_chunks(self._decoder)
@@ -81,7 +83,7 @@ class HttpExchange:
                 return b""
             piece = await self._receive()
         except S3Error as error:
-            self._failure = error
+            self._failure = error.code, error.message
             self.keep_alive = False
             raise
         if len(piece) > self._unread:
@@ -93,7 +95,9 @@ class HttpExchange:
     async def _read_chunks(self, decoder: ChunkDecoder) -> bytes:
         piece = b""
         while not piece and not decoder.done:
-            piece = decoder.feed(await self._receive())
+            if decoder.leftover:
+                await asyncio.sleep(0)
+            piece = decoder.feed(decoder.leftover or await self._receive(), LINES_IN_A_TURN)
         if decoder.done:
             self._connection.unread(decoder.leftover)
             self._decoder = None

@@ -1,11 +1,20 @@
 """A body on its way in, and the check that it is what its sender said."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
 
 from msgspec import Struct
 
+from s3srv.budget import ALLOWANCE, Hold
 from s3srv.errors import S3Error
 from s3srv.store import checksums
+from s3srv.threads import compute
+
+# Below this, hashing on the event loop costs less than the trip to a thread.
+HASH_INLINE = 32 * 1024
+_TINY_CHUNK = 4096
+
+Chunks = list[bytes | bytearray | memoryview]
 
 
 class Body(Struct):
@@ -16,8 +25,8 @@ class Body(Struct):
     sha256: bytes | None = None
     md5: bytes | None = None
     checksum_algorithm: str | None = None
-    # In base64. If it comes in a trailer, `read` sets it before it reports the end.
-    checksum: str | None = None
+    # If it comes in a trailer, `read` sets it before it reports the end.
+    checksum: bytes | None = None
 
 
 def body_of(data: bytes) -> Body:
@@ -57,24 +66,70 @@ def verify(body: Body, size: int, digests: dict[str, bytes]) -> None:
             CalculatedDigest=checksums.to_text(digests["MD5"]),
         )
     algorithm = body.checksum_algorithm
-    if (
-        algorithm
-        and body.checksum is not None
-        and checksums.from_text(algorithm, body.checksum) != digests[algorithm]
-    ):
+    if algorithm and body.checksum is not None and body.checksum != digests[algorithm]:
         raise checksums.mismatch(algorithm)
 
 
-async def read_whole(body: Body, limit: int) -> bytes:
-    """A document that is parsed rather than stored, verified."""
-    data = bytearray()
-    while (body.size or 0) <= limit and (chunk := await body.read()):
-        data += chunk
-        if len(data) > limit:
-            break
-    if max(len(data), body.size or 0) > limit:
+def digests_of(names: set[str], data: bytes) -> dict[str, bytes]:
+    return {name: checksums.digest_of(name, data) for name in names}
+
+
+def add_chunk(chunks: Chunks, chunk: bytes | memoryview) -> None:
+    """Append to a list, joining tiny chunks: each object costs far more than its few bytes."""
+    if len(chunk) >= _TINY_CHUNK or not chunks:
+        chunks.append(chunk)
+    elif isinstance(last := chunks[-1], bytearray):
+        last += chunk
+    else:
+        chunks.append(bytearray(chunk))
+
+
+async def read_whole(body: Body, limit: int, hold: Hold | None = None) -> bytes:
+    """A document that is parsed rather than stored, verified.
+
+    It is counted in `hold` as it arrives. The caller releases that when done with the document.
+    """
+    if hold is None:
+        with Hold(None) as hold:
+            return await read_whole(body, limit, hold)
+    _check_length(body.size or 0, limit)
+    data = await _receive_whole(body, limit, hold)
+    names = algorithms_for(body)
+    if len(data) <= HASH_INLINE:
+        digests = digests_of(names, data)
+    else:
+        digests = await compute(digests_of, names, data)
+    verify(body, len(data), digests)
+    return data
+
+
+async def _receive_whole(body: Body, limit: int, hold: Hold) -> bytes:
+    chunks: Chunks = []
+    size = 0
+
+    def evict() -> None:
+        chunks.clear()
+        interruption.reschedule(0)
+
+    try:
+        async with asyncio.timeout(None) as interruption:
+            # An eviction interrupts a read that waits, but not one that has already been answered.
+            while (chunk := await body.read()) and interruption.when() is None:
+                size += len(chunk)
+                _check_length(size, limit)
+                add_chunk(chunks, chunk)
+                if not hold.grow_to(size - ALLOWANCE, evict):
+                    raise TimeoutError
+            if interruption.when() is not None:
+                raise TimeoutError
+        return b"".join(chunks)
+    except TimeoutError:
+        raise S3Error("SlowDown", "Too many large documents are being sent at once.") from None
+    finally:
+        hold.settle()
+        chunks.clear()  # an error's traceback may keep this frame
+
+
+def _check_length(size: int, limit: int) -> None:
+    if size > limit:
         raise S3Error("MaxMessageLengthExceeded", MaxMessageLengthBytes=limit)
-    whole = bytes(data)
-    digests = {name: checksums.digest_of(name, whole) for name in algorithms_for(body)}
-    verify(body, len(whole), digests)
-    return whole

@@ -5,25 +5,34 @@ Every way of writing bytes (PUT, parts, forms, appends, copies that re-encrypt) 
 
 import asyncio
 from collections.abc import Callable
+from time import monotonic
 from types import TracebackType
 
+from s3srv.budget import BUDGET, MOST_BORROWED
 from s3srv.disk.interfaces import SMALL_BODY, Args, BlobStore, BlobWriter, Staged, T, Txn
 from s3srv.errors import S3Error
 from s3srv.index.records import Checksum
 from s3srv.store import checksums
-from s3srv.store.body import Body, algorithms_for, verify
+from s3srv.store.body import (
+    HASH_INLINE,
+    Body,
+    Chunks,
+    add_chunk,
+    algorithms_for,
+    digests_of,
+    verify,
+)
 from s3srv.store.checksums import ALGORITHMS
 from s3srv.store.encryption import PieceCipher, derive
 from s3srv.store.keyring import DataKey
 from s3srv.threads import compute, outlast
 
 MAX_PIECE = 5 * 1024**3
-# Below this, hashing on the event loop costs less than the trip to a thread.
-_HASH_INLINE = 32 * 1024
-# Large bodies go to threads in batches. All of them together hold about this much memory.
-_BATCH_BUDGET = 64 * 1024 * 1024
+# Large bodies go to threads in batches, in memory that is borrowed from the budget.
 _LARGEST_BATCH = 2 * 1024 * 1024
 _SMALLEST_BATCH = 64 * 1024
+# A slow sender gains nothing from a large batch, and would keep its memory from others.
+_BATCH_SECONDS = 1.0
 _FLUSH_EVERY = 2 * 1024 * 1024
 
 
@@ -86,10 +95,11 @@ class Receiver:
                 self._streams -= 1
         else:
             data = b"".join(chunks)
-            if size <= _HASH_INLINE:
-                digests = _digests(names, data)
+            del chunks
+            if size <= HASH_INLINE:
+                digests = digests_of(names, data)
             else:
-                digests = await compute(_digests, names, data)
+                digests = await compute(digests_of, names, data)
             verify(body, size, digests)
             staged = self._blobs.stage(piece, cipher.seal(data, last=True) if cipher else data)
         md5 = digests["MD5"]
@@ -99,7 +109,7 @@ class Receiver:
     async def _stream(
         self,
         body: Body,
-        chunks: list[bytes | memoryview],
+        chunks: Chunks,
         names: set[str],
         cipher: PieceCipher | None,
         writer: BlobWriter,
@@ -124,21 +134,23 @@ class Receiver:
         size = flushed = 0
         running: list[asyncio.Future[None]] = []
         flushing: list[asyncio.Future[None]] = []
+        batch = _Batch(chunks)
         try:
             while True:
-                batch = b"".join(chunks)
-                size += len(batch)
+                size += batch.size
                 _check_size(size)
                 await _finish(running)
                 if size - flushed > _FLUSH_EVERY and all(one.done() for one in flushing):
                     await _finish(flushing)
                     flushed = size
                     flushing = [_in_thread(writer.flush)]
-                if batch:
-                    running = [_in_thread(hashers["MD5"].update, batch), _in_thread(store, batch)]
-                share = _BATCH_BUDGET // (3 * self._streams)
-                chunks, _ = await _gather(body, max(_SMALLEST_BATCH, min(_LARGEST_BATCH, share)))
-                if not chunks:
+                if batch.size:
+                    within_budget = batch.within_budget
+                    running = batch.hand_to(hashers["MD5"].update, store)
+                    if not within_budget:
+                        await _finish(running)
+                await batch.fill(body, min(_LARGEST_BATCH, MOST_BORROWED // (2 * self._streams)))
+                if not batch.size:
                     break
             await _finish(running + flushing)
             digests = {name: hasher.digest() for name, hasher in hashers.items()}
@@ -146,9 +158,53 @@ class Receiver:
             running = [_in_thread(finish)]
             await _finish(running)
         finally:
+            batch.drop()
             # The writer must not be closed under a thread that is using it.
             await outlast(running + flushing)
         return size, digests
+
+
+class _Batch:
+    """The bytes of a large body that have arrived, and have yet to be handed to threads."""
+
+    __slots__ = ("_borrowed", "_chunks", "size")
+
+    def __init__(self, chunks: Chunks) -> None:
+        self._chunks = chunks
+        self._borrowed = 0
+        self.size = sum(map(len, chunks))
+
+    @property
+    def within_budget(self) -> bool:
+        return self._borrowed == self.size
+
+    async def fill(self, body: Body, enough: int) -> None:
+        """Read `enough` bytes, or fewer if the body ends or is slow, or if memory is short."""
+        end = monotonic() + _BATCH_SECONDS
+        while chunk := await body.read():
+            add_chunk(self._chunks, chunk)
+            self.size += len(chunk)
+            if BUDGET.borrow(len(chunk)):
+                self._borrowed += len(chunk)
+            if self.size >= _SMALLEST_BATCH and (
+                self.size >= enough or not self.within_budget or monotonic() > end
+            ):
+                return
+
+    def hand_to(self, *functions: Callable[[bytes], None]) -> list[asyncio.Future[None]]:
+        """Empty the batch. Its memory is free when the threads end, even if the sender stalls."""
+        data, borrowed = b"".join(self._chunks), self._borrowed
+        running = [_in_thread(function, data) for function in functions]
+        ended = asyncio.gather(*running, return_exceptions=True)
+        ended.add_done_callback(lambda _: BUDGET.give_back(borrowed))
+        self._borrowed = 0
+        self.drop()
+        return running
+
+    def drop(self) -> None:
+        BUDGET.give_back(self._borrowed)
+        self._chunks.clear()
+        self._borrowed = self.size = 0
 
 
 def _check_size(size: int) -> None:
@@ -156,18 +212,17 @@ def _check_size(size: int) -> None:
         raise S3Error("EntityTooLarge", ProposedSize=size, MaxSizeAllowed=MAX_PIECE)
 
 
-async def _gather(body: Body, enough: int) -> tuple[list[bytes | memoryview], int]:
+async def _gather(body: Body, enough: int) -> tuple[Chunks, int]:
     """Read until there are `enough` bytes or the body ends."""
-    chunks = []
+    chunks: Chunks = []
     size = 0
     while size < enough and (chunk := await body.read()):
-        chunks.append(chunk)
+        if size:
+            add_chunk(chunks, chunk)
+        else:
+            chunks.append(chunk)
         size += len(chunk)
     return chunks, size
-
-
-def _digests(names: set[str], data: bytes) -> dict[str, bytes]:
-    return {name: checksums.digest_of(name, data) for name in names}
 
 
 def _in_thread(function: Callable[[*Args], T], *args: *Args) -> asyncio.Future[T]:
