@@ -15,7 +15,11 @@ from s3srv.maintenance.source import Source
 
 _HARMLESS = {"LOCK", "HOLD", "lost+found", f"{RECORD_FILE}.tmp"}
 # What a server changes by itself, when it is only read from.
-_UPKEEP = frozenset(keys.PIECE + keys.SEGMENT + keys.TIMER + keys.RECEIPT)
+_UPKEEP = frozenset(
+    (keys.PIECE + keys.SEGMENT + keys.TIMER + keys.RECEIPT)
+    # The first start on a format 1 backup derives these from its other rows.
+    + (keys.EMAIL + keys.OWNED + keys.ACCOUNT_USAGE + keys.ACCOUNTS_INDEXED)
+)
 
 
 class CopiedSegment(msgspec.Struct, frozen=True):

@@ -24,6 +24,7 @@ from tests.faults.simulated import SimulatedDisk, lay_out
 from tests.ops.answers import answers_of, cut_to
 from tests.ops.support import BLOB_SIZE, body_of, contents, is_clean, report, stored_rows
 from tests.server.support import admin, wait_for_log
+from tests.store.harness import Harness
 
 RELEASED = Path(__file__).parent / "samples/format-1"
 FIRST_RELEASE = "from s3srv.disk import directory; directory.FORMAT_VERSION = 1"
@@ -160,6 +161,14 @@ def test_a_format_1_backup_is_continued_after_the_upgrade_and_restored(old, tmp_
     server = serve(restored, "--abandoned-upload-days", "0")
     earlier = json.loads((RELEASED / "answers.json").read_text())
     assert cut_to(answers_of(server), earlier) == earlier
+
+
+def test_a_format_1_backup_that_was_only_opened_can_still_be_continued(old, tmp_path):
+    back_up(old, nightly := tmp_path / "nightly", Options(), Progress(), Unsynced())
+    Harness(nightly).close()
+    assert version_of(nightly) == FORMAT_VERSION
+    back_up(old, nightly, Options(), Progress(), Unsynced())
+    assert (version_of(nightly), stored_rows(nightly)) == (1, stored_rows(old))
 
 
 def test_a_refused_sighup_upgrade_leaves_a_store_that_the_old_server_opens(tmp_path):
