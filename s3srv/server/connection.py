@@ -27,7 +27,6 @@ from s3srv.server.port_state import PortState
 _READ_AHEAD_PIECES = 4
 _CROWD = 64
 _LARGE_PIECE = 32 * 1024
-_TLS_CLOSE_POLL_SECONDS = 0.05
 
 
 def unsent_bytes(transport: asyncio.Transport) -> int:
@@ -207,7 +206,8 @@ class Connection(SanicProtocol):
         try:
             await self._converse(self)
             self.between_requests = False
-            await self._close_when_sent()
+            self._closing = True
+            self.transport.close()
         except BaseException:
             self.abort()
             raise
@@ -217,16 +217,6 @@ class Connection(SanicProtocol):
             self._give_back(self._borrowed)
             if self._lost:
                 self.connections.discard(self)
-
-    async def _close_when_sent(self) -> None:
-        self._closing = True
-        if self.tls_version is not None:
-            # Closing TLS starts a timer of the loop's that would cut off a slow reader, and
-            # then waits for a farewell that most clients never send.
-            while not self._lost and self._unsent():
-                await asyncio.sleep(_TLS_CLOSE_POLL_SECONDS)
-            self.loop.call_later(_TLS_CLOSE_POLL_SECONDS, self.abort)
-        self.transport.close()
 
     # Called by the event loop
 

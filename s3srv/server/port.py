@@ -15,6 +15,7 @@ from s3srv.api.state import App
 from s3srv.server import sockets
 from s3srv.server.admin_connection import AdminConnection
 from s3srv.server.connection import Connection
+from s3srv.server.tls import TlsLayer
 
 _POLL_SECONDS = 0.01
 # An idle client may be sending a request just as we close. Waiting a moment lets busy clients
@@ -46,8 +47,13 @@ class Port:
         self._handshake_seconds = handshake_seconds
         self._server: Any = None  # Sanic's AsyncioServer, whose methods have no types
 
-    def _new_connection(self, **_: object) -> AnyConnection:
+    def _new_protocol(self, **_: object) -> asyncio.Protocol:
         # Sanic's arguments are ignored: it would start a new set of connections at each opening.
+        if self._tls is None:
+            return self._new_connection()
+        return TlsLayer(self._tls, self._handshake_seconds, self._new_connection)
+
+    def _new_connection(self) -> AnyConnection:
         loop = asyncio.get_running_loop()
         return self._protocol(loop=loop, app=self._app, connections=self.connections)
 
@@ -56,15 +62,11 @@ class Port:
         if self._server is not None:
             return
         sockets.listen(self.listener)
-        options: dict[str, Any] = {"start_serving": False}
-        if self._tls is not None:
-            options["ssl_handshake_timeout"] = self._handshake_seconds
         server: Any = await self._app.create_server(
             sock=self.listener.dup(),  # the loop closes the socket that it is given
-            ssl=self._tls,
-            protocol=cast(type[asyncio.Protocol], self._new_connection),
+            protocol=cast(type[asyncio.Protocol], self._new_protocol),
             backlog=sockets.BACKLOG,
-            asyncio_server_kwargs=options,
+            asyncio_server_kwargs={"start_serving": False},
         )
         if not self._app.state.is_started:
             await server.startup()
