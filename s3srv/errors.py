@@ -111,13 +111,27 @@ CODES: dict[str, tuple[int, str]] = {
 }
 
 
+# Errors quote their input, which may be megabytes long.
+_LONGEST_TEXT = 16 * 1024
+
+
+def _shortened(text: str) -> str:
+    if len(text) <= _LONGEST_TEXT:
+        return text
+    kept = _LONGEST_TEXT // 2
+    return f"{text[:kept]} [{len(text) - 2 * kept:,} characters left out] {text[-kept:]}"
+
+
 class S3Error(Exception):
     """A refusal with its S3 name. `details` become elements of the error document."""
 
     def __init__(self, code: str, message: str | None = None, **details: str | int) -> None:
         self.status, default = CODES[code]
         self.code = code
-        self.message = message or default
+        self.message = _shortened(message) if message else default
+        for name, value in details.items():
+            if isinstance(value, str):
+                details[name] = _shortened(value)
         self.details = details
         self.headers: dict[str, str] = {}
         super().__init__(f"{code}: {self.message}")
