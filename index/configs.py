@@ -16,7 +16,7 @@ MinimumSize = Literal["all_storage_classes_128K", "varies_by_storage_class"]
 MINIMUM_SIZES: tuple[MinimumSize, ...] = ("all_storage_classes_128K", "varies_by_storage_class")
 
 
-class CorsRule(Struct, frozen=True, omit_defaults=True):
+class CorsRule(Struct, frozen=True, omit_defaults=True, gc=False):
     """Origins and headers are patterns with at most one `*`."""
 
     origins: tuple[str, ...]
@@ -27,7 +27,7 @@ class CorsRule(Struct, frozen=True, omit_defaults=True):
     id: str | None = None
 
 
-class LifecycleFilter(Struct, frozen=True, omit_defaults=True):
+class LifecycleFilter(Struct, frozen=True, omit_defaults=True, gc=False):
     """The objects that a rule applies to: those that meet every condition given."""
 
     # Where the conditions stood in the rule. Terraform compares what it reads with what it put.
@@ -38,7 +38,7 @@ class LifecycleFilter(Struct, frozen=True, omit_defaults=True):
     size_less_than: int | None = None
 
 
-class Expiration(Struct, frozen=True, omit_defaults=True):
+class Expiration(Struct, frozen=True, omit_defaults=True, gc=False):
     """Exactly one field is set. `date` is a midnight UTC, in seconds since the epoch."""
 
     days: int | None = None
@@ -46,7 +46,7 @@ class Expiration(Struct, frozen=True, omit_defaults=True):
     expired_delete_marker: bool | None = None
 
 
-class Transition(Struct, frozen=True, omit_defaults=True):
+class Transition(Struct, frozen=True, omit_defaults=True, gc=False):
     """Either `days` or `date` is set. `date` is a midnight UTC, in seconds since the epoch."""
 
     storage_class: str
@@ -54,18 +54,18 @@ class Transition(Struct, frozen=True, omit_defaults=True):
     date: int | None = None
 
 
-class NoncurrentExpiration(Struct, frozen=True, omit_defaults=True):
+class NoncurrentExpiration(Struct, frozen=True, omit_defaults=True, gc=False):
     days: int | None = None
     newer_versions: int | None = None
 
 
-class NoncurrentTransition(Struct, frozen=True, omit_defaults=True):
+class NoncurrentTransition(Struct, frozen=True, omit_defaults=True, gc=False):
     storage_class: str
     days: int
     newer_versions: int | None = None
 
 
-class LifecycleRule(Struct, frozen=True, omit_defaults=True):
+class LifecycleRule(Struct, frozen=True, omit_defaults=True, gc=False):
     id: str
     enabled: bool = True
     filter: LifecycleFilter = LifecycleFilter()
@@ -78,7 +78,7 @@ class LifecycleRule(Struct, frozen=True, omit_defaults=True):
     minimum_size: MinimumSize = "all_storage_classes_128K"
 
 
-class Redirect(Struct, frozen=True, omit_defaults=True):
+class Redirect(Struct, frozen=True, omit_defaults=True, gc=False):
     """Where a website sends a visitor. What is None stays as it was in the request."""
 
     host: str | None = None
@@ -88,13 +88,13 @@ class Redirect(Struct, frozen=True, omit_defaults=True):
     replace_prefix: str | None = None
 
 
-class RoutingRule(Struct, frozen=True, omit_defaults=True):
+class RoutingRule(Struct, frozen=True, omit_defaults=True, gc=False):
     redirect: Redirect
     key_prefix: str | None = None
     error_status: int | None = None
 
 
-class Website(Struct, frozen=True, omit_defaults=True):
+class Website(Struct, frozen=True, omit_defaults=True, gc=False):
     """Either `redirect_all` alone is set, or `index_suffix` is."""
 
     index_suffix: str | None = None
@@ -103,7 +103,7 @@ class Website(Struct, frozen=True, omit_defaults=True):
     routing_rules: tuple[RoutingRule, ...] = ()
 
 
-class NotificationRule(Struct, frozen=True, omit_defaults=True):
+class NotificationRule(Struct, frozen=True, omit_defaults=True, gc=False):
     id: str
     kind: DestinationKind
     arn: str
@@ -115,7 +115,7 @@ class NotificationRule(Struct, frozen=True, omit_defaults=True):
     suffix: str = ""
 
 
-class DefaultEncryption(Struct, frozen=True, omit_defaults=True):
+class DefaultEncryption(Struct, frozen=True, omit_defaults=True, gc=False):
     # None when the configuration only blocks encryption types.
     algorithm: EncryptionAlgorithm | None = None
     kms_key_id: str | None = None
@@ -124,7 +124,7 @@ class DefaultEncryption(Struct, frozen=True, omit_defaults=True):
     blocked: tuple[str, ...] = ()
 
 
-class DefaultRetention(Struct, frozen=True, omit_defaults=True):
+class DefaultRetention(Struct, frozen=True, omit_defaults=True, gc=False):
     """Either `days` or `years` is set."""
 
     mode: RetentionMode
