@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from s3srv.auth.head import Head
 from s3srv.errors import S3Error
 from s3srv.index.configs import CorsRule
+from s3srv.s3.cors_headers import HeaderNames
 
 METHODS = ("GET", "PUT", "POST", "DELETE", "HEAD")
 
@@ -50,31 +51,28 @@ def reply_headers(rules: Sequence[CorsRule], head: Head) -> dict[str, str]:
 
 def _requested_headers(head: Head) -> list[str]:
     names = head.headers.get("access-control-request-headers", "").lower().split(",")
-    return [name.strip() for name in names if name.strip()]
+    return list(filter(None, map(str.strip, names)))
 
 
 def _first_match(
     rules: Sequence[CorsRule], origin: str, method: str, requested: list[str]
 ) -> CorsRule | None:
+    origin, names = origin.lower(), HeaderNames(requested)
     for rule in rules:
         if (
             method in rule.methods
-            and _fits_any(rule.origins, origin.lower())
-            and all(_fits_any(rule.headers, name) for name in requested)
+            and any(_fits(pattern.lower(), origin) for pattern in rule.origins)
+            and names.all_fit(rule.headers)
         ):
             return rule
     return None
-
-
-def _fits_any(patterns: Sequence[str], text: str) -> bool:
-    return any(_fits(pattern.lower(), text) for pattern in patterns)
 
 
 def _fits(pattern: str, text: str) -> bool:
     start, star, end = pattern.partition("*")
     if not star:
         return text == pattern
-    return text.startswith(start) and text[len(start) :].endswith(end)
+    return text.startswith(start) and text.endswith(end, len(start))
 
 
 def _headers(rule: CorsRule, origin: str, requested: list[str]) -> dict[str, str]:
