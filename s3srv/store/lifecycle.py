@@ -4,15 +4,22 @@ Stamps and `now` are in microseconds; due times are in seconds. As on AWS, a num
 added to the time that it counts from, and the sum is rounded up to the next midnight UTC.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from email.utils import formatdate
-from typing import Literal
+from typing import Literal, TypeVar
 from urllib.parse import quote
 
 from msgspec import Struct
 
-from s3srv.index.configs import Expiration, LifecycleRule, Transition
+from s3srv.index.configs import (
+    Expiration,
+    NoncurrentExpiration,
+    NoncurrentTransition,
+    Transition,
+)
 from s3srv.index.records import MICROS, Bucket, Version
+from s3srv.store.bucket_rows import table_of
+from s3srv.store.rule_sets import Filters, Ranges
 
 DAY = 86400
 # Transitions lead only down this list. Classes that are not on it come before them all.
@@ -29,6 +36,8 @@ MAX_NEWER_VERSIONS = 100
 _ARCHIVES = ("GLACIER", "DEEP_ARCHIVE")
 _MIN_TRANSITION_SIZE = 128 * 1024
 _YEAR_10000 = 253402300800
+
+_Move = TypeVar("_Move", Transition, NoncurrentTransition)
 
 
 class Standing(Struct, frozen=True):
@@ -52,46 +61,138 @@ class Due(Struct, frozen=True, order=True):
     rule_id: str
 
 
-def action_due(
-    bucket: Bucket, key: str, version: Version, standing: Standing, now: int
-) -> Action | None:
-    """Destroying comes before a transition, and a transition before a delete marker."""
-    rules = list(_rules_for(bucket, key, version))
-    if not rules:
+class _Steps:
+    """One kind of step, such as the transition to GLACIER, in all the rules that have it."""
+
+    def __init__(self, steps: Iterable[tuple[int, Expiration | Transition]]) -> None:
+        steps = list(steps)
+        self._by_days = Ranges((at, it.days, None) for at, it in steps if it.days is not None)
+        self._by_date = Ranges((at, it.date, None) for at, it in steps if it.date is not None)
+
+    def reached(self, stamp: int, seconds: int) -> int:
+        return self._by_days.at(_whole_days(stamp, seconds)) | self._by_date.at(seconds)
+
+
+class _NoncurrentSteps:
+    def __init__(
+        self, steps: Iterable[tuple[int, NoncurrentExpiration | NoncurrentTransition]]
+    ) -> None:
+        steps = list(steps)
+        self._by_days = Ranges((at, it.days or 0, None) for at, it in steps)
+        # One of the newer versions is the current one, which does not count as kept.
+        self._by_newer = Ranges((at, (it.newer_versions or 0) + 1, None) for at, it in steps)
+
+    def reached(self, standing: Standing, seconds: int) -> int:
+        old_enough = self._by_days.at(_whole_days(standing.replaced, seconds))
+        return old_enough & self._by_newer.at(standing.newer)
+
+
+class Schedule:
+    """What a bucket's rules do to versions. An answer costs the same however many rules match."""
+
+    def __init__(self, bucket: Bucket) -> None:
+        self.bucket = bucket
+        self._filters = Filters(rule for rule in bucket.lifecycle if rule.enabled)
+        rules = list(enumerate(self._filters.rules))
+        expirations = [(at, rule.expiration) for at, rule in rules if rule.expiration]
+        self._expirations = _Steps(expirations)
+        self._removing_markers = sum(1 << at for at, it in expirations if it.expired_delete_marker)
+        self._archiving_any_size = sum(
+            1 << at for at, rule in rules if rule.minimum_size == "varies_by_storage_class"
+        )
+        self._noncurrent_expirations = _NoncurrentSteps(
+            (at, rule.noncurrent_expiration) for at, rule in rules if rule.noncurrent_expiration
+        )
+        moves = _by_target((at, it) for at, rule in rules for it in rule.transitions)
+        self._transitions = {target: _Steps(steps) for target, steps in moves}
+        older = _by_target((at, it) for at, rule in rules for it in rule.noncurrent_transitions)
+        self._noncurrent_transitions = {target: _NoncurrentSteps(steps) for target, steps in older}
+
+    def action_due(self, key: str, version: Version, standing: Standing, now: int) -> Action | None:
+        """Destroying comes before a transition, and a transition before a delete marker."""
+        rules = self._filters.for_version(key, version)
+        if not rules:
+            return None
+        seconds = now // MICROS
+        if standing.newer:
+            return self._noncurrent_action(rules, version, standing, seconds)
+        expiring = rules & self._expirations.reached(version.stamp, seconds)
+        if version.delete_marker:
+            expired = not standing.has_older and (expiring or rules & self._removing_markers)
+            return Action("remove") if expired else None
+        if expiring and not self.bucket.versioning:
+            return Action("expire")
+        for target, steps in self._transitions.items():
+            if self._moving(rules & steps.reached(version.stamp, seconds), version, target):
+                return Action("transition", target)
+        return Action("expire") if expiring else None
+
+    def _noncurrent_action(
+        self, rules: int, version: Version, standing: Standing, seconds: int
+    ) -> Action | None:
+        expiring = rules & self._noncurrent_expirations.reached(standing, seconds)
+        if expiring and not _is_locked(version, seconds):
+            return Action("remove")
+        for target, steps in self._noncurrent_transitions.items():
+            if self._moving(rules & steps.reached(standing, seconds), version, target):
+                return Action("transition", target)
         return None
-    seconds = now // MICROS
-    if standing.newer:
-        return _noncurrent_action(rules, version, standing, seconds)
-    if version.delete_marker:
-        expired = not standing.has_older and _marker_expired(rules, version, seconds)
-        return Action("remove") if expired else None
-    expiry = _expiry(rules, version)
-    expire = Action("expire") if expiry and expiry.time <= seconds else None
-    if expire and not bucket.versioning:
-        return expire
-    targets = (
-        transition.storage_class
-        for rule in rules
-        for transition in rule.transitions
-        if _reached(transition, version.stamp, seconds)
-        and _may_move(rule, version, transition.storage_class)
-    )
-    return _coldest(targets) or expire
+
+    def _moving(self, rules: int, version: Version, target: str) -> int:
+        """Those of `rules` that may move `version` to `target`."""
+        if not rules or version.delete_marker or _depth(target) <= _depth(version.storage_class):
+            return 0
+        if (version.storage_class, target) == ("ONEZONE_IA", "GLACIER_IR"):
+            return 0
+        if version.size >= _MIN_TRANSITION_SIZE:
+            return rules
+        # A filter on size takes the place of the default minimum.
+        archiving = self._archiving_any_size if target in _ARCHIVES else 0
+        return rules & (self._filters.by_size | archiving)
+
+
+class _Expirations(Filters):
+    """Those by date and then those by days, each with the earliest first."""
+
+    __slots__ = ("_by_date",)
+
+    def __init__(self, bucket: Bucket) -> None:
+        timed = sorted(
+            (when.date is None, when.days or when.date or 0, rule.id, at)
+            for at, rule in enumerate(bucket.lifecycle)
+            if rule.enabled and (when := rule.expiration) and when.expired_delete_marker is None
+        )
+        super().__init__(bucket.lifecycle[at] for *_, at in timed)
+        self._by_date = (1 << sum(not by_days for by_days, *_ in timed)) - 1
+
+    def earliest(self, key: str, version: Version) -> Due | None:
+        rules = self.for_version(key, version)
+        dues = (
+            Due(_days_after(version.stamp, when.days) if when.days else when.date or 0, rule.id)
+            for rule in (self.first(rules & self._by_date), self.first(rules & ~self._by_date))
+            if rule and (when := rule.expiration)
+        )
+        return min(dues, default=None) if rules else None
+
+
+def _aborts(bucket: Bucket) -> Filters:
+    """With the earliest first."""
+    rules = (rule for rule in bucket.lifecycle if rule.enabled and rule.abort_upload_days)
+    return Filters(sorted(rules, key=lambda rule: (rule.abort_upload_days, rule.id)))
 
 
 def abort_due(bucket: Bucket, key: str, initiated: int) -> Due | None:
     """When an unfinished upload is aborted."""
-    dues = (
-        Due(_days_after(initiated, rule.abort_upload_days), rule.id)
-        for rule in bucket.lifecycle
-        if rule.enabled and rule.abort_upload_days and key.startswith(rule.filter.prefix or "")
-    )
-    return min(dues, default=None)
+    if not bucket.lifecycle:
+        return None
+    aborts = table_of(bucket, _aborts)
+    rule = aborts.first(aborts.for_key(key))
+    return Due(_days_after(initiated, rule.abort_upload_days or 0), rule.id) if rule else None
 
 
 def expiration_header(bucket: Bucket, key: str, version: Version) -> str | None:
     """The value of x-amz-expiration for a current version."""
-    due = _expiry(_rules_for(bucket, key, version), version) if bucket.lifecycle else None
+    due = table_of(bucket, _Expirations).earliest(key, version) if bucket.lifecycle else None
     if due is None or due.time >= _YEAR_10000:
         return None
     return f'expiry-date="{formatdate(due.time, usegmt=True)}", rule-id="{quote(due.rule_id)}"'
@@ -105,68 +206,21 @@ def abort_headers(bucket: Bucket, key: str, initiated: int) -> dict[str, str]:
     return {"x-amz-abort-date": date, "x-amz-abort-rule-id": quote(due.rule_id)}
 
 
-def _rules_for(bucket: Bucket, key: str, version: Version) -> Iterator[LifecycleRule]:
-    for rule in bucket.lifecycle:
-        wanted = rule.filter
-        if (
-            rule.enabled
-            and key.startswith(wanted.prefix or "")
-            and all(version.tags.get(name) == value for name, value in wanted.tags)
-            and (wanted.size_greater_than is None or version.size > wanted.size_greater_than)
-            and (wanted.size_less_than is None or version.size < wanted.size_less_than)
-        ):
-            yield rule
-
-
 def _days_after(stamp: int, days: int) -> int:
     return (stamp // MICROS // DAY + days + 1) * DAY
 
 
-def _time_of(when: Expiration | Transition, stamp: int) -> int | None:
-    return when.date if when.days is None else _days_after(stamp, when.days)
+def _whole_days(stamp: int, seconds: int) -> int:
+    """The most days that can be added to `stamp` and still be due at `seconds`."""
+    return seconds // DAY - stamp // MICROS // DAY - 1
 
 
-def _reached(when: Expiration | Transition, stamp: int, seconds: int) -> bool:
-    time = _time_of(when, stamp)
-    return time is not None and time <= seconds
-
-
-def _expiry(rules: Iterable[LifecycleRule], version: Version) -> Due | None:
-    dues = (
-        Due(time, rule.id)
-        for rule in rules
-        if rule.expiration and (time := _time_of(rule.expiration, version.stamp)) is not None
-    )
-    return min(dues, default=None)
-
-
-def _marker_expired(rules: list[LifecycleRule], marker: Version, seconds: int) -> bool:
-    return any(
-        rule.expiration.expired_delete_marker or _reached(rule.expiration, marker.stamp, seconds)
-        for rule in rules
-        if rule.expiration
-    )
-
-
-def _noncurrent_action(
-    rules: list[LifecycleRule], version: Version, standing: Standing, seconds: int
-) -> Action | None:
-    def reached(days: int | None, kept: int | None) -> bool:
-        # One of the newer versions is the current one, which does not count as kept.
-        beyond_kept = standing.newer > (kept or 0)
-        return beyond_kept and _days_after(standing.replaced, days or 0) <= seconds
-
-    expirations = (rule.noncurrent_expiration for rule in rules)
-    expired = any(reached(it.days, it.newer_versions) for it in expirations if it)
-    if expired and not _is_locked(version, seconds):
-        return Action("remove")
-    return _coldest(
-        transition.storage_class
-        for rule in rules
-        for transition in rule.noncurrent_transitions
-        if reached(transition.days, transition.newer_versions)
-        and _may_move(rule, version, transition.storage_class)
-    )
+def _by_target(steps: Iterable[tuple[int, _Move]]) -> list[tuple[str, list[tuple[int, _Move]]]]:
+    """The coldest storage class comes first."""
+    groups: dict[str, list[tuple[int, _Move]]] = {}
+    for step in steps:
+        groups.setdefault(step[1].storage_class, []).append(step)
+    return sorted(groups.items(), key=lambda group: -_depth(group[0]))
 
 
 def _is_locked(version: Version, seconds: int) -> bool:
@@ -174,22 +228,5 @@ def _is_locked(version: Version, seconds: int) -> bool:
     return bool(version.legal_hold) or (retention is not None and retention.until > seconds)
 
 
-def _may_move(rule: LifecycleRule, version: Version, target: str) -> bool:
-    if version.delete_marker or _depth(target) <= _depth(version.storage_class):
-        return False
-    if (version.storage_class, target) == ("ONEZONE_IA", "GLACIER_IR"):
-        return False
-    # A filter on size takes the place of the default minimum.
-    if rule.filter.size_greater_than is not None or rule.filter.size_less_than is not None:
-        return True
-    any_size = rule.minimum_size == "varies_by_storage_class" and target in _ARCHIVES
-    return any_size or version.size >= _MIN_TRANSITION_SIZE
-
-
 def _depth(storage_class: str) -> int:
     return TRANSITION_CLASSES.index(storage_class) if storage_class in TRANSITION_CLASSES else -1
-
-
-def _coldest(targets: Iterable[str]) -> Action | None:
-    target = max(targets, key=_depth, default=None)
-    return Action("transition", target) if target else None

@@ -19,14 +19,17 @@ from s3srv.index.listing import Query
 from s3srv.index.records import Bucket, Version
 from s3srv.multipart.rows import find_upload
 from s3srv.multipart.uploads import Uploads
+from s3srv.pacing import Pacer
 from s3srv.store import staging, versions
+from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.change import SERVER, Change
-from s3srv.store.lifecycle import MAX_NEWER_VERSIONS, Standing, abort_due, action_due
+from s3srv.store.lifecycle import MAX_NEWER_VERSIONS, Schedule, Standing, abort_due
 from s3srv.store.store import Store
 
 # These keep each stretch on the event loop to a few milliseconds, with a pause for requests.
 _PAGE = 200
 _CHANGES_AT_ONCE = 25
+_VERSIONS_WALKED_AT_ONCE = 300
 _PAUSE_SECONDS = 0.002
 # No rule tells apart versions that have more newer ones than this.
 _DEPTH = MAX_NEWER_VERSIONS + 2
@@ -41,11 +44,13 @@ class _Proposal(Struct, frozen=True):
 async def apply_lifecycle(store: Store) -> str:
     """One round over every bucket that has rules."""
     done: Counter[str] = Counter()
+    pacer = Pacer()
     after = ""
     while buckets := await store.buckets.list(after=after, limit=_PAGE):
         for bucket in buckets:
             try:
-                await _apply_to_bucket(store, bucket, done)
+                if bucket.lifecycle:
+                    await _BucketRound(store, bucket, done, pacer).run()
             except S3Error as error:
                 if error.code != "NoSuchBucket":
                     raise
@@ -57,12 +62,113 @@ async def apply_lifecycle(store: Store) -> str:
     )
 
 
-async def _apply_to_bucket(store: Store, bucket: Bucket, done: Counter[str]) -> None:
-    rules = [rule for rule in bucket.lifecycle if rule.enabled]
-    for prefix in _outermost_prefixes(filter(_acts_on_versions, rules)):
-        await _apply_to_versions(store, bucket, prefix, done)
-    for prefix in _outermost_prefixes(rule for rule in rules if rule.abort_upload_days):
-        await _abort_uploads(store, bucket, prefix, done)
+class _BucketRound:
+    def __init__(self, store: Store, bucket: Bucket, done: Counter[str], pacer: Pacer) -> None:
+        self._store = store
+        self._bucket = bucket
+        self._done = done
+        self._pacer = pacer
+        self._schedule: Schedule | None = None
+        self._walked = 0
+
+    async def run(self) -> None:
+        await self._pacer.step()
+        rules = [rule for rule in self._bucket.lifecycle if rule.enabled]
+        for prefix in _outermost_prefixes(filter(_acts_on_versions, rules)):
+            await self._apply_to_versions(prefix)
+        for prefix in _outermost_prefixes(rule for rule in rules if rule.abort_upload_days):
+            await self._abort_uploads(prefix)
+
+    async def _apply_to_versions(self, prefix: str) -> None:
+        store, bucket = self._store, self._bucket
+        after, after_version = "", None
+        standing = Standing()
+        while True:
+            await self._pacer.step()
+            query = Query(prefix, after=after, limit=_PAGE)
+            page = await store.listings.versions(bucket, query, after_version)
+            if not page.entries:
+                return
+            now, schedule = store.core.now(), self._schedule_of(self._bucket)
+            proposals = []
+            for key, listed in page.entries:
+                version = listed.version
+                if listed.is_latest:
+                    standing = Standing()
+                if schedule.action_due(key, version, standing, now):
+                    proposals.append(_Proposal(key, version, standing))
+                standing = Standing(standing.newer + 1, version.stamp)
+                after, after_version = key, version.version_id
+            while proposals:
+                await self._pacer.step()
+                taken, left = await store.objects.change(bucket, SERVER, self._carry_out, proposals)
+                self._done.update(taken)
+                del proposals[left:]
+            if not page.truncated:
+                return
+            await asyncio.sleep(_PAUSE_SECONDS)
+
+    def _schedule_of(self, bucket: Bucket) -> Schedule:
+        """The scan goes on with the newest rules that a transaction has seen."""
+        if self._schedule is None or (bucket is not self._bucket and bucket != self._bucket):
+            self._schedule = Schedule(bucket)
+        self._bucket = bucket
+        return self._schedule
+
+    def _carry_out(self, change: Change, proposals: list[_Proposal]) -> tuple[list[str], int]:
+        """Takes some of the last. Returns the kind of each action, and how many proposals are left.
+
+        The last are the oldest, so a delete marker can follow the last version that it hid.
+        """
+        taken, left, self._walked = [], len(proposals), 0
+        for proposal in reversed(proposals[-_CHANGES_AT_ONCE:]):
+            while kind := self._act(change, proposal):
+                taken.append(kind)
+                # A transition comes before an expiry that is due as well, but does not delay it.
+                if kind != "transition":
+                    break
+            left -= 1
+            if self._walked >= _VERSIONS_WALKED_AT_ONCE:
+                break
+        return taken, left
+
+    def _act(self, change: Change, proposal: _Proposal) -> str | None:
+        key = proposal.key
+        version = change.find(key, proposal.version.version_id)
+        if version is None or version.stamp != proposal.version.stamp:
+            return None
+        standing = _standing(change, proposal)
+        self._walked += standing.newer
+        action = self._schedule_of(change.bucket).action_due(key, version, standing, change.now)
+        if action is None:
+            return None
+        if action.kind == "expire":
+            change.delete(key, change.bucket.owner, "LifecycleExpiration")
+        elif action.kind == "remove":
+            change.remove(key, version, "LifecycleExpiration:Delete")
+        else:
+            moved = replace(version, storage_class=action.storage_class)
+            change.edit(key, moved, "LifecycleTransition")
+        return action.kind
+
+    async def _abort_uploads(self, prefix: str) -> None:
+        store = self._store
+        uploads = Uploads(store)
+        after, after_id = "", None
+        while True:
+            await self._pacer.step()
+            query = Query(prefix, after=after, limit=_PAGE)
+            page = await uploads.page(self._bucket, query, after_id)
+            # The record that requests see, since the tables derived from that one are kept.
+            bucket = await store.core.kv.read(same_bucket, self._bucket)
+            for key, upload in page.entries:
+                await self._pacer.step()
+                after, after_id = key, upload.id
+                if _is_abandoned(store, bucket, key, upload.stamp):
+                    self._done["abort"] += await _abort(store, bucket, key, upload.id, upload.stamp)
+            if not page.truncated:
+                return
+            await asyncio.sleep(_PAUSE_SECONDS)
 
 
 def _acts_on_versions(rule: LifecycleRule) -> bool:
@@ -78,62 +184,6 @@ def _outermost_prefixes(rules: Iterable[LifecycleRule]) -> list[str]:
     return outermost
 
 
-async def _apply_to_versions(store: Store, bucket: Bucket, prefix: str, done: Counter[str]) -> None:
-    after, after_version = "", None
-    standing = Standing()
-    while True:
-        query = Query(prefix, after=after, limit=_PAGE)
-        page = await store.listings.versions(bucket, query, after_version)
-        now = store.core.now()
-        proposals = []
-        for key, listed in page.entries:
-            version = listed.version
-            if listed.is_latest:
-                standing = Standing()
-            if action_due(bucket, key, version, standing, now):
-                proposals.append(_Proposal(key, version, standing))
-            standing = Standing(standing.newer + 1, version.stamp)
-            after, after_version = key, version.version_id
-        # Oldest first, so that a delete marker can follow the last version that it hid.
-        proposals.reverse()
-        for first in range(0, len(proposals), _CHANGES_AT_ONCE):
-            batch = proposals[first : first + _CHANGES_AT_ONCE]
-            done.update(await store.objects.change(bucket, SERVER, _carry_out, batch))
-        if not page.truncated:
-            return
-        await asyncio.sleep(_PAUSE_SECONDS)
-
-
-def _carry_out(change: Change, proposals: list[_Proposal]) -> list[str]:
-    """Returns the kind of each action taken."""
-    taken = []
-    for proposal in proposals:
-        while kind := _act(change, proposal):
-            taken.append(kind)
-            # A transition comes before an expiry that is due as well, but does not delay it.
-            if kind != "transition":
-                break
-    return taken
-
-
-def _act(change: Change, proposal: _Proposal) -> str | None:
-    key = proposal.key
-    version = change.find(key, proposal.version.version_id)
-    if version is None or version.stamp != proposal.version.stamp:
-        return None
-    action = action_due(change.bucket, key, version, _standing(change, proposal), change.now)
-    if action is None:
-        return None
-    if action.kind == "expire":
-        change.delete(key, change.bucket.owner, "LifecycleExpiration")
-    elif action.kind == "remove":
-        change.remove(key, version, "LifecycleExpiration:Delete")
-    else:
-        moved = replace(version, storage_class=action.storage_class)
-        change.edit(key, moved, "LifecycleTransition")
-    return action.kind
-
-
 def _standing(change: Change, proposal: _Proposal) -> Standing:
     history = versions.history(change.txn, change.bucket, proposal.key, change.now)
     replaced = 0
@@ -143,20 +193,6 @@ def _standing(change: Change, proposal: _Proposal) -> Standing:
         replaced = version.stamp
     # Too deep to walk to. If the scan saw it as current, all of these have come since.
     return Standing(_DEPTH, proposal.standing.replaced or replaced)
-
-
-async def _abort_uploads(store: Store, bucket: Bucket, prefix: str, done: Counter[str]) -> None:
-    uploads = Uploads(store)
-    after, after_id = "", None
-    while True:
-        page = await uploads.page(bucket, Query(prefix, after=after, limit=_PAGE), after_id)
-        for key, upload in page.entries:
-            after, after_id = key, upload.id
-            if _is_abandoned(store, bucket, key, upload.stamp):
-                done["abort"] += await _abort(store, bucket, key, upload.id, upload.stamp)
-        if not page.truncated:
-            return
-        await asyncio.sleep(_PAUSE_SECONDS)
 
 
 def _is_abandoned(store: Store, bucket: Bucket, key: str, initiated: int) -> bool:
