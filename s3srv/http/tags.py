@@ -1,5 +1,6 @@
 """S3's limits on tags, and the query-string form that `x-amz-tagging` gives them."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 from urllib.parse import parse_qsl
@@ -10,6 +11,9 @@ MAX_OBJECT_TAGS = 10
 MAX_BUCKET_TAGS = 50
 MAX_KEY_LENGTH = 128
 MAX_VALUE_LENGTH = 256
+
+# Letters, numbers, the space and the signs. Only other characters need looking up.
+_COMMON = re.compile(r"[\w +\-=.:/@]+")
 
 
 def check_tags(pairs: Iterable[tuple[str, str]], limit: int = MAX_OBJECT_TAGS) -> dict[str, str]:
@@ -33,8 +37,11 @@ def check_tags(pairs: Iterable[tuple[str, str]], limit: int = MAX_OBJECT_TAGS) -
 
 
 def parse_tag_header(text: str) -> dict[str, str]:
+    # One tag past the limit is enough to refuse the header.
+    fields = "&".join(list(filter(None, text.split("&")))[: MAX_OBJECT_TAGS + 1])
     try:
-        pairs = parse_qsl(text.encode("latin-1").decode(), keep_blank_values=True, errors="strict")
+        decoded = fields.encode("latin-1").decode()
+        pairs = parse_qsl(decoded, keep_blank_values=True, errors="strict")
     except UnicodeError:
         message = "The header 'x-amz-tagging' must be UTF-8, encoded as URL query parameters."
         raise invalid_argument("x-amz-tagging", text, message) from None
@@ -44,5 +51,5 @@ def parse_tag_header(text: str) -> dict[str, str]:
 def _fits(text: str, length: int) -> bool:
     """Tags hold letters, numbers, spaces and a few signs. Their length is counted in UTF-16."""
     return len(text.encode("utf-16-le", "surrogatepass")) <= 2 * length and all(
-        c in "+-=._:/@" or unicodedata.category(c)[0] in "LMNZ" for c in text
+        unicodedata.category(c)[0] in "LMNZ" for c in _COMMON.sub("", text)
     )
