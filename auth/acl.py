@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, get_args
 
 from s3srv.auth.model import BucketAccess, Caller, Grant, Grants, Permission
 from s3srv.errors import S3Error, invalid_argument
@@ -67,6 +67,24 @@ def acl_as_headers(
     return headers
 
 
+def public_canned_acls(grants: Grants) -> list[str]:
+    """The public canned ACLs all of whose effect `grants` has."""
+    given = {
+        Grant(grant.kind, grant.grantee, permission)
+        for grant in grants or ()
+        for permission in (
+            get_args(Permission) if grant.permission == "FULL_CONTROL" else (grant.permission,)
+        )
+    }
+    return [name for name, lines in _GROUP_ACLS.items() if is_public(lines) and set(lines) <= given]
+
+
+def grants_to_others(grants: Grants, owner: str, bucket_owner: str) -> bool:
+    """Whether the ACL lets in anyone but the object's owner and the bucket's."""
+    owners = (owner, bucket_owner)
+    return any(grant.kind == "Group" or grant.grantee not in owners for grant in grants or ())
+
+
 def effective_grants(grants: Grants, owner: str) -> tuple[Grant, ...]:
     """`grants`, with the default ACL spelled out."""
     return (_full_control(owner),) if grants is None else grants
@@ -74,6 +92,12 @@ def effective_grants(grants: Grants, owner: str) -> tuple[Grant, ...]:
 
 def is_public(grants: Grants) -> bool:
     return any(grant.kind == "Group" and grant.grantee in PUBLIC_GROUPS for grant in grants or ())
+
+
+def without_public(grants: Grants) -> Grants:
+    if not is_public(grants):
+        return grants
+    return tuple(grant for grant in grants or () if not is_public((grant,))) or None
 
 
 def parse_grant_header(value: str) -> list[tuple[GranteeKind, str]]:
@@ -103,6 +127,10 @@ def check_acl_allowed(bucket: BucketAccess, grants: Grants, owner: str) -> None:
     """Refuse an ACL that the bucket's ownership controls or public access block rule out."""
     if set(effective_grants(grants, owner)) != {_full_control(bucket.owner)}:
         check_acls_enabled(bucket)
+    check_not_blocked(bucket, grants)
+
+
+def check_not_blocked(bucket: BucketAccess, grants: Grants) -> None:
     block = bucket.public_access_block
     if block is not None and block.block_public_acls and is_public(grants):
         message = "Access Denied: the bucket's BlockPublicAcls setting forbids public ACLs."
@@ -115,7 +143,8 @@ def object_owner(bucket: BucketAccess, caller: Caller, canned: str | None) -> st
     Raises if the bucket has ACLs disabled and another user asks to keep the object.
     """
     # Root writes for the bucket's owner, who otherwise could not read what root put there.
-    if caller.id == bucket.owner or caller.kind == "root":
+    # So does an anonymous caller, or every other anonymous caller would own the object too.
+    if caller.id == bucket.owner or caller.kind in ("root", "anonymous"):
         return bucket.owner
     if canned == "bucket-owner-full-control":
         handed_over = bucket.ownership in ("BucketOwnerEnforced", "BucketOwnerPreferred")

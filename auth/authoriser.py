@@ -4,13 +4,16 @@ Each user is like an AWS account. An explicit Deny comes first, then root and bu
 ownership, the policy's Allow, and ACLs.
 """
 
+from collections.abc import Callable
 from enum import Enum
+from typing import Protocol
 
 from s3srv.auth import actions
 from s3srv.auth.acl import ALL_USERS, AUTHENTICATED_USERS
 from s3srv.auth.condition_keys import Question
 from s3srv.auth.context import Context
 from s3srv.auth.model import (
+    ANONYMOUS_ID,
     BucketAccess,
     Caller,
     Grants,
@@ -18,7 +21,7 @@ from s3srv.auth.model import (
     Permission,
     PublicAccessBlock,
 )
-from s3srv.auth.policy import Policy, parse_policy
+from s3srv.auth.policy import parse_policy
 from s3srv.errors import S3Error
 
 _NO_BLOCK = PublicAccessBlock()
@@ -29,11 +32,27 @@ class _Refusal(Enum):
     OWNER_ONLY = "only root and the bucket's owner may"
     UNSIGNED = "the request is not signed"
     BUCKET_KEY = "a bucket key reaches only the objects of its own bucket"
+    NO_NEW_BUCKETS = "root has not allowed this user to create buckets"
     EXPLICIT_DENY = "of an explicit deny in the bucket policy"
     RESTRICTED = "the bucket's policy is public and its RestrictPublicBuckets setting is on"
     FOREIGN_OBJECT = "another user owns the object, and its ACL does not allow it"
     POLICY_NOT_DELEGATED = "the bucket's owner cannot hand over control of the policy"
     NOT_GRANTED = "no bucket policy or ACL allows it"
+
+
+class Rules(Protocol):
+    """What a policy answers."""
+
+    @property
+    def public(self) -> bool: ...
+
+    def denies(self, question: Question) -> bool: ...
+
+    def allows(self, question: Question) -> bool: ...
+
+
+# From a policy's text. auth/forecast.py has readings for requests that are only partly known.
+Reading = Callable[[str], Rules]
 
 
 def is_allowed(
@@ -43,13 +62,14 @@ def is_allowed(
     key: str | None,
     obj: ObjectAccess | None,
     context: Context,
+    reading: Reading = parse_policy,
 ) -> bool:
     """Whether `caller` may perform the IAM `action`.
 
     `obj` is the version acted on, if there is one; for an upload, its owner is the initiator.
     "s3:ListBucket" with a `key` asks whether the caller may learn that the key is missing.
     """
-    return _refusal(caller, action, bucket, key, obj, context) is None
+    return _refusal(caller, action, bucket, key, obj, context, reading) is None
 
 
 def authorise(
@@ -59,29 +79,41 @@ def authorise(
     key: str | None,
     obj: ObjectAccess | None,
     context: Context,
+    reading: Reading = parse_policy,
 ) -> None:
     """Like `is_allowed`, but raises an error that gives the reason."""
-    refusal = _refusal(caller, action, bucket, key, obj, context)
+    refusal = _refusal(caller, action, bucket, key, obj, context, reading)
     if refusal is None:
         return
     # The reason must not tell someone with no rights in the bucket that the object exists.
     if refusal is _Refusal.FOREIGN_OBJECT and not is_allowed(
-        caller, "s3:ListBucket", bucket, key, None, context
+        caller, "s3:ListBucket", bucket, key, None, context, reading
     ):
         refusal = _Refusal.NOT_GRANTED
+    raise _error(caller, action, refusal)
+
+
+def refuse_if_denied(question: Question) -> None:
+    """For the parts of an effect that need no Allow of their own, but that a Deny binds."""
+    policy = question.bucket.policy
+    if policy is not None and parse_policy(policy).denies(question):
+        raise _error(question.caller, question.action, _Refusal.EXPLICIT_DENY)
+
+
+def writes_any_acl(caller: Caller, bucket: BucketAccess) -> bool:
+    """Whether the caller's right to upload covers the new object's ACL, unless that is denied.
+
+    It does for the bucket's key and for WRITE in the bucket's ACL: neither can name actions.
+    """
+    if caller.kind == "bucket-key":
+        return caller.name == bucket.name
+    return _bucket_acl_allows(caller, bucket, "WRITE")
+
+
+def _error(caller: Caller, action: str, refusal: _Refusal) -> S3Error:
     code = "MethodNotAllowed" if refusal is _Refusal.POLICY_NOT_DELEGATED else "AccessDenied"
     who = f"{caller.kind} {caller.name}" if caller.kind in ("user", "bucket-key") else caller.name
-    raise S3Error(code, f"Access Denied: {who} may not perform {action} because {refusal.value}.")
-
-
-def authorise_settings(
-    caller: Caller, bucket: BucketAccess, key: str, context: Context, *, acl: bool, tags: bool
-) -> None:
-    """An upload that sets an ACL or tags needs no Allow for that, but a Deny binds it."""
-    for action, is_set in ("s3:PutObjectAcl", acl), ("s3:PutObjectTagging", tags):
-        question = (caller, action, bucket, key, None, context)
-        if is_set and _refusal(*question) is _Refusal.EXPLICIT_DENY:
-            authorise(*question)
+    return S3Error(code, f"Access Denied: {who} may not perform {action} because {refusal.value}.")
 
 
 def _refusal(
@@ -91,6 +123,7 @@ def _refusal(
     key: str | None,
     obj: ObjectAccess | None,
     context: Context,
+    reading: Reading,
 ) -> _Refusal | None:
     if bucket is None or action in actions.SERVICE_ACTIONS:
         return _service_refusal(caller, action, bucket)
@@ -101,7 +134,7 @@ def _refusal(
         # No policy can lock out those who must be able to mend it.
         if action in actions.POLICY_ACTIONS:
             return None
-    return _resource_refusal(Question(caller, action, bucket, key, obj, context))
+    return _resource_refusal(Question(caller, action, bucket, key, obj, context), reading)
 
 
 def _service_refusal(caller: Caller, action: str, bucket: BucketAccess | None) -> _Refusal | None:
@@ -115,14 +148,16 @@ def _service_refusal(caller: Caller, action: str, bucket: BucketAccess | None) -
         return _Refusal.BUCKET_KEY
     if action == actions.MANAGE_BUCKET_KEY:
         return None if bucket is not None and bucket.owner == caller.id else _Refusal.OWNER_ONLY
-    return None if action == actions.CREATE_BUCKET else _Refusal.ROOT_ONLY
+    if action == actions.CREATE_BUCKET:
+        return None if caller.may_create_buckets else _Refusal.NO_NEW_BUCKETS
+    return _Refusal.ROOT_ONLY
 
 
-def _resource_refusal(question: Question) -> _Refusal | None:
+def _resource_refusal(question: Question, reading: Reading) -> _Refusal | None:
     caller, action, bucket = question.caller, question.action, question.bucket
     if action not in actions.RESOURCE_ACTIONS:
         return _Refusal.NOT_GRANTED
-    policy = None if bucket.policy is None else parse_policy(bucket.policy)
+    policy = None if bucket.policy is None else reading(bucket.policy)
     if policy is not None and policy.denies(question):
         return _Refusal.EXPLICIT_DENY
     if caller.kind == "root":
@@ -137,7 +172,7 @@ def _resource_refusal(question: Question) -> _Refusal | None:
     return None if caller.id == bucket.owner else _policy_refusal(policy, question)
 
 
-def _policy_refusal(policy: Policy | None, question: Question) -> _Refusal | None:
+def _policy_refusal(policy: Rules | None, question: Question) -> _Refusal | None:
     if policy is None or not policy.allows(question):
         return _Refusal.NOT_GRANTED
     block = question.bucket.public_access_block or _NO_BLOCK
@@ -158,7 +193,8 @@ def _is_foreign_object(question: Question) -> bool:
     """Whether the action is for an object's owner to allow, and that is not the bucket's owner."""
     return (
         question.obj is not None
-        and question.obj.owner != question.bucket.owner
+        # Format 1 recorded anonymous uploads under the anonymous id.
+        and question.obj.owner not in (question.bucket.owner, ANONYMOUS_ID)
         and question.action in actions.OBJECT_ACL_PERMISSION
         and question.bucket.ownership != "BucketOwnerEnforced"
     )
@@ -166,26 +202,28 @@ def _is_foreign_object(question: Question) -> bool:
 
 def _acl_allows(question: Question) -> bool:
     caller, bucket, obj = question.caller, question.bucket, question.obj
-    if bucket.ownership == "BucketOwnerEnforced":
-        return False
-    grantees = _grantees(caller, bucket.public_access_block or _NO_BLOCK)
     if permission := actions.BUCKET_ACL_PERMISSION.get(question.action):
-        return _granted(bucket.grants, grantees, permission)
+        return _bucket_acl_allows(caller, bucket, permission)
     if obj is not None and (permission := actions.OBJECT_ACL_PERMISSION.get(question.action)):
+        grantees = _grantees(caller, bucket)
         owns = ("CanonicalUser", obj.owner) in grantees
         return owns or _granted(obj.grants, grantees, permission)
     return False
 
 
-def _grantees(caller: Caller, block: PublicAccessBlock) -> list[tuple[str, str]]:
-    """The kind and name of each grantee that stands for the caller."""
-    itself = ("CanonicalUser", caller.id)
+def _bucket_acl_allows(caller: Caller, bucket: BucketAccess, permission: Permission) -> bool:
+    return _granted(bucket.grants, _grantees(caller, bucket), permission)
+
+
+def _grantees(caller: Caller, bucket: BucketAccess) -> list[tuple[str, str]]:
+    """The kind and name of each grantee that stands for the caller in this bucket's ACLs."""
+    if bucket.ownership == "BucketOwnerEnforced":
+        return []
+    groups_count = not (bucket.public_access_block or _NO_BLOCK).ignore_public_acls
     if caller.kind == "anonymous":
-        # What is granted to the anonymous id is granted to everyone.
-        return [] if block.ignore_public_acls else [itself, ("Group", ALL_USERS)]
-    if block.ignore_public_acls:
-        return [itself]
-    return [itself, ("Group", ALL_USERS), ("Group", AUTHENTICATED_USERS)]
+        return [("Group", ALL_USERS)] if groups_count else []
+    groups = [("Group", ALL_USERS), ("Group", AUTHENTICATED_USERS)] if groups_count else []
+    return [("CanonicalUser", caller.id), *groups]
 
 
 def _granted(grants: Grants, grantees: list[tuple[str, str]], permission: Permission) -> bool:

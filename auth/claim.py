@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from s3srv.auth import sigv2, sigv4_claim
+from s3srv.auth.context import Signature
 from s3srv.auth.head import Head
 from s3srv.auth.sigv4 import UNSIGNED_PAYLOAD, ChunkSigner
 from s3srv.auth.wire import query_headers, unsupported_token
@@ -18,23 +19,11 @@ _SIGNATURE_PARTS = frozenset(
 )
 
 
-class Claim(Protocol):
+class Claim(Signature, Protocol):
     """A well-formed, timely signature. It proves nothing until `verify` has returned."""
 
     @property
     def access_key(self) -> str: ...
-
-    @property
-    def signature_version(self) -> str:
-        """The condition key s3:signatureversion: AWS4-HMAC-SHA256 or AWS."""
-
-    @property
-    def auth_type(self) -> str:
-        """The condition key s3:authType: REST-HEADER, REST-QUERY-STRING or POST."""
-
-    @property
-    def signed_at(self) -> float | None:
-        """None for the URLs and forms of version 2, which say only when they expire."""
 
     def verify(self, secret: str) -> None:
         """Raises SignatureDoesNotMatch, after which another secret may be tried."""

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 # The canonical id of root. It is fixed, so that changing root's keys changes no ownership.
 ROOT_ID = "0" * 63 + "1"
-# The id under which AWS records what anonymous callers write.
+# The id that AWS gives to all anonymous callers. It owns nothing, and no grant to it counts.
 ANONYMOUS_ID = "65a011a29cdf8ec533ec3d1ccaae921c"
 
 Permission = Literal["READ", "WRITE", "READ_ACP", "WRITE_ACP", "FULL_CONTROL"]
@@ -24,6 +24,7 @@ class Caller(Struct, frozen=True):
     kind: Literal["root", "user", "bucket-key", "anonymous"]
     id: str
     name: str
+    may_create_buckets: bool = True
 
 
 ROOT = Caller("root", ROOT_ID, "root")

@@ -14,16 +14,17 @@ from s3srv.api.archive_formats import Format, Member, Tar, Zip
 from s3srv.api.archive_names import SKIPPED, EntryNames
 from s3srv.api.get_object import refuse_customer_key
 from s3srv.api.reply import Pieces, Reply, attachment
-from s3srv.api.request import Request, Target
+from s3srv.api.request import Request
 from s3srv.errors import S3Error
+from s3srv.operations import reads
+from s3srv.operations.actor import Target
+from s3srv.pacing import Pacer
 from s3srv.store.search import Search
 
 _TYPES = {"zip": "application/zip", "tar": "application/x-tar"}
 _SMALLEST_WRITE = 64 * 1024
 _DIRECTORY_IN_MEMORY = 1024 * 1024
 _MAX_SKIPPED_NAMED = 1000
-# Small objects are read without waiting, so this many take a millisecond or two of the event loop.
-_ENTRIES_AT_ONCE = 10
 
 
 def archive_reply(
@@ -71,26 +72,28 @@ class _Archive:
             yield piece
 
     async def _keys(self, prefix: str) -> AsyncIterator[str]:
-        steps = self._search.steps(prefix)
+        steps, pacer = self._search.steps(prefix), Pacer()
         while True:
             async with self._request.exchange.while_connected():
                 entries = await anext(steps, None)
             if entries is None:
                 return
-            for number, (key, _) in enumerate(entries, 1):
-                yield key
-                if number % _ENTRIES_AT_ONCE == 0:
-                    await asyncio.sleep(0)
+            for key, version in entries:
+                if key != prefix or version.size or not key.endswith("/"):  # not the folder's mark
+                    yield key
+                await pacer.step()
 
     async def _entry(self, key: str, path: str) -> Pieces:
         request, layout, search = self._request, self._layout, self._search
-        target = Target(search.bucket, key, at=search.at)
-        with await request.open(target) as download:
-            version = download.version
-            if version is None or version.delete_marker or not (path or version.size):
-                return  # deleted since it was listed, or the mark of the prefix's own folder
+        opened = await reads.open_listed(request.actor, Target(search.bucket, key, at=search.at))
+        if isinstance(opened, S3Error):
+            self._skip(key, opened)
+            return
+        if opened is None:
+            return
+        with opened.download as download:
+            version = opened.version
             try:
-                request.authorise("s3:GetObject", target, version)
                 refuse_customer_key(version)
                 download.unlock(None)
             except S3Error as refusal:

@@ -3,7 +3,6 @@
 No cookie is used and no Basic challenge is sent, so a browser never adds credentials by itself.
 """
 
-import asyncio
 import base64
 import hashlib
 import hmac
@@ -23,7 +22,6 @@ TICKET = "ticket"
 
 _BUCKET_SECRET = re.compile(r"[0-9a-f]{64}")
 _TICKET = re.compile(r"([\w-]+)\.([0-9]{1,12})\.([0-9a-f]{64})", re.ASCII)
-_BUCKETS_AT_ONCE = 100
 
 
 async def authenticate(request: Request) -> Login:
@@ -85,14 +83,9 @@ async def _by_secret(request: Request, secret: str) -> Login:
     if _BUCKET_SECRET.fullmatch(secret):
         if login := await _as_bucket(store, request.bucket_name, secret):
             return login
-        after = ""
-        async with request.exchange.while_connected():
-            while buckets := await store.buckets.list(after=after, limit=_BUCKETS_AT_ONCE):
-                for bucket in buckets:
-                    if login := await _as_bucket(store, bucket.name, secret):
-                        return login
-                after = buckets[-1].name
-                await asyncio.sleep(0)
+        name = await store.buckets.secrets.find(secret)
+        if name and (login := await _as_bucket(store, name, secret)):
+            return login
     message = "The Bearer token is neither root's secret nor a bucket's. Users sign in with Basic."
     raise S3Error("Unauthorized", message)
 

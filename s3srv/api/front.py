@@ -1,4 +1,7 @@
-"""The native front: every request goes route, authenticate, authorise, handler, reply."""
+"""The native front: every request goes route, authenticate, handler, reply.
+
+A handler parses, calls one of `operations/`, which authorises, and renders.
+"""
 
 import logging
 import secrets
@@ -16,6 +19,7 @@ from s3srv.api.status import NATIVE
 from s3srv.errors import S3Error
 from s3srv.http.dates import http_date
 from s3srv.metrics import RequestRecord
+from s3srv.operations.actor import NamesDeleteMarker
 
 # On every reply. Whatever users have stored, a browser runs none of it, and gives a page made of
 # it an origin of its own.
@@ -80,7 +84,7 @@ async def _respond(request: Request) -> int:
 async def _answer(request: Request) -> Reply:
     head = request.head = request.exchange.parse_head()
     route, fields = find_route(head.method, head.raw_path)
-    request.operation, request.action = route.operation, route.action
+    request.operation = route.operation
     request.bucket_name, request.name = fields.get("bucket", ""), fields.get("name", "")
     request.key = key_of(fields, head.query)
     _refuse_unknown(route, request)
@@ -91,7 +95,6 @@ async def _answer(request: Request) -> Reply:
     request.login = await authenticate(request)
     if request.bucket_name:
         request.found_bucket = await store.buckets.find(request.bucket_name)
-    route.guard(request)
     return await route.handler(request)
 
 
@@ -121,6 +124,11 @@ def _report(request: Request, failure: Exception) -> S3Error:
         error = S3Error("InternalError")
     elif failure.code == "AccessDenied" and _lacks_credentials(request):
         error = S3Error("Unauthorized")
+    elif isinstance(failure, NamesDeleteMarker):
+        named = {"Key": failure.target.key, "VersionId": failure.target.version_id or ""}
+        error = S3Error("NoSuchVersion", "That version is a delete marker.", **named)
+    elif failure.code == "NoSuchKey":
+        error = S3Error(failure.code, None, **failure.details)  # without S3's headers
     else:
         error = failure
         if error.status == 500:

@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from s3srv.api import describe, models
 from s3srv.api.parameters import DownloadQuery, HistoryQuery, from_token, moment_of, to_token
 from s3srv.api.reply import Pieces, Reply, attachment, json_reply
-from s3srv.api.request import Request, Target
+from s3srv.api.request import Request
 from s3srv.errors import S3Error
 from s3srv.http.conditions import is_not_modified, range_applies
 from s3srv.http.ranges import Span, parse_ranges
 from s3srv.index.records import Version
-from s3srv.store import copies, search
+from s3srv.operations import listings, reads
+from s3srv.store import copies
 from s3srv.store.download import Download
 
 READ_HEADERS = {
@@ -35,16 +36,15 @@ async def get_object(request: Request) -> Reply:
 
 async def describe_object(request: Request) -> Reply:
     target = request.target
-    _, version = await request.open_readable(target)
-    return json_reply(describe.object_info(request, target, version))
+    version = await reads.find_object(request.actor, target)
+    return json_reply(describe.object_info(request.actor, target, version))
 
 
 async def list_versions(request: Request) -> Reply:
-    query, bucket = request.parameters(HistoryQuery), request.bucket
-    request.authorise(request.action, Target(bucket), conditions={"s3:prefix": request.key})
+    query = request.parameters(HistoryQuery)
     after = from_token(query.cursor, "cursor") or None
     limit = min(query.limit, models.MAX_KEYS)
-    found = await search.history(request.store.listings, bucket, request.key, after, limit + 1)
+    found = await listings.list_history(request.actor, request.target, after, limit + 1)
     versions = [
         models.VersionEntry(
             version_id=listed.version.version_id,
@@ -61,7 +61,7 @@ async def list_versions(request: Request) -> Reply:
 
 
 def refuse_customer_key(version: Version) -> None:
-    if describe.needs_customer_key(version):
+    if reads.needs_customer_key(version):
         raise S3Error(
             "InvalidRequest",
             "The object is encrypted with its owner's own key (SSE-C). "
@@ -84,7 +84,8 @@ def _refuse_running(headers: Mapping[str, str]) -> None:
 async def _get(request: Request) -> Reply:
     target, sent = request.target, request.head.headers
     save = request.parameters(DownloadQuery).download
-    download, version = await request.open_readable(target)
+    opened = await request.open(target)
+    download, version = opened.download, opened.version
     refuse_customer_key(version)
     headers = describe.validators(target.bucket, version)
     headers["Cache-Control"] = version.headers.get("cache-control", "private, no-cache")
@@ -147,7 +148,7 @@ async def _several_ranges(
 
 async def _select(request: Request, version: Version, span: Span) -> Download:
     """Every range is opened before the reply starts, so all come from one version."""
-    download = request.resources.enter_context(await request.open(request.target))
+    download = (await request.open(request.target)).download
     if download.version != version:
         request.resources.close()
         raise copies.SourceChanged

@@ -13,10 +13,12 @@ from s3srv.api import models
 from s3srv.api.authentication import TICKET, authenticate, make_ticket
 from s3srv.api.get_object import refuse_customer_key
 from s3srv.api.reply import Reply, json_reply
-from s3srv.api.request import Request, Target
+from s3srv.api.request import Request
 from s3srv.api.route import key_of, match_path
 from s3srv.auth.sigv4 import presign
 from s3srv.errors import S3Error
+from s3srv.operations import buckets, reads, server, writes
+from s3srv.operations.actor import Target
 from s3srv.store.writes import check_write
 
 _HOST = re.compile(r"([A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])(?::[0-9]{1,5})?")
@@ -26,20 +28,20 @@ _DOWNLOADS = ("/v1/{bucket}/{key}", "/v1/{bucket}")
 
 
 async def create_share(request: Request) -> Reply:
+    server.require_keys(request.actor)
     asked = await request.read_json(models.NewShare)
     if asked.endpoint_url is not None and not _ENDPOINT.fullmatch(asked.endpoint_url):
         raise S3Error("InvalidArgument", "endpoint_url must be like https://s3.example.com:9000.")
     check_write(asked.key)
     request.bucket_name, request.key = asked.bucket, asked.key
-    target = Target(await request.store.buckets.get(asked.bucket), asked.key)
+    target = Target(await buckets.find_bucket(request.actor, asked.bucket), asked.key)
     # The body may have been slow to come, and the bucket may be newer than the caller's key.
     request.login = await authenticate(request)
     # A link that could not work is refused now, rather than found out by whoever is sent it.
     if asked.method == "PUT":
-        request.authorise("s3:PutObject", target)
+        writes.check_upload_link(request.actor, target)
     else:
-        _, version = await request.open_readable(target)
-        refuse_customer_key(version)
+        refuse_customer_key(await reads.find_object(request.actor, target))
     url = presign(
         asked.method,
         asked.endpoint_url or endpoint_url(request),
@@ -56,6 +58,7 @@ async def create_share(request: Request) -> Reply:
 
 
 async def create_ticket(request: Request) -> Reply:
+    server.require_keys(request.actor)
     asked = await request.read_json(models.NewTicket)
     raw_path, mark, raw_query = asked.path.partition("?")
     query = dict(parse_qsl(raw_query, keep_blank_values=True))

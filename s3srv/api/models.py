@@ -1,18 +1,20 @@
 """The JSON that the native API takes and gives. /openapi.json is made from these classes.
 
-Users write programs against these names: a field may be added, but none renamed or removed.
+Users write programs against these names: a field may be added, but none renamed or removed. An
+added field has a default, so that the command line can read the replies of an older server.
 """
 
 from datetime import datetime
 from typing import Annotated, Literal
 
-from msgspec import UNSET, Meta, Struct, UnsetType
+from msgspec import UNSET, Meta, Struct, UnsetType, field
 
 MAX_KEYS = 1000
 MAX_SHARE_SECONDS = 7 * 86400
 MAX_TICKET_SECONDS = 3600
 
 Access = Literal["private", "public"]
+Reach = Literal["none", "some", "all"]
 Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Moment = Annotated[datetime, Meta(tz=True)]
 
@@ -228,8 +230,22 @@ class Usage(Struct):
     staged_bytes: int
 
 
+class AnonymousAccess(Struct):
+    """What the bucket's policy and ACL let callers without keys do to its objects.
+
+    "some" means that it depends on the object or on the request. `configure` is true if they can
+    change a setting of the bucket, or delete it.
+    """
+
+    read: Reach = "none"
+    list: Reach = "none"
+    write: Reach = "none"
+    delete: Reach = "none"
+    configure: bool = False
+
+
 class BucketInfo(Struct):
-    """`access` is public if the bucket's policy or ACL opens it to everyone."""
+    """`access` is public if `anonymous` allows anything."""
 
     name: str
     owner: str
@@ -239,6 +255,7 @@ class BucketInfo(Struct):
     object_lock: bool
     usage: Usage
     quota: Quota
+    anonymous: AnonymousAccess = field(default_factory=AnonymousAccess)
 
 
 class BucketList(Struct):
@@ -285,16 +302,28 @@ class NewUser(NewKeys, frozen=True, kw_only=True):
     display_name: str | None = None
 
 
+class UserChange(Input, frozen=True):
+    """`quota` limits all the user's buckets together. What is left out stays as it is."""
+
+    quota: QuotaChange | None = None
+    may_create_buckets: bool | None = None
+
+
 class UserInfo(Struct):
+    """`usage` and `quota` are of all the user's buckets together."""
+
     name: str
     id: str
     display_name: str
     email: str | None
     access_key: str
     created: datetime
+    usage: Usage = field(default_factory=lambda: Usage(0, 0, 0))
+    quota: Quota = field(default_factory=lambda: Quota(None, None))
+    may_create_buckets: bool = True
 
 
-class UserWithSecret(UserInfo):
+class UserWithSecret(UserInfo, kw_only=True):
     """The secret is shown only when it is made."""
 
     secret_key: str

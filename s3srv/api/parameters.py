@@ -8,7 +8,6 @@ from msgspec import Meta
 
 from s3srv.api.models import MAX_KEYS, Input, Moment
 from s3srv.errors import S3Error
-from s3srv.index.records import Bucket
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -74,15 +73,6 @@ def moment_of(stamp: int) -> datetime:
 
 def stamp_of(moment: datetime) -> int:
     return (moment - _EPOCH) // _MICROSECOND
-
-
-def past_of(bucket: Bucket, at: datetime | None) -> int | None:
-    """`at` as the store counts time, if the bucket keeps a past."""
-    if at is None:
-        return None
-    if not bucket.versioning:
-        raise S3Error("InvalidRequest", f"{bucket.name} has no past: it has never had versioning.")
-    return stamp_of(at)
 
 
 def to_token(text: str) -> str:

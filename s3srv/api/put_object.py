@@ -1,4 +1,4 @@
-"""Writing and deleting one object, and the authorisation that every write shares."""
+"""Writing and deleting one object."""
 
 import base64
 import mimetypes
@@ -7,22 +7,19 @@ from urllib.parse import quote
 
 from s3srv.api import describe
 from s3srv.api.reply import Reply, json_reply
-from s3srv.api.request import Conditions, Request, Target
-from s3srv.auth.acl import canned_grants, check_acl_allowed, object_owner
-from s3srv.auth.authoriser import authorise_settings
+from s3srv.api.request import Request
 from s3srv.auth.wire import EXPIRES_IN
 from s3srv.errors import S3Error
 from s3srv.http.conditions import write_preconditions
-from s3srv.http.kept_settings import kept_conditions
 from s3srv.http.metadata import SYSTEM_HEADERS, read_metadata
 from s3srv.http.tags import parse_tag_header
-from s3srv.index.records import Attributes, Version
+from s3srv.index.records import Version
+from s3srv.operations import deletes, writes
+from s3srv.operations.acls import CANNED
+from s3srv.operations.actor import Target
+from s3srv.operations.writes import NewObject
 from s3srv.store.encryption import EncryptionRequest
 from s3srv.store.objects import Deletion
-from s3srv.store.preconditions import ANY, Preconditions
-from s3srv.store.writes import Write
-
-PUBLIC_READ = "public-read"
 
 _ACCESS = "x-s3srv-access"
 _ENCRYPTION = "x-s3srv-encryption"
@@ -52,88 +49,22 @@ _TYPES = mimetypes.MimeTypes()
 
 async def put_object(request: Request) -> Reply:
     target, sent = request.target, request.head.headers
-    write = _read_write(request, sent)
-    authorise_write(request, target, write)
-    if write.attributes.grants is not None:
-        check_acl_allowed(target.bucket, write.attributes.grants, write.attributes.owner)
-    await authorise_guess(request, target, write.preconditions)
-    body = request.body()
+    new, body = _read_new_object(request.key, sent), request.body()
     body.md5 = _read_md5(sent)
-    version = await request.store.objects.put(target.bucket, request.key, body, write)
-    return written(request, target, version, 201)
+    return written(request, target, await writes.put_object(request.actor, target, new, body), 201)
 
 
 async def delete_object(request: Request) -> Reply:
-    target, preconditions = request.target, write_preconditions(request.head.headers)
-    request.authorise(request.action, target, conditions=conditions_of(preconditions))
-    await authorise_guess(request, target, preconditions)
-    deletion = Deletion(request.key, target.version_id, preconditions)
-    owner = request.writer(target.bucket)
-    version = await request.store.objects.delete(target.bucket, deletion, owner, request.origin)
+    target = request.target
+    deletion = Deletion(target.key, target.version_id, write_preconditions(request.head.headers))
+    version = await deletes.delete_object(request.actor, target.bucket, deletion)
     return Reply(204, {describe.VERSION_ID: version.version_id} if version else {})
-
-
-def authorise_write(
-    request: Request, target: Target, write: Write, more: Conditions | None = None
-) -> None:
-    """A policy's conditions see the write as the S3 request that would do the same."""
-    conditions = {**conditions_of(write.preconditions), **(more or {})}
-    if write.attributes.grants is not None:
-        conditions["s3:x-amz-acl"] = PUBLIC_READ
-    if write.attributes.storage_class != "STANDARD":
-        conditions["s3:x-amz-storage-class"] = write.attributes.storage_class
-    if write.encryption is not None:
-        conditions["s3:x-amz-server-side-encryption"] = write.encryption.algorithm
-        conditions["s3:x-amz-server-side-encryption-aws-kms-key-id"] = (
-            write.encryption.kms_key_id or ()
-        )
-    tags, public = write.attributes.tags, write.attributes.grants is not None
-    request.authorise("s3:PutObject", target, conditions=conditions, tags=tags)
-    context, key = request.context(conditions, tags), target.key or ""
-    authorise_settings(request.caller, target.bucket, key, context, acl=public, tags=bool(tags))
-
-
-async def authorise_guess(
-    request: Request, target: Target, preconditions: Preconditions | None
-) -> None:
-    if preconditions is None or not preconditions.guesses_etag:
-        return
-    version = await request.store.objects.find(target.bucket, target.key or "", target.version_id)
-    if version and not version.delete_marker:
-        request.authorise("s3:GetObject", target, version)
-
-
-def authorise_reuse(
-    request: Request, target: Target, version: Version, preconditions: Preconditions | None = None
-) -> None:
-    """For a move or a restore, which write a stored version again as it is."""
-    conditions = {**conditions_of(preconditions), **kept_conditions(version, target.bucket.owner)}
-    request.authorise("s3:PutObject", target, conditions=conditions, tags=version.tags)
-
-
-def kept_encryption(version: Version) -> EncryptionRequest | None:
-    """A copy of an encrypted object is encrypted in the same way."""
-    record = version.encryption
-    if record is None or describe.needs_customer_key(version):
-        return None
-    return EncryptionRequest(
-        record.algorithm, None, record.kms_key_id, record.kms_context, record.bucket_key
-    )
-
-
-def conditions_of(preconditions: Preconditions | None) -> Conditions:
-    if preconditions is None:
-        return {}
-    return {
-        "s3:if-match": preconditions.if_match or (),
-        "s3:if-none-match": ANY if preconditions.if_none_match == (ANY,) else (),
-    }
 
 
 def written(request: Request, target: Target, version: Version, status: int) -> Reply:
     headers = describe.validators(target.bucket, version)
-    headers["Location"] = _location(target.bucket.name, target.key or "")
-    return json_reply(describe.object_info(request, target, version), status, headers)
+    headers["Location"] = _location(target.bucket.name, target.key)
+    return json_reply(describe.object_info(request.actor, target, version), status, headers)
 
 
 def _location(bucket: str, key: str) -> str:
@@ -142,26 +73,24 @@ def _location(bucket: str, key: str) -> str:
     return f"/v1/{bucket}/-?key={quote(key)}"  # clients would fold these out of a path
 
 
-def _read_write(request: Request, sent: Mapping[str, str]) -> Write:
+def _read_new_object(key: str, sent: Mapping[str, str]) -> NewObject:
     if "content-range" in sent:
         raise S3Error("InvalidArgument", "PUT takes whole objects, not a Content-Range.")
     if sent.get("content-type", "").startswith("multipart/form-data"):
         raise S3Error("InvalidArgument", "PUT takes the file itself, not a form: use curl -T.")
-    bucket = request.bucket
     renamed = {name.replace("x-amz-meta-", describe.METADATA, 1): sent[name] for name in sent}
     system, user = read_metadata(renamed, describe.METADATA)
     if system.get("content-type", "") in ("", _CURLS_DEFAULT_TYPE):
-        system["content-type"] = _guess_type(request.key)
+        system["content-type"] = _guess_type(key)
     public = _one_of(sent, _ACCESS, "public", "private") == "public"
-    owner = object_owner(bucket, request.caller, PUBLIC_READ if public else None)
-    grants = canned_grants(PUBLIC_READ, owner, bucket.owner) if public else None
-    tags = parse_tag_header(sent.get(_TAGS, ""))
-    return Write(
-        Attributes(owner, system, user, tags, grants),
-        EncryptionRequest("AES256") if _one_of(sent, _ENCRYPTION, "SSE-S3") else None,
-        write_preconditions(sent),
-        _read_seconds(sent),
-        request.origin,
+    return NewObject(
+        headers=system,
+        metadata=user,
+        tags=parse_tag_header(sent.get(_TAGS, "")),
+        acl={CANNED: "public-read"} if public else None,
+        encryption=EncryptionRequest("AES256") if _one_of(sent, _ENCRYPTION, "SSE-S3") else None,
+        preconditions=write_preconditions(sent),
+        expires_in=_read_seconds(sent),
     )
 
 

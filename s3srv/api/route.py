@@ -8,20 +8,8 @@ from msgspec import Struct
 from s3srv.api.models import Input
 from s3srv.api.parameters import NoQuery
 from s3srv.api.reply import Reply
-from s3srv.api.request import Request, Target
+from s3srv.api.request import Request
 from s3srv.errors import S3Error
-
-
-def on_server(request: Request) -> None:
-    request.authorise(request.action)
-
-
-def on_bucket(request: Request) -> None:
-    request.authorise(request.action, Target(request.bucket))
-
-
-def in_handler(request: Request) -> None:
-    """The right depends on a version, the query or the body, so the handler authorises."""
 
 
 class Route(Struct, frozen=True):
@@ -31,8 +19,6 @@ class Route(Struct, frozen=True):
     method: str
     path: str
     handler: Callable[[Request], Awaitable[Reply]]
-    action: str
-    guard: Callable[[Request], None]
     summary: str
     query: type[Input] = NoQuery
     # What the names of further parameters start with.

@@ -1,4 +1,4 @@
-"""The native API's routing table. Each row names the action that its caller needs."""
+"""The native API's routing table."""
 
 from s3srv.api import buckets, bulk, links, listing, status, users
 from s3srv.api import models as m
@@ -6,94 +6,95 @@ from s3srv.api import parameters as q
 from s3srv.api.change_object import change_object, copy_object
 from s3srv.api.get_object import READ_HEADERS, describe_object, get_object, list_versions
 from s3srv.api.put_object import CONDITION_HEADERS, WRITE_HEADERS, delete_object, put_object
-from s3srv.api.route import Route, in_handler, match_path, on_bucket, on_server
-from s3srv.auth.actions import ADMIN, CREATE_BUCKET, LIST_ALL_MY_BUCKETS, MANAGE_BUCKET_KEY
+from s3srv.api.route import Route, match_path
 from s3srv.errors import S3Error
 
 _OBJECT = "/v1/{bucket}/{key}"
 _BUCKET = "/v1/_buckets/{bucket}"
 _USER = "/v1/_users/{name}"
-_SIGNED_IN = LIST_ALL_MY_BUCKETS  # which everyone with keys may do
 
 # fmt: off
 ROUTES = (
     # Objects
-    Route("GetObject", "GET", _OBJECT, get_object, "s3:GetObject", in_handler,
+    Route("GetObject", "GET", _OBJECT, get_object,
           "Download an object, or ranges of it", q.DownloadQuery,
           replies={200: bytes, 206: bytes, 304: None}, headers=READ_HEADERS, takes_tickets=True),
-    Route("PutObject", "PUT", _OBJECT, put_object, "s3:PutObject", in_handler,
+    Route("PutObject", "PUT", _OBJECT, put_object,
           "Upload an object", q.KeyQuery,
           body=bytes, replies={201: m.ObjectInfo}, headers=WRITE_HEADERS),
-    Route("DeleteObject", "DELETE", _OBJECT, delete_object, "s3:DeleteObject", in_handler,
+    Route("DeleteObject", "DELETE", _OBJECT, delete_object,
           "Delete an object, or one version of it", q.VersionQuery,
           replies={204: None}, headers=CONDITION_HEADERS),
-    Route("ChangeObject", "PATCH", _OBJECT, change_object, "s3:PutObject", in_handler,
+    Route("ChangeObject", "PATCH", _OBJECT, change_object,
           "Move an object, or set its access or its tags", q.VersionQuery,
           body=m.ObjectChange, replies={200: m.ObjectInfo, 204: None}, headers=CONDITION_HEADERS),
-    Route("CopyObject", "POST", _OBJECT, copy_object, "s3:PutObject", in_handler,
+    Route("CopyObject", "POST", _OBJECT, copy_object,
           "Copy an object. Copying an old version to its own key restores it", q.ReadQuery,
           body=m.Copy, replies={201: m.ObjectInfo}, headers=CONDITION_HEADERS),
-    Route("ListObjects", "GET", "/v1/{bucket}", listing.list_objects, "s3:ListBucket", in_handler,
+    Route("ListObjects", "GET", "/v1/{bucket}", listing.list_objects,
           "List a bucket, or download a prefix as an archive", q.ListQuery, ("meta.", "tag."),
           replies={200: m.Listing}, takes_tickets=True),
     Route("DescribeObject", "GET", "/v1/_objects/{bucket}/{key}", describe_object,
-          "s3:GetObject", in_handler, "An object's metadata and tags", q.ReadQuery,
+          "An object's metadata and tags", q.ReadQuery,
           replies={200: m.ObjectInfo}),
     Route("ListVersions", "GET", "/v1/_versions/{bucket}/{key}", list_versions,
-          "s3:ListBucketVersions", in_handler, "One key's versions", q.HistoryQuery,
+          "One key's versions", q.HistoryQuery,
           replies={200: m.VersionList}),
 
     # Links
-    Route("CreateShare", "POST", "/v1/_shares", links.create_share, _SIGNED_IN, on_server,
+    Route("CreateShare", "POST", "/v1/_shares", links.create_share,
           "A presigned S3 URL that downloads or uploads one key",
           body=m.NewShare, replies={201: m.Link}),
-    Route("CreateTicket", "POST", "/v1/_tickets", links.create_ticket, _SIGNED_IN, on_server,
+    Route("CreateTicket", "POST", "/v1/_tickets", links.create_ticket,
           "A short-lived URL for one download from this API, without the Authorization header",
           body=m.NewTicket, replies={201: m.Link}),
 
     # Buckets
-    Route("ListBuckets", "GET", "/v1/_buckets", buckets.list_buckets, _SIGNED_IN, on_server,
+    Route("ListBuckets", "GET", "/v1/_buckets", buckets.list_buckets,
           "The caller's buckets, with their usage", replies={200: m.BucketList}),
-    Route("CreateBucket", "POST", "/v1/_buckets", buckets.create_bucket, CREATE_BUCKET, on_server,
+    Route("CreateBucket", "POST", "/v1/_buckets", buckets.create_bucket,
           "Create a bucket", body=m.NewBucket, replies={201: m.BucketInfo}),
-    Route("DescribeBucket", "GET", _BUCKET, buckets.describe_bucket, "s3:ListBucket", on_bucket,
+    Route("DescribeBucket", "GET", _BUCKET, buckets.describe_bucket,
           "A bucket's settings and usage", replies={200: m.BucketInfo}),
     Route("ChangeBucket", "PATCH", _BUCKET, buckets.change_bucket,
-          "s3:PutBucketVersioning", in_handler, "Set a bucket's access, versioning or quota",
+          "Set a bucket's access, versioning or quota",
           body=m.BucketChange, replies={200: m.BucketInfo}),
-    Route("DeleteBucket", "DELETE", _BUCKET, buckets.delete_bucket, "s3:DeleteBucket", on_bucket,
+    Route("DeleteBucket", "DELETE", _BUCKET, buckets.delete_bucket,
           "Delete a bucket", q.DeleteBucketQuery, replies={204: None}),
-    Route("GetBucketKey", "GET", f"{_BUCKET}/key", buckets.get_key, MANAGE_BUCKET_KEY, on_bucket,
+    Route("GetBucketKey", "GET", f"{_BUCKET}/key", buckets.get_key,
           "The key pair that reaches only this bucket's objects", replies={200: m.KeyPair}),
     Route("RotateBucketKey", "POST", f"{_BUCKET}/key", buckets.rotate_key,
-          MANAGE_BUCKET_KEY, on_bucket, "Replace the bucket's key", replies={200: m.KeyPair}),
+          "Replace the bucket's key", replies={200: m.KeyPair}),
     Route("DeleteObjects", "POST", f"{_BUCKET}/delete", bulk.delete_objects,
-          "s3:DeleteObject", in_handler, "Delete many keys, or all under a prefix",
+          "Delete many keys, or all under a prefix",
           body=m.DeleteMany, replies={200: m.Deleted}),
     Route("RestoreObjects", "POST", f"{_BUCKET}/restore", bulk.restore_objects,
-          "s3:ListBucketVersions", in_handler, "Put a prefix back as it was, by adding versions",
+          "Put a prefix back as it was, by adding versions",
           body=m.Restore, replies={200: m.Restored}),
 
     # Users
-    Route("ListUsers", "GET", "/v1/_users", users.list_users, ADMIN, on_server,
+    Route("ListUsers", "GET", "/v1/_users", users.list_users,
           "All users", replies={200: m.UserList}),
-    Route("AddUser", "POST", "/v1/_users", users.add_user, ADMIN, on_server,
+    Route("AddUser", "POST", "/v1/_users", users.add_user,
           "Add a user", body=m.NewUser, replies={201: m.UserWithSecret}),
-    Route("DescribeUser", "GET", _USER, users.describe_user, ADMIN, on_server,
+    Route("DescribeUser", "GET", _USER, users.describe_user,
           "One user", replies={200: m.UserInfo}),
-    Route("RemoveUser", "DELETE", _USER, users.remove_user, ADMIN, on_server,
+    Route("ChangeUser", "PATCH", _USER, users.change_user,
+          "Set the quota of a user's account, or whether it may create buckets",
+          body=m.UserChange, replies={200: m.UserInfo}),
+    Route("RemoveUser", "DELETE", _USER, users.remove_user,
           "Remove a user", replies={200: m.UserRemoved}),
-    Route("RotateUserKey", "POST", f"{_USER}/key", users.rotate_key, ADMIN, on_server,
+    Route("RotateUserKey", "POST", f"{_USER}/key", users.rotate_key,
           "Replace a user's key pair", body=m.NewKeys, replies={200: m.UserWithSecret}),
 
     # The server
-    Route("WhoAmI", "GET", "/v1/_me", status.who_am_i, _SIGNED_IN, on_server,
+    Route("WhoAmI", "GET", "/v1/_me", status.who_am_i,
           "The caller, and the address of the S3 port", replies={200: m.Identity}),
-    Route("GetStatus", "GET", "/v1/_status", status.get_status, ADMIN, on_server,
+    Route("GetStatus", "GET", "/v1/_status", status.get_status,
           "The server's counters, space and tasks", replies={200: m.Status}),
-    Route("ListTasks", "GET", "/v1/_tasks", status.list_tasks, ADMIN, on_server,
+    Route("ListTasks", "GET", "/v1/_tasks", status.list_tasks,
           "The background tasks, and how each last ended", replies={200: m.TaskList}),
-    Route("RunTask", "POST", "/v1/_tasks/{name}", status.run_task, ADMIN, on_server,
+    Route("RunTask", "POST", "/v1/_tasks/{name}", status.run_task,
           "Run a background task now", q.RunQuery, replies={200: m.Task, 202: m.Task}),
 )
 # fmt: on

@@ -15,16 +15,16 @@ from s3srv.auth.wire import utf8
 from s3srv.errors import S3Error
 from s3srv.index.records import Outbox
 from s3srv.metrics import LATENCY_BOUNDS, Metrics
+from s3srv.operations import server
 from s3srv.store.store import Store
 from s3srv.tasks.scheduler import JobStatus
 
 # What the names of this API's operations start with, in metrics and in the access log.
 NATIVE = "Native."
 
-_BUCKETS_AT_ONCE = 500
-
 
 async def who_am_i(request: Request) -> Reply:
+    server.require_keys(request.actor)
     caller = request.caller
     assert caller.kind != "anonymous"
     identity = models.Identity(
@@ -40,6 +40,7 @@ async def who_am_i(request: Request) -> Reply:
 
 
 async def get_status(request: Request) -> Reply:
+    server.require_root(request.actor)
     state, store = request.state, request.store
     space = await store.disk.space()
     buckets, usage = await _usage(store)
@@ -71,10 +72,12 @@ async def get_status(request: Request) -> Reply:
 
 
 async def list_tasks(request: Request) -> Reply:
+    server.require_root(request.actor)
     return json_reply(models.TaskList(_tasks(request)))
 
 
 async def run_task(request: Request) -> Reply:
+    server.require_root(request.actor)
     wait = request.parameters(RunQuery).wait
     outcome = request.state.scheduler.run_now(request.name)
     if not wait:
@@ -115,15 +118,13 @@ def _task(job: JobStatus) -> models.Task:
 
 async def _usage(store: Store) -> tuple[int, models.Usage]:
     """How many buckets there are, and what they hold together."""
-    count, total, after = 0, models.Usage(0, 0, 0), ""
-    while buckets := await store.buckets.list(after=after, limit=_BUCKETS_AT_ONCE):
-        for bucket in buckets:
-            usage = await store.buckets.usage(bucket)
-            total.objects += usage.objects
-            total.bytes += usage.bytes
-            total.staged_bytes += usage.staged_bytes
-        count, after = count + len(buckets), buckets[-1].name
-        await asyncio.sleep(0)
+    count, total = 0, models.Usage(0, 0, 0)
+    async for bucket in store.buckets.walk():
+        usage = await store.buckets.usage(bucket)
+        total.objects += usage.objects
+        total.bytes += usage.bytes
+        total.staged_bytes += usage.staged_bytes
+        count += 1
     return count, total
 
 

@@ -3,13 +3,13 @@
 from typing import Annotated
 
 import typer
-from msgspec import UNSET
 
 from s3srv.api import models
+from s3srv.cli import quotas
 from s3srv.cli.client import Address, Client, Refused, path_of
 from s3srv.cli.options import Data
-from s3srv.cli.output import AsJson, count, print_fields, print_json, print_table
-from s3srv.cli.units import format_size, parse_count, parse_size
+from s3srv.cli.output import AsJson, print_fields, print_json, print_table
+from s3srv.cli.units import parse_size
 from s3srv.errors import OperatorError
 from s3srv.server.settings import DEFAULT_DATA
 
@@ -72,23 +72,15 @@ def list_buckets(
 @app.command()
 def quota(
     name: Name,
-    size: Annotated[
-        list[str] | None,  # so that 500 MB needs no quotes
-        typer.Argument(metavar="SIZE", help="The most it may hold: 10GiB, 500 MB or none."),
-    ] = None,
-    objects: Annotated[
-        str | None, typer.Option(metavar="COUNT", help="The most objects: 5000, 10k or none.")
-    ] = None,
+    size: quotas.Size = None,
+    objects: quotas.Objects = None,
     as_json: AsJson = False,
     data: Data = DEFAULT_DATA,
     address: Address = None,
 ) -> None:
     """Show or set a bucket's quota. A limit that is not given stays as it is."""
-    limits = models.QuotaChange(
-        parse_size(" ".join(size)) if size else UNSET,
-        UNSET if objects is None else parse_count(objects),
-    )
-    change = None if limits == models.QuotaChange() else models.BucketChange(quota=limits)
+    limits = quotas.read_change(size, objects)
+    change = limits and models.BucketChange(quota=limits)
     method, path = "GET" if change is None else "PATCH", path_of("_buckets", name)
     _print(Client(data, address).call(method, path, models.BucketInfo, change), as_json)
 
@@ -147,10 +139,8 @@ def _print_table(buckets: list[models.BucketInfo]) -> None:
     rows = [
         (
             bucket.name,
-            f"{bucket.usage.objects:,}",
-            format_size(bucket.usage.bytes + bucket.usage.staged_bytes),
-            _limits(bucket.quota),
-            bucket.access,
+            *quotas.columns(bucket.usage, bucket.quota),
+            _access(bucket),
             bucket.versioning + (", locks" if bucket.object_lock else ""),
             bucket.owner,
         )
@@ -159,8 +149,20 @@ def _print_table(buckets: list[models.BucketInfo]) -> None:
     print_table("NAME,>OBJECTS,>SIZE,QUOTA,ACCESS,VERSIONING,OWNER", rows)
 
 
-def _limits(quota: models.Quota) -> str:
-    limits = [] if quota.bytes is None else [format_size(quota.bytes)]
-    if quota.objects is not None:
-        limits.append(count(quota.objects, "object"))
-    return ", ".join(limits) or "none"
+def _access(bucket: models.BucketInfo) -> str:
+    """A bare "public" is what --public gives: anyone may read every object, and do no more."""
+    anyone = bucket.anonymous
+    if anyone in (models.AnonymousAccess(), models.AnonymousAccess(read="all")):
+        return bucket.access
+    reaches = {
+        "read": anyone.read,
+        "list": anyone.list,
+        "write": anyone.write,
+        "delete": anyone.delete,
+    }
+    allowed = [
+        verb if reach == "all" else f"{verb} some"
+        for verb, reach in reaches.items()
+        if reach != "none"
+    ]
+    return f"public: {', '.join([*allowed, 'configure'] if anyone.configure else allowed)}"

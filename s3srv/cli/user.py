@@ -1,10 +1,11 @@
-"""`s3srv user`: add, list and remove users, and replace their keys."""
+"""`s3srv user`: add, list and remove users, replace their keys and limit their accounts."""
 
 from typing import Annotated
 
 import typer
 
 from s3srv.api import models
+from s3srv.cli import quotas
 from s3srv.cli.client import Address, Client, path_of
 from s3srv.cli.options import Data
 from s3srv.cli.output import AsJson, legible, print_fields, print_json, print_table
@@ -77,6 +78,35 @@ def rotate(
     """Give a user new keys. The old ones stop working at once."""
     keys, path = models.NewKeys(access_key, secret_key), path_of("_users", name, "key")
     _print_keys(Client(data, address).call("POST", path, models.UserWithSecret, keys), as_json)
+
+
+@app.command()
+def quota(
+    name: Name,
+    size: quotas.Size = None,
+    objects: quotas.Objects = None,
+    create_buckets: Annotated[
+        bool | None,
+        typer.Option(
+            "--create-buckets/--no-create-buckets",
+            help="Whether the user may create buckets.",
+            show_default=False,
+        ),
+    ] = None,
+    as_json: AsJson = False,
+    data: Data = DEFAULT_DATA,
+    address: Address = None,
+) -> None:
+    """Show or set the limits on all of a user's buckets. One that is not given stays as it is."""
+    asked = models.UserChange(quotas.read_change(size, objects), create_buckets)
+    method, change = ("GET", None) if asked == models.UserChange() else ("PATCH", asked)
+    user = Client(data, address).call(method, path_of("_users", name), models.UserInfo, change)
+    if as_json:
+        print_json(user)
+        return
+    creates = "yes" if user.may_create_buckets else "no"
+    row = (user.name, *quotas.columns(user.usage, user.quota), creates)
+    print_table("NAME,>OBJECTS,>SIZE,QUOTA,CREATES BUCKETS", [row])
 
 
 @app.command()

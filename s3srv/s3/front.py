@@ -1,4 +1,7 @@
-"""The S3 front: every request goes route, authenticate, authorise, handler, reply."""
+"""The S3 front: every request goes route, authenticate, handler, reply.
+
+A handler parses, calls one of `operations/`, which authorises, and renders.
+"""
 
 import itertools
 import logging
@@ -10,7 +13,6 @@ from s3srv import cohort
 from s3srv.auth.claim import hoisted_headers, read_claim
 from s3srv.errors import S3Error
 from s3srv.metrics import RequestRecord
-from s3srv.multipart.uploads import Uploads
 from s3srv.s3 import address, cors, website
 from s3srv.s3.exchange import Exchange
 from s3srv.s3.reply import HOST_ID, Reply, error_reply
@@ -35,7 +37,7 @@ class Front:
         webhooks: frozenset[str],
         observe: Callable[[RequestRecord], None],
     ) -> None:
-        self._service = Service(store, Uploads(store), region, allow_insecure_sse_c, webhooks)
+        self._service = Service(store, region, allow_insecure_sse_c, webhooks)
         self._domains = sorted((domain.lower() for domain in domains), key=len, reverse=True)
         self._observe = observe
 
@@ -61,7 +63,7 @@ class Front:
         self._observe(_record(request, reply.status, perf_counter() - started))
 
     async def _answer(self, request: Request) -> Reply:
-        head, headers, store = request.head, request.headers, request.store
+        head, headers, store = request.head, request.headers, self._service.store
         if site := website.bucket_of(headers.get("host", ""), self._domains):
             return await website.serve(request, site)
         bucket_in_host = None
@@ -79,7 +81,7 @@ class Front:
         # A presigned URL's parameters can stand for headers, and those can pick the route.
         hoisted = hoisted_headers(head) if head.query else None
         route = find_route(head, level, hoisted)
-        request.operation, request.action = route.operation, route.action
+        request.operation = route.operation
         if claim := read_claim(head, request.now, bucket_in_host):
             await request.authenticate(claim)
         if hoisted:
@@ -90,8 +92,6 @@ class Front:
             raise S3Error("NotImplemented", f"{route.operation} is not implemented.")
         if "x-amz-expected-bucket-owner" in headers and request.found_bucket:
             request.expect_owner(request.found_bucket, "x-amz-expected-bucket-owner")
-        await route.guard(request)
-        await cohort.regroup()
         return await route.handler(request)
 
 
@@ -146,7 +146,7 @@ def _record(request: Request, status: int, seconds: float) -> RequestRecord:
         request.head.method,
         request.bucket_name or None,
         request.key or None,
-        request.caller.name if request.claim else None,
+        request.actor.caller.name if request.claim else None,
         request.exchange.peer,
         request.headers.get("traceparent"),
     )

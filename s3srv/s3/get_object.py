@@ -10,8 +10,11 @@ from s3srv.http.dates import http_date
 from s3srv.http.metadata import DEFAULT_CONTENT_TYPE, SYSTEM_HEADERS
 from s3srv.http.ranges import Span, parse_ranges
 from s3srv.index.records import Checksum, Extent, Version
+from s3srv.operations import reads
+from s3srv.operations.effect import STORAGE_CLASS
+from s3srv.operations.reads import Opened
 from s3srv.s3 import xml
-from s3srv.s3.attributes import STORAGE_CLASS, add_expiry
+from s3srv.s3.attributes import add_expiry
 from s3srv.s3.checksum_headers import add_checksum, checksum_xml, part_checksum_xml
 from s3srv.s3.lock_headers import add_locks
 from s3srv.s3.reply import Reply, xml_reply
@@ -26,9 +29,15 @@ _ATTRIBUTES = ("ETag", "Checksum", "ObjectParts", "StorageClass", "ObjectSize")
 
 
 async def get_object(request: Request) -> Reply:
-    """HeadObject too. The request's version must be open."""
-    version, download, sent = request.version, request.download, request.headers
-    number = _part_number(request) if "partNumber" in request.query else None
+    """HeadObject too."""
+    opened = await reads.open_object(request.actor, request.target)
+    request.downloads.append(opened.download)
+    return await object_reply(request, opened)
+
+
+async def object_reply(request: Request, opened: Opened) -> Reply:
+    version, download, sent = opened.version, opened.download, request.headers
+    number = _part_number(request, version) if "partNumber" in request.query else None
     download.unlock(key_for_reading(request))
     headers = _object_headers(request, version)
     if request.query:
@@ -38,8 +47,8 @@ async def get_object(request: Request) -> Reply:
 
     span, checksum = None, version.checksum
     if number:
-        span, checksum = await _part(request, number, headers)
-    elif "range" in sent and (span := _range(request)) and span.length < version.size:
+        span, checksum = await _part(opened, number, headers)
+    elif "range" in sent and (span := _range(request, version)) and span.length < version.size:
         checksum = None
     if "x-amz-checksum-mode" in sent and _checksum_mode(sent["x-amz-checksum-mode"]):
         add_checksum(headers, checksum)
@@ -77,10 +86,11 @@ def _object_headers(request: Request, version: Version) -> dict[str, str]:
         headers[STORAGE_CLASS] = version.storage_class
     if version.encryption:
         add_encryption(headers, version.encryption, request.headers)
-    if version.tags and request.may("s3:GetObjectTagging", version):
-        headers["x-amz-tagging-count"] = str(len(version.tags))
-    if version.retention or version.legal_hold is not None:
-        add_locks(headers, request)
+    if version.tags or version.retention or version.legal_hold is not None:
+        shown = reads.redacted(request.actor, request.target, version)
+        if shown.tags:
+            headers["x-amz-tagging-count"] = str(len(shown.tags))
+        add_locks(headers, shown)
     if "versionId" not in request.query:
         add_expiry(headers, request, version)
     return headers
@@ -104,17 +114,17 @@ def _checksum_mode(text: str) -> bool:
     return True
 
 
-def _range(request: Request) -> Span | None:
+def _range(request: Request, version: Version) -> Span | None:
     """As on AWS, a request for several ranges gets the whole object."""
     header = request.headers["range"]
-    if "," in header or not range_applies(request.headers, request.version):
+    if "," in header or not range_applies(request.headers, version):
         return None
-    spans = parse_ranges(header, request.version.size)
+    spans = parse_ranges(header, version.size)
     return spans[0] if spans else None
 
 
-def _part_number(request: Request) -> int:
-    number, count = part_number(request.query), max(request.version.extents, 1)
+def _part_number(request: Request, version: Version) -> int:
+    number, count = part_number(request.query), max(version.extents, 1)
     if "range" in request.headers:
         message = "Cannot specify both Range header and partNumber query parameter"
         raise S3Error("InvalidRequest", message)
@@ -125,13 +135,13 @@ def _part_number(request: Request) -> int:
 
 
 async def _part(
-    request: Request, number: int, headers: dict[str, str]
+    opened: Opened, number: int, headers: dict[str, str]
 ) -> tuple[Span | None, Checksum | None]:
-    version = request.version
+    version = opened.version
     if not version.extents:
         return Span(0, version.size) if version.size else None, version.checksum
     headers["x-amz-mp-parts-count"] = str(version.extents)
-    (part,) = await request.download.extents(number - 1, 1)
+    (part,) = await opened.download.extents(number - 1, 1)
     checksum = None
     if part.checksum and version.checksum:
         checksum = Checksum(part.checksum.algorithm, part.checksum.value, version.checksum.type)
@@ -139,9 +149,10 @@ async def _part(
 
 
 async def get_object_attributes(request: Request) -> Reply:
-    version = request.version
-    request.authorise("s3:GetObject", version)
-    request.download.unlock(key_for_reading(request))
+    opened = await reads.open_attributes(request.actor, request.target)
+    request.downloads.append(opened.download)
+    version = opened.version
+    opened.download.unlock(key_for_reading(request))
     asked = _asked_attributes(request.headers.get("x-amz-object-attributes", ""))
     headers = {"Last-Modified": http_date(version.modified)}
     if request.bucket.versioning:
@@ -151,7 +162,7 @@ async def get_object_attributes(request: Request) -> Reply:
         "Checksum": xml.node("Checksum", checksum_xml(version.checksum))
         if version.checksum
         else "",
-        "ObjectParts": await _parts_xml(request) if "ObjectParts" in asked else "",
+        "ObjectParts": await _parts_xml(request, opened) if "ObjectParts" in asked else "",
         "StorageClass": xml.leaf("StorageClass", version.storage_class),
         "ObjectSize": xml.leaf("ObjectSize", version.size),
     }
@@ -167,14 +178,14 @@ def _asked_attributes(text: str) -> set[str]:
     return asked
 
 
-async def _parts_xml(request: Request) -> str:
+async def _parts_xml(request: Request, opened: Opened) -> str:
     """Parts are numbered by position, as `?partNumber` finds them."""
-    count = request.version.extents
+    count = opened.version.extents
     if not count:
         return ""
     limit = page_size(request.headers, "x-amz-max-parts")
     after = whole_number(request.headers, "x-amz-part-number-marker") or 0
-    parts = await request.download.extents(after, limit) if after < count and limit else []
+    parts = await opened.download.extents(after, limit) if after < count and limit else []
     return xml.node(
         "ObjectParts",
         xml.leaf("PartsCount", count),

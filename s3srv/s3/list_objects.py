@@ -7,6 +7,7 @@ from s3srv.errors import invalid_argument
 from s3srv.http.dates import iso_date
 from s3srv.index.listing import Page
 from s3srv.index.records import MICROS, Summary
+from s3srv.operations import listings
 from s3srv.s3 import xml
 from s3srv.s3.listing import Listing
 from s3srv.s3.reply import Reply, xml_reply
@@ -58,7 +59,7 @@ async def list_object_versions(request: Request) -> Reply:
     if after_version and not query.after:
         message = "A version-id marker cannot be specified without a key marker."
         raise invalid_argument("version-id-marker", after_version, message)
-    page = await request.store.listings.versions(request.bucket, query, after_version)
+    page = await listings.list_versions(request.actor, request.bucket, listing.asked, after_version)
     last = page.last_item if page.truncated else None
     owners = await listing.owners(item.version.owner for _, item in page.entries)
     keys = listing.names([key for key, _ in page.entries])
@@ -96,7 +97,7 @@ async def _contents(
 ) -> tuple[Page[Any], list[str]]:
     """A page of objects, and its Contents elements in pieces, which the reply joins only once."""
     describer: Describer[Any] = _FACTS_AND_OWNER if with_owners else _FACTS
-    page = await request.store.listings.objects(request.bucket, listing.query, describer)
+    page = await listings.list_objects(request.actor, request.bucket, listing.asked, describer)
     facts = [item for _, item in page.entries]
     if with_owners:
         owners = await listing.owners(owner for _, owner in facts)

@@ -2,13 +2,13 @@
 
 from s3srv.http.dates import iso_date
 from s3srv.index.records import MICROS, Part, Upload
+from s3srv.operations import uploads
 from s3srv.s3 import xml
-from s3srv.s3.acl_headers import user_xml
 from s3srv.s3.checksum_headers import part_checksum_xml
-from s3srv.s3.listing import Listing
+from s3srv.s3.listing import Listing, user_xml
+from s3srv.s3.multipart import named_upload
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
-from s3srv.s3.sse_headers import customer_key
 from s3srv.s3.values import page_size, whole_number
 from s3srv.store.lifecycle import abort_headers
 
@@ -18,8 +18,8 @@ async def list_multipart_uploads(request: Request) -> Reply:
     query = listing.query
     # AWS documents that this marker counts only beside a key marker.
     after_id = request.query.get("upload-id-marker", "") if query.after else ""
-    page = await request.service.uploads.page(request.bucket, query, after_id or None)
-    uploads = [
+    page = await uploads.list_uploads(request.actor, request.bucket, query, after_id or None)
+    elements = [
         xml.node(
             "Upload",
             listing.name("Key", key),
@@ -37,18 +37,17 @@ async def list_multipart_uploads(request: Request) -> Reply:
         xml.leaf("NextUploadIdMarker", last.id if (last := page.last_item) else ""),
         xml.leaf("MaxUploads", query.limit),
         listing.frame(page.truncated),
-        *uploads,
+        *elements,
         listing.common_prefixes(page.prefixes),
     )
 
 
 async def list_parts(request: Request) -> Reply:
-    upload, given = request.upload, request.query
-    if (key := customer_key(request, request.headers)) is not None:
-        request.store.objects.keyring.unlock(upload.encryption, key)
+    named, given = named_upload(request), request.query
     limit = page_size(given, "max-parts")
     after = whole_number(given, "part-number-marker") if given.get("part-number-marker") else None
-    parts, truncated = await request.service.uploads.parts(upload, after or 0, limit)
+    page = await uploads.list_parts(request.actor, named, after or 0, limit)
+    upload, parts = page.upload, page.parts
     return xml_reply(
         "ListPartsResult",
         xml.leaf("Bucket", request.bucket_name),
@@ -58,18 +57,17 @@ async def list_parts(request: Request) -> Reply:
         xml.leaf("NextPartNumberMarker", parts[-1].number if parts else 0),
         xml.leaf("MaxParts", limit),
         # With no room for a part, a paginator that was told to go on would never end.
-        xml.leaf("IsTruncated", truncated and limit > 0),
+        xml.leaf("IsTruncated", page.truncated and limit > 0),
         *map(_part_xml, parts),
         headers=abort_headers(request.bucket, request.key, upload.stamp),
     )
 
 
 async def _upload_xml(request: Request, upload: Upload) -> str:
-    users = request.store.users
     return (
         xml.leaf("UploadId", upload.id)
-        + xml.node("Initiator", await user_xml(users, upload.initiator))
-        + xml.node("Owner", await user_xml(users, upload.attributes.owner))
+        + xml.node("Initiator", await user_xml(request, upload.initiator))
+        + xml.node("Owner", await user_xml(request, upload.attributes.owner))
         + xml.leaf("StorageClass", upload.attributes.storage_class)
         + xml.leaf("ChecksumAlgorithm", upload.checksum_algorithm)
         + xml.leaf("ChecksumType", upload.checksum_type)

@@ -4,13 +4,19 @@ import string
 from collections.abc import Iterable
 from urllib.parse import quote
 
-from s3srv.index.listing import Query
+from s3srv.operations import users
+from s3srv.operations.listings import PageRequest
 from s3srv.s3 import xml
-from s3srv.s3.acl_headers import user_xml
 from s3srv.s3.request import Request
-from s3srv.s3.values import one_of, page_size
+from s3srv.s3.values import one_of, whole_number
 
 _URL_SAFE = f"{string.ascii_letters}{string.digits}/._~-".encode()
+
+
+async def user_xml(request: Request, canonical_id: str) -> str:
+    """The content of an Owner, Initiator or Grantee element."""
+    name = await users.display_name(request.actor, canonical_id)
+    return xml.leaf("ID", canonical_id) + xml.leaf("DisplayName", name)
 
 
 class Listing:
@@ -22,8 +28,9 @@ class Listing:
         self._url_encoded = one_of(given, "encoding-type", ("url",)) is not None
         # No object is ever restored, so none has a RestoreStatus to show.
         one_of(request.headers, "x-amz-optional-object-attributes", ("RestoreStatus",))
-        limit = page_size(given, limit_name)
-        self.query = Query(given.get("prefix", ""), given.get("delimiter", ""), after, limit)
+        limit = whole_number(given, limit_name) if given.get(limit_name) else None
+        self.asked = PageRequest(given.get("prefix"), given.get("delimiter"), after, limit)
+        self.query = self.asked.query
 
     def names(self, names: list[str]) -> list[str]:
         """Keys or prefixes as element content. Most pages have none that needs any change."""
@@ -51,9 +58,9 @@ class Listing:
 
     async def owners(self, ids: Iterable[str]) -> dict[str, str]:
         """The Owner element for each id. With ACLs disabled, the bucket's owner owns everything."""
-        bucket, users = self._request.bucket, self._request.store.users
+        request, bucket = self._request, self._request.bucket
         enforced = bucket.ownership == "BucketOwnerEnforced"
         return {
-            owner: xml.node("Owner", await user_xml(users, bucket.owner if enforced else owner))
+            owner: xml.node("Owner", await user_xml(request, bucket.owner if enforced else owner))
             for owner in set(ids)
         }

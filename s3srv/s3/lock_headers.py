@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 from s3srv.errors import invalid_argument
 from s3srv.http.dates import iso_date_ms, parse_iso_date_ms
-from s3srv.index.records import LockMode, Retention
-from s3srv.s3.request import Request, Target
+from s3srv.index.records import LockMode, Retention, Version
 from s3srv.s3.values import flag, one_of, refuse_headers
 
 _MODE = "x-amz-object-lock-mode"
@@ -18,17 +17,11 @@ LOCK_HEADERS = frozenset({_MODE, _UNTIL, _HOLD, *_EVENT_HOLDS})
 MODES: tuple[LockMode, ...] = ("GOVERNANCE", "COMPLIANCE")
 
 
-def read_locks(
-    request: Request, headers: Mapping[str, str]
-) -> tuple[Retention | None, bool | None]:
-    """The retention and the legal hold of a new version. Each needs a permission of its own."""
+def read_locks(headers: Mapping[str, str], now: float) -> tuple[Retention | None, bool | None]:
+    """The retention and the legal hold of a new version."""
     refuse_headers(headers, *_EVENT_HOLDS)
-    retention = _retention(headers, request.now)
-    if retention:
-        request.authorise("s3:PutObjectRetention")
+    retention = _retention(headers, now)
     hold = one_of(headers, _HOLD, ("ON", "OFF"))
-    if hold:
-        request.authorise("s3:PutObjectLegalHold")
     return retention, None if hold is None else hold == "ON"
 
 
@@ -47,17 +40,13 @@ def _retention(headers: Mapping[str, str], now: float) -> Retention | None:
     return Retention(mode, until / 1000)
 
 
-def add_locks(headers: dict[str, str], request: Request) -> None:
-    """Show the locks of the request's version, to those who may read them."""
-    version = request.version
-    if version.retention and request.may("s3:GetObjectRetention", version):
+def add_locks(headers: dict[str, str], version: Version) -> None:
+    if version.retention:
         headers[_MODE] = version.retention.mode
         headers[_UNTIL] = iso_date_ms(round(version.retention.until * 1000))
-    if version.legal_hold is not None and request.may("s3:GetObjectLegalHold", version):
+    if version.legal_hold is not None:
         headers[_HOLD] = "ON" if version.legal_hold else "OFF"
 
 
-def bypasses_governance(request: Request, target: Target | None = None) -> bool:
-    """Whether the request asks to bypass governance mode, and its caller may."""
-    asked = flag(request.headers, "x-amz-bypass-governance-retention")
-    return bool(asked) and request.may("s3:BypassGovernanceRetention", target=target)
+def asks_to_bypass(headers: Mapping[str, str]) -> bool:
+    return bool(flag(headers, "x-amz-bypass-governance-retention"))

@@ -1,16 +1,20 @@
 """Multipart uploads: create, add a part, copy a part, complete and abort."""
 
 import re
+from functools import partial
+
+from msgspec.structs import replace
 
 from s3srv.auth.wire import EXPIRES_IN
 from s3srv.errors import S3Error, invalid_argument
-from s3srv.http.conditions import required_date
+from s3srv.http.conditions import required_date, write_preconditions
 from s3srv.http.dates import iso_date
 from s3srv.http.ranges import Span
 from s3srv.index.records import MICROS, Checksum, Upload
 from s3srv.multipart.completion import ChosenPart, Completion
+from s3srv.operations import uploads
 from s3srv.s3 import xml
-from s3srv.s3.attributes import read_preconditions, read_write, written_headers
+from s3srv.s3.attributes import read_new_object, written_headers
 from s3srv.s3.checksum_headers import (
     ALGORITHM_OF_ELEMENT,
     HEADER_OF_ALGORITHM,
@@ -20,11 +24,11 @@ from s3srv.s3.checksum_headers import (
     named_type,
     part_checksum_xml,
 )
-from s3srv.s3.copy_object import open_source, read_source, source_headers
+from s3srv.s3.copy_object import read_source, refusing_markers, source_headers
 from s3srv.s3.payload import read_payload, require_length
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
-from s3srv.s3.sse_headers import SOURCE_CUSTOMER, add_encryption, customer_key
+from s3srv.s3.sse_headers import add_encryption, customer_key
 from s3srv.s3.values import part_number, whole_number
 from s3srv.store.lifecycle import abort_headers
 
@@ -33,15 +37,20 @@ _COPY_RANGE = re.compile(r"bytes=([0-9]{1,19})-([0-9]{1,19})")
 _MAX_COMPLETION_BYTES = 4 * 1024 * 1024
 
 
+def named_upload(request: Request) -> uploads.UploadTarget:
+    key = customer_key(request, request.headers)
+    return uploads.UploadTarget(request.place, request.query["uploadId"], key)
+
+
 async def create_multipart_upload(request: Request) -> Reply:
     sent, bucket = request.headers, request.bucket
-    write = await read_write(request, sent)
-    if write.preconditions:
+    new = read_new_object(request, sent)
+    if new.preconditions:
         message = "Conditions belong on CompleteMultipartUpload, not on CreateMultipartUpload."
         raise S3Error("NotImplemented", message)
     algorithm = named_algorithm(sent, "x-amz-checksum-algorithm")
-    upload = await request.service.uploads.create(
-        bucket, request.key, write, request.caller.id, algorithm, named_type(sent)
+    upload = await uploads.create_upload(
+        request.actor, request.place, new, algorithm, named_type(sent)
     )
     headers = _upload_headers(request, upload) | abort_headers(bucket, request.key, upload.stamp)
     if upload.checksum_algorithm and upload.checksum_type:
@@ -57,12 +66,10 @@ async def create_multipart_upload(request: Request) -> Reply:
 
 
 async def upload_part(request: Request) -> Reply:
-    number, upload = part_number(request.query), request.upload
+    named, number = named_upload(request), part_number(request.query)
     require_length(request.headers)
-    key = customer_key(request, request.headers)
-    uploads = request.service.uploads
-    part = await uploads.put_part(request.bucket, request.key, upload, number, request.body(), key)
-    headers = _upload_headers(request, upload)
+    staged = await uploads.put_part(request.actor, named, number, request.body())
+    part, headers = staged.part, _upload_headers(request, staged.upload)
     headers["ETag"] = f'"{part.etag}"'
     if part.checksum:
         headers[HEADER_OF_ALGORITHM[part.checksum.algorithm]] = part.checksum.value
@@ -70,21 +77,18 @@ async def upload_part(request: Request) -> Reply:
 
 
 async def upload_part_copy(request: Request) -> Reply:
-    number, upload, sent = part_number(request.query), request.upload, request.headers
-    key = customer_key(request, sent)
+    named, number = named_upload(request), part_number(request.query)
     source = await read_source(request)
-    download, original = await open_source(request, source)
-    download.unlock(customer_key(request, sent, SOURCE_CUSTOMER))
-    span = _copy_range(sent.get("x-amz-copy-source-range"), original.size)
-    body = await download.as_body(span.start, span.length)
-    uploads = request.service.uploads
-    part = await uploads.put_part(request.bucket, request.key, upload, number, body, key)
+    span_of = partial(_copy_range, request.headers.get("x-amz-copy-source-range"))
+    with refusing_markers():
+        original, staged = await uploads.copy_part(request.actor, named, number, source, span_of)
+    part = staged.part
     return xml_reply(
         "CopyPartResult",
         xml.leaf("LastModified", iso_date(part.stamp // MICROS)),
         xml.leaf("ETag", f'"{part.etag}"'),
         part_checksum_xml(part.checksum),
-        headers=_upload_headers(request, upload) | source_headers(source, original),
+        headers=_upload_headers(request, staged.upload) | source_headers(source, original),
     )
 
 
@@ -103,20 +107,20 @@ def _copy_range(text: str | None, size: int) -> Span:
 
 
 async def complete_multipart_upload(request: Request) -> Reply:
-    sent, bucket = request.headers, request.bucket
-    if EXPIRES_IN in sent:
-        await _check_expiry(request)
+    sent, bucket, named = request.headers, request.bucket, named_upload(request)
     completion = Completion(
-        parts=await _read_parts(request),
-        preconditions=await read_preconditions(request, sent),
+        parts=[],
+        preconditions=write_preconditions(sent),
         checksum=given_checksum(sent),
         checksum_type=named_type(sent),
         size=whole_number(sent, "x-amz-mp-object-size"),
-        customer_key=customer_key(request, sent),
-        origin=request.origin,
     )
-    uploads = request.service.uploads
-    version = await uploads.complete(bucket, request.key, request.query["uploadId"], completion)
+    upload = await uploads.admit_completion(request.actor, named, completion.preconditions)
+    # Some clients repeat their extra headers on every request of an upload.
+    if upload and whole_number(sent, EXPIRES_IN) not in (None, upload.expires_in):
+        raise S3Error("InvalidRequest", f"{EXPIRES_IN} belongs on CreateMultipartUpload.")
+    completion = replace(completion, parts=await _read_parts(request))
+    version = await uploads.complete_upload(request.actor, named, completion)
     scheme = "https" if request.exchange.secure else "http"
     return xml_reply(
         "CompleteMultipartUploadResult",
@@ -127,14 +131,6 @@ async def complete_multipart_upload(request: Request) -> Reply:
         checksum_xml(version.checksum),
         headers=written_headers(request, version),
     )
-
-
-async def _check_expiry(request: Request) -> None:
-    """Some clients repeat their extra headers on every request of an upload."""
-    uploads = request.service.uploads
-    upload = await uploads.find(request.bucket, request.key, request.query["uploadId"])
-    if upload and upload.expires_in != whole_number(request.headers, EXPIRES_IN):
-        raise S3Error("InvalidRequest", f"{EXPIRES_IN} belongs on CreateMultipartUpload.")
 
 
 async def _read_parts(request: Request) -> list[ChosenPart]:
@@ -162,10 +158,9 @@ def _chosen_part(element: xml.Element) -> ChosenPart:
 
 
 async def abort_multipart_upload(request: Request) -> Reply:
-    upload, condition = request.upload, "x-amz-if-match-initiated-time"
-    if required_date(request.headers, condition) not in (None, upload.stamp // MICROS):
-        raise S3Error("PreconditionFailed", Condition=condition)
-    await request.service.uploads.abort(request.bucket, request.key, upload.id)
+    named = uploads.UploadTarget(request.place, request.query["uploadId"])
+    initiated = required_date(request.headers, "x-amz-if-match-initiated-time")
+    await uploads.abort_upload(request.actor, named, initiated)
     return Reply(204)
 
 

@@ -10,11 +10,11 @@ from urllib.parse import quote, urlencode, urlsplit, urlunsplit
 from s3srv.auth.post_policy import check_policy, read_form_claim
 from s3srv.auth.wire import HEADER_NAME, to_wire
 from s3srv.errors import S3Error, invalid_argument
-from s3srv.http.conditions import READ_CONDITIONS
 from s3srv.http.metadata import SYSTEM_HEADERS
 from s3srv.index.records import Version
+from s3srv.operations import writes
 from s3srv.s3 import xml
-from s3srv.s3.attributes import read_write, written_headers
+from s3srv.s3.attributes import read_new_object, written_headers
 from s3srv.s3.checksum_headers import add_checksum, named_algorithm
 from s3srv.s3.config.tagging import read_tagging
 from s3srv.s3.form_data import Form, read_form
@@ -30,6 +30,7 @@ _URL_SIGNS = "%/:?#[]@!$&'()*+,;="
 
 
 async def post_object(request: Request) -> Reply:
+    bucket = request.bucket
     if request.claim is not None:
         message = "A form upload is signed by its fields, not by a header or a query string."
         raise S3Error("InvalidArgument", message, ArgumentName="Authorization")
@@ -44,19 +45,15 @@ async def post_object(request: Request) -> Reply:
     least, most = check_policy(fields, request.bucket_name, request.now)
 
     headers = _as_headers(fields)
-    # A bucket policy's conditions must see what the object will get, and nothing else.
+    # The fields take the place of these headers, in the reply and in a policy's conditions too.
     for name in [name for name in request.headers if name.startswith(_OWN_PREFIXES)]:
         del request.headers[name]
-    for name in READ_CONDITIONS:
-        request.headers.pop(name, None)
     request.headers |= {name: headers[name] for name in headers if name.startswith(_OWN_PREFIXES)}
-    request.expect_owner(request.bucket, "x-amz-expected-bucket-owner")
-    request.authorise(request.action)
+    request.expect_owner(bucket, "x-amz-expected-bucket-owner")
 
-    write = await read_write(request, headers)
+    new = read_new_object(request, headers)
     body = _body(_SizedFile(form, least, most), headers)
-    objects = request.store.objects
-    version = await objects.put(request.bucket, request.key, body, write, "ObjectCreated:Post")
+    version = await writes.put_object(request.actor, request.place, new, body, "ObjectCreated:Post")
     return _success(request, fields, version)
 
 

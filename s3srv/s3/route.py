@@ -5,7 +5,6 @@ from typing import Literal
 
 from msgspec import Struct
 
-from s3srv.s3.guards import on_name
 from s3srv.s3.reply import Reply
 from s3srv.s3.request import Request
 
@@ -20,8 +19,6 @@ class Route(Struct, frozen=True):
     method: str
     level: Level
     sub_resource: str
-    action: str = ""
     handler: Handler | None = None
-    guard: Callable[[Request], Awaitable[None]] = on_name
     # A header or parameter whose presence tells this operation from another at the same place.
     needs: str = ""

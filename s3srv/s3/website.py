@@ -12,9 +12,12 @@ from urllib.parse import quote
 from s3srv.errors import S3Error
 from s3srv.http.conditions import READ_CONDITIONS
 from s3srv.index.configs import Redirect, Website
+from s3srv.operations import buckets, reads
+from s3srv.operations.actor import Target
+from s3srv.operations.effect import REDIRECT
+from s3srv.operations.reads import Opened
 from s3srv.s3 import address, cors
-from s3srv.s3.attributes import REDIRECT
-from s3srv.s3.get_object import get_object
+from s3srv.s3.get_object import object_reply
 from s3srv.s3.reply import Reply
 from s3srv.s3.request import Request
 
@@ -32,14 +35,14 @@ def bucket_of(host: str, domains: Iterable[str]) -> str | None:
 
 
 async def serve(request: Request, bucket_name: str) -> Reply:
-    request.operation, request.action = "Website", "s3:GetObject"
+    request.operation = "Website"
     # A page's parameters are for its scripts, and S3's own headers mean nothing here.
     request.query.clear()
     for name in [name for name in request.headers if name.startswith("x-amz-")]:
         del request.headers[name]
     try:
         request.bucket_name, path = address.split_path(request.head.raw_path, bucket_name)
-        request.found_bucket = await request.store.buckets.find(bucket_name)
+        request.found_bucket = await buckets.find_bucket(request.actor, bucket_name)
         return await _answer(request, path)
     except S3Error as error:
         if error.status >= 500:
@@ -75,39 +78,46 @@ async def _page(request: Request, site: Website, path: str) -> Reply:
     is_folder = not path or path.endswith("/")
     request.key = f"{path}{site.index_suffix}" if is_folder else path
     try:
-        await request.open_version()
+        opened = await _open(request, request.key)
     except S3Error as error:
         index = f"{path}/{site.index_suffix}"
-        if is_folder or error.status >= 500 or not await _opens(request, index):
+        if is_folder or error.status >= 500 or not await _open_if_public(request, index):
             raise
         # A second slash at the start would make the rest a host name.
         folder = quote(path[0], safe="") + quote(path[1:])
         return Reply(302, {"Location": f"/{folder}/{_query(request)}"})
-    if location := request.version.headers.get(REDIRECT):
+    if location := opened.version.headers.get(REDIRECT):
         return Reply(301, {"Location": location})
-    return await get_object(request)
+    return await object_reply(request, opened)
 
 
-async def _opens(request: Request, key: str) -> bool:
-    """Make `key` the request's object, if it exists and is public."""
-    asked, request.key = request.key, key
+async def _open(request: Request, key: str) -> Opened:
+    """Make `key` the request's object."""
+    opened = await reads.open_object(request.actor, Target(request.bucket, key))
+    request.downloads.append(opened.download)
+    request.key = key
+    return opened
+
+
+async def _open_if_public(request: Request, key: str) -> Opened | None:
     try:
-        await request.open_version()
+        return await _open(request, key)
     except S3Error as error:
-        request.key = asked
         if error.status >= 500:
             raise
-        return False
-    return True
+        return None
 
 
 async def _error_document(request: Request, site: Website, error: S3Error) -> Reply | None:
-    if error.status >= 500 or not site.error_key or not await _opens(request, site.error_key):
+    if error.status >= 500 or not site.error_key:
+        return None
+    opened = await _open_if_public(request, site.error_key)
+    if opened is None:
         return None
     # These were about the page that was asked for.
     for name in (*READ_CONDITIONS, "range"):
         request.headers.pop(name, None)
-    reply = await get_object(request)
+    reply = await object_reply(request, opened)
     reply.status = error.status
     reply.headers["x-amz-error-code"] = error.code
     return reply

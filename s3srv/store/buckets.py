@@ -1,7 +1,8 @@
 """Buckets: their names, their records and their keys."""
 
+import asyncio
 import re
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from itertools import islice
 
 from msgspec.structs import replace
@@ -11,10 +12,12 @@ from s3srv.auth.model import ROOT_ID
 from s3srv.disk.interfaces import Txn
 from s3srv.errors import S3Error
 from s3srv.index import keys
-from s3srv.index.records import Bucket, Usage, decode_bucket, decode_int, decode_upload, encode
+from s3srv.index.records import Bucket, Usage, decode_upload, encode
 from s3srv.index.view import View, first_under, under
-from s3srv.store import staging, usage
+from s3srv.pacing import Pacer
+from s3srv.store import accounts, staging, usage
 from s3srv.store.bucket_rows import find_bucket, no_such_bucket, same_bucket
+from s3srv.store.bucket_secrets import BucketSecrets, key_generation
 from s3srv.store.change import SERVER, Change, commit
 from s3srv.store.core import Core
 from s3srv.store.timers import run_timers
@@ -44,6 +47,7 @@ class Buckets:
     def __init__(self, core: Core, root_secret: str) -> None:
         self._core = core
         self._root_secret = root_secret
+        self.secrets = BucketSecrets(core.kv, root_secret)
 
     async def find(self, name: str) -> Bucket | None:
         return await self._core.kv.read(find_bucket, name)
@@ -54,23 +58,20 @@ class Buckets:
             raise no_such_bucket(name)
         return bucket
 
-    async def list(
-        self,
-        *,
-        owner: str | None = None,
-        prefix: str = "",
-        after: str = "",
-        limit: int | None = None,
-    ) -> list[Bucket]:
-        """In name order; everyone's, unless `owner` is given."""
+    async def walk(
+        self, owner: str | None = None, prefix: str = "", after: str = ""
+    ) -> AsyncIterator[Bucket]:
+        """In name order; everyone's, unless `owner` is given. Other requests run meanwhile."""
+        pacer = Pacer()
+        while buckets := await self._core.kv.read(accounts.bucket_slice, owner, prefix, after):
+            for bucket in buckets:
+                yield bucket
+                await pacer.step()
+            after = buckets[-1].name
+            await asyncio.sleep(0)
 
-        def query(view: View) -> list[Bucket]:
-            first = keys.named(keys.BUCKET, prefix)
-            start = max(first, keys.named(keys.BUCKET, after) + b"\0")
-            found = (decode_bucket(value) for _, value in view.scan(start, keys.past(first)))
-            return list(islice((one for one in found if owner in (None, one.owner)), limit))
-
-        return await self._core.kv.read(query)
+    async def list(self, *, after: str, limit: int) -> list[Bucket]:
+        return (await self._core.kv.read(accounts.bucket_slice, None, "", after))[:limit]
 
     async def create(self, bucket: Bucket) -> tuple[Bucket, bool]:
         """Store `bucket`, with the time as `created`. Returns the bucket and whether it is new.
@@ -80,7 +81,9 @@ class Buckets:
         check_name(bucket.name)
         versioning = "Enabled" if bucket.lock_enabled else bucket.versioning
         new = replace(bucket, created=self._core.stamp(), versioning=versioning)
-        return await self._core.kv.transact(_create, new)
+        outcome = await self._core.kv.transact(_create, new)
+        await self.secrets.refresh([bucket.name])
+        return outcome
 
     async def edit(self, bucket: Bucket, edit: Callable[[Bucket], Bucket]) -> Bucket:
         """Change a configuration. `edit` gets the bucket as it is in the transaction."""
@@ -100,6 +103,7 @@ class Buckets:
         while aborted := await commit(self._core, bucket, SERVER, _delete_or_abort_uploads):
             for upload_id in aborted:
                 self._core.blobs.close_group(upload_id)
+        await self.secrets.refresh([bucket.name])
 
     async def usage(self, bucket: Bucket) -> Usage:
         return await self._core.kv.read(usage.of, bucket.name)
@@ -113,12 +117,9 @@ class Buckets:
         def step(txn: Txn) -> int:
             return retire_key(txn, same_bucket(txn, bucket).name)
 
-        return bucket_secret(self._root_secret, bucket.name, await self._core.kv.transact(step))
-
-
-def key_generation(view: View, name: str) -> int:
-    value = view.get(keys.named(keys.KEY_GENERATION, name))
-    return decode_int(value) if value else 0
+        generation = await self._core.kv.transact(step)
+        await self.secrets.refresh([bucket.name])
+        return bucket_secret(self._root_secret, bucket.name, generation)
 
 
 def retire_key(txn: Txn, name: str) -> int:
@@ -128,11 +129,15 @@ def retire_key(txn: Txn, name: str) -> int:
 
 
 def pass_to_root(txn: Txn, owner: str) -> list[str]:
-    """Give root the buckets of a user who is being removed, and who may know their keys."""
-    everyone = [decode_bucket(value) for _, value in under(txn, keys.BUCKET)]
-    owned = [bucket for bucket in everyone if bucket.owner == owner]
+    """Give root some of the buckets of a user who is being removed, and who may know their keys."""
+    owned = accounts.bucket_slice(txn, owner, "", "")
     for bucket in owned:
-        _put(txn, replace(bucket, owner=ROOT_ID))
+        used = usage.of(txn, bucket.name)
+        usage.adjust_account(txn, owner, Usage(-used.objects, -used.bytes, -used.staged_bytes))
+        txn.delete(accounts.owned_key(bucket))
+        passed = replace(bucket, owner=ROOT_ID)
+        _put(txn, passed)
+        accounts.add_bucket(txn, passed)
         retire_key(txn, bucket.name)
     return [bucket.name for bucket in owned]
 
@@ -149,6 +154,7 @@ def _create(txn: Txn, bucket: Bucket) -> tuple[Bucket, bool]:
     existing = find_bucket(txn, bucket.name)
     if existing is None:
         _put(txn, bucket)
+        accounts.add_bucket(txn, bucket)
         return bucket, True
     if existing.owner != bucket.owner:
         raise S3Error("BucketAlreadyExists", BucketName=bucket.name)
@@ -183,5 +189,6 @@ def _delete_or_abort_uploads(change: Change) -> list[str]:
     if not uploads:
         txn.delete(keys.named(keys.BUCKET, name))
         txn.delete(keys.named(keys.USAGE, name))
+        txn.delete(accounts.owned_key(change.bucket))
         retire_key(txn, name)
     return [upload_id for _, upload_id in uploads]

@@ -1,9 +1,12 @@
 """Object lock: which versions may be destroyed, and how their retention may change."""
 
+from datetime import UTC, datetime
+
 from msgspec.structs import replace
 
 from s3srv.errors import S3Error
-from s3srv.index.records import MICROS, Bucket, Retention, Version
+from s3srv.index.configs import DefaultRetention
+from s3srv.index.records import MICROS, Attributes, Bucket, Retention, Version
 
 _DAY = 86400
 _PROTECTED = "Access Denied because object protected by object lock."
@@ -34,11 +37,32 @@ def for_new_version(bucket: Bucket, version: Version, now: int) -> Version:
         require_lock_enabled(bucket)
     default = bucket.default_retention
     if default and version.retention is None:
-        days = default.days or 365 * (default.years or 0)
-        version = replace(version, retention=Retention(default.mode, now // MICROS + days * _DAY))
+        version = replace(version, retention=Retention(default.mode, _end_of(default, now)))
     if version.expires and (version.retention or version.legal_hold):
-        raise S3Error("InvalidRequest", "An object under object lock cannot be given an expiry.")
+        raise _cannot_expire()
     return version
+
+
+def check_new(bucket: Bucket, attributes: Attributes, *, expires: bool) -> None:
+    """Refuse, before any bytes are sent, what `for_new_version` would refuse."""
+    if attributes.retention or attributes.legal_hold is not None:
+        require_lock_enabled(bucket)
+    if expires and (attributes.retention or attributes.legal_hold or bucket.default_retention):
+        raise _cannot_expire()
+
+
+def _cannot_expire() -> S3Error:
+    return S3Error("InvalidRequest", "An object under object lock cannot be given an expiry.")
+
+
+def _end_of(default: DefaultRetention, now: int) -> int:
+    """Years are the calendar's. From 29 February they may end on 1 March, and never early."""
+    seconds = now // MICROS
+    if default.days:
+        return seconds + default.days * _DAY
+    start = datetime.fromtimestamp(seconds, UTC)
+    first_of_month = start.replace(year=start.year + (default.years or 0), day=1)
+    return int(first_of_month.timestamp()) + (start.day - 1) * _DAY
 
 
 def _retained(version: Version, now: int, bypass_governance: bool) -> bool:

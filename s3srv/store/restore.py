@@ -9,6 +9,7 @@ from s3srv.auth.acl import check_acl_allowed
 from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Origin, Version
 from s3srv.index.view import View
+from s3srv.pacing import Pacer
 from s3srv.store import content, versions
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.change import Change
@@ -25,6 +26,8 @@ class Step(Struct):
     key: str
     old: Version | None
     needed: bool
+    # What is written in the place of `old`.
+    new: Version | None = None
     refusal: S3Error | None = None
 
 
@@ -49,48 +52,71 @@ class Restoration(Struct, frozen=True):
                 yield await self._take([key for key, _ in entries], existed)
 
     async def _take(self, keys: list[str], existed: bool) -> list[Step]:
-        steps = await self.store.core.kv.read(self._plan, keys, existed)
-        if self.dry_run or not any(step.needed and not step.refusal for step in steps):
+        """A policy can be slow to ask, so the steps are authorised ahead of their transaction."""
+        objects, pacer = self.store.objects, Pacer()
+        bucket, steps = await self.store.core.kv.read(self._plan, keys, existed)
+        for step in steps:
+            self._judge(bucket, step)
+            await pacer.step()
+        allowed = [step for step in steps if step.needed and not step.refusal]
+        if self.dry_run or not allowed:
             return steps
-        return await self.store.objects.change(self.bucket, self.origin, self._apply, keys, existed)
+        if await objects.change(self.bucket, self.origin, self._apply, bucket, allowed, existed):
+            return steps
+        steps = []
+        for key in keys:
+            steps += await objects.change(self.bucket, self.origin, self._redo, key, existed)
+            await pacer.step()
+        return steps
 
-    def _plan(self, view: View, keys: list[str], existed: bool) -> list[Step]:
+    def _plan(self, view: View, keys: list[str], existed: bool) -> tuple[Bucket, list[Step]]:
         bucket, now = same_bucket(view, self.bucket), self.store.core.now()
         steps = []
         for key in keys:
             old = _object(versions.find_as_of(view, bucket, key, self.at, now))
-            if (old is not None) != existed:
-                continue
-            current = _object(versions.find(view, bucket, key, None, now))
-            step = Step(key, old, needed=_looks(old) != _looks(current))
-            try:
-                if step.needed:
-                    self.authorise(bucket, step)
-            except S3Error as refusal:
-                step.refusal = refusal
-            steps.append(step)
-        return steps
+            if (old is not None) == existed:
+                current = _object(versions.find(view, bucket, key, None, now))
+                new = old and _brought_back(bucket, old)
+                steps.append(Step(key, old, _looks(old) != _looks(current), new))
+        return bucket, steps
 
-    def _apply(self, change: Change, keys: list[str], existed: bool) -> list[Step]:
-        """The plan is made again, so that it sees every write that came in between."""
-        _require_versioning(change.bucket)
-        steps = self._plan(change.txn, keys, existed)
+    def _judge(self, bucket: Bucket, step: Step) -> None:
+        try:
+            if step.needed:
+                self.authorise(bucket, step)
+        except S3Error as refusal:
+            step.refusal = refusal
+
+    def _apply(self, change: Change, bucket: Bucket, steps: list[Step], existed: bool) -> bool:
+        """False, with nothing done, if a write has changed what was authorised."""
+        if self._plan(change.txn, [step.key for step in steps], existed) != (bucket, steps):
+            return False
         for step in steps:
-            if not step.needed or step.refusal:
-                continue
-            if step.old is None:
-                change.delete(step.key, self.owner)
-            else:
-                _bring_back(change, step.key, step.old)
+            self._write(change, step)
+        return True
+
+    def _redo(self, change: Change, key: str, existed: bool) -> list[Step]:
+        """Plan, authorise and write one key in one transaction, which no write can overtake."""
+        bucket, steps = self._plan(change.txn, [key], existed)
+        for step in steps:
+            self._judge(bucket, step)
+            if step.needed and not step.refusal:
+                self._write(change, step)
         return steps
 
+    def _write(self, change: Change, step: Step) -> None:
+        _require_versioning(change.bucket)
+        if step.new is None:
+            change.delete(step.key, self.owner)
+        else:
+            content.retain(change.txn, step.new)
+            change.add(step.key, replace(step.new, stamp=change.now), "ObjectCreated:Copy")
 
-def _bring_back(change: Change, key: str, old: Version) -> None:
+
+def _brought_back(bucket: Bucket, old: Version) -> Version:
     """The new version ends when the old one does, unless the bucket locks it. No lock is copied."""
-    content.retain(change.txn, old)
-    expires = 0 if change.bucket.default_retention else old.expires
-    new = replace(old, stamp=change.now, expires=expires, retention=None, legal_hold=None)
-    change.add(key, _with_lawful_acl(change.bucket, new), "ObjectCreated:Copy")
+    expires = 0 if bucket.default_retention else old.expires
+    return _with_lawful_acl(bucket, replace(old, expires=expires, retention=None, legal_hold=None))
 
 
 def _require_versioning(bucket: Bucket) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 from s3srv.index.listing import Page, Query
 from s3srv.index.records import Bucket, Version
+from s3srv.pacing import Pacer
 from s3srv.store.listings import Listed, Listings
 
 # A step, with its caller's work on it, takes a few milliseconds.
@@ -76,10 +77,22 @@ class Search:
             page = await self.listings.records(self.bucket, query, self.at)
             query = replace(query, after=page.last)
             if keep := self.keep:
-                page.entries = [entry for entry in page.entries if keep(*entry)]
+                page.entries = await _kept(page.entries, keep)
             yield page
             if not page.truncated:
                 return
+
+
+async def _kept(
+    entries: list[tuple[str, Version]], keep: Callable[[str, Version], bool]
+) -> list[tuple[str, Version]]:
+    """`keep` may ask a bucket's policy, so its cost is not known."""
+    kept, pacer = [], Pacer()
+    for entry in entries:
+        if keep(*entry):
+            kept.append(entry)
+        await pacer.step()
+    return kept
 
 
 async def history(

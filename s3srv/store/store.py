@@ -7,7 +7,7 @@
 | `listings` | Pages of objects and of versions |
 | `events` | The webhooks' outboxes |
 
-The store authorises nothing: its callers do that first.
+The store authorises nothing: `operations/` does that first.
 """
 
 import asyncio
@@ -18,6 +18,7 @@ from pathlib import Path
 
 from s3srv.disk.directory import RootKeys, load_root_keys
 from s3srv.disk.disk import Disk, DiskOptions
+from s3srv.store.accounts import index_accounts
 from s3srv.store.buckets import Buckets
 from s3srv.store.core import Core
 from s3srv.store.events import Events
@@ -53,7 +54,7 @@ class Store:
         self.clock = clock
         self.core = Core(disk.kv, disk.blobs, clock)
         self.buckets = Buckets(self.core, root.secret_key)
-        self.users = Users(self.core, root)
+        self.users = Users(self.core, root, self.buckets.secrets)
         self.objects = Objects(self.core, Keyring(disk.kv, master_key))
         self.listings = Listings(self.core)
         self.events = Events(self.core)
@@ -72,6 +73,7 @@ class Store:
             # No row can be written while the disk is `outdated`.
             if not options.keep_format:
                 await disk.raise_format()
+                await index_accounts(disk.kv)
         except BaseException:
             await disk.close()
             raise

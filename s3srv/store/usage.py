@@ -1,9 +1,13 @@
-"""A bucket's usage, kept up by every transaction, and its quota."""
+"""What a bucket holds, and what its owner holds in all, kept up by every transaction; and quotas.
 
+Root's account has no quota, so its total is not kept.
+"""
+
+from s3srv.auth.model import ROOT_ID
 from s3srv.disk.interfaces import Txn
 from s3srv.errors import S3Error
 from s3srv.index import keys
-from s3srv.index.records import Bucket, Usage, decode_usage, encode
+from s3srv.index.records import Bucket, Quota, Usage, decode_quota, decode_usage, encode
 from s3srv.index.view import View
 
 
@@ -12,18 +16,57 @@ def of(view: View, bucket_name: str) -> Usage:
     return decode_usage(value) if value else Usage()
 
 
+def of_account(view: View, owner: str) -> Usage:
+    value = view.get(keys.named(keys.ACCOUNT_USAGE, owner))
+    return decode_usage(value) if value else Usage()
+
+
+def account_quota(view: View, owner: str) -> Quota | None:
+    value = view.get(keys.named(keys.ACCOUNT_QUOTA, owner))
+    return decode_quota(value) if value else None
+
+
+def total(one: Usage, other: Usage) -> Usage:
+    return Usage(
+        one.objects + other.objects, one.bytes + other.bytes, one.staged_bytes + other.staged_bytes
+    )
+
+
 def adjust(txn: Txn, bucket: Bucket, objects: int, size: int, staged: int) -> None:
+    check_growth(txn, bucket, objects, size + staged)
     used = of(txn, bucket.name)
-    check_quota(bucket, used, objects, size + staged)
     after = Usage(used.objects + objects, used.bytes + size, used.staged_bytes + staged)
     txn.put(keys.named(keys.USAGE, bucket.name), encode(after))
+    if bucket.owner != ROOT_ID:
+        adjust_account(txn, bucket.owner, Usage(objects, size, staged))
 
 
-def check_quota(bucket: Bucket, used: Usage, objects: int, size: int) -> None:
-    """Refuse growth past the quota. A bucket that is over it may still shrink."""
-    quota = bucket.quota
-    if quota is None:
-        return
+def adjust_account(txn: Txn, owner: str, change: Usage) -> None:
+    key, after = keys.named(keys.ACCOUNT_USAGE, owner), total(of_account(txn, owner), change)
+    if after.objects or after.bytes or after.staged_bytes:
+        txn.put(key, encode(after))
+    else:
+        txn.delete(key)
+
+
+def is_limited(view: View, bucket: Bucket) -> bool:
+    return bucket.quota is not None or _owners_quota(view, bucket) is not None
+
+
+def check_growth(view: View, bucket: Bucket, objects: int, size: int) -> None:
+    """Refuse growth past the bucket's quota or its owner's. What is over may still shrink."""
+    if bucket.quota:
+        _check("The bucket's quota", bucket, bucket.quota, of(view, bucket.name), objects, size)
+    if quota := _owners_quota(view, bucket):
+        used = of_account(view, bucket.owner)
+        _check("The quota of the bucket owner's account", bucket, quota, used, objects, size)
+
+
+def _owners_quota(view: View, bucket: Bucket) -> Quota | None:
+    return None if bucket.owner == ROOT_ID else account_quota(view, bucket.owner)
+
+
+def _check(whose: str, bucket: Bucket, quota: Quota, used: Usage, objects: int, size: int) -> None:
     for unit, limit, now, growth in (
         ("objects", quota.objects, used.objects, objects),
         ("bytes", quota.bytes, used.bytes + used.staged_bytes, size),
@@ -31,6 +74,11 @@ def check_quota(bucket: Bucket, used: Usage, objects: int, size: int) -> None:
         if limit is not None and growth > 0 and now + growth > limit:
             raise S3Error(
                 "QuotaExceeded",
-                f"The bucket's quota is {limit} {unit}. It holds {now}, and this adds {growth}.",
+                f"{whose} is {limit} {unit}. It holds {now}, and this adds {growth}.",
                 BucketName=bucket.name,
             )
+
+
+def check_quota(bucket: Bucket, used: Usage, objects: int, size: int) -> None:
+    if bucket.quota:
+        _check("The bucket's quota", bucket, bucket.quota, used, objects, size)

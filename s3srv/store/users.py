@@ -1,7 +1,9 @@
 """Users, and who an access key may belong to."""
 
+import asyncio
 import re
 import secrets
+from collections.abc import AsyncIterator, Callable
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -12,10 +14,12 @@ from s3srv.disk.directory import RootKeys, new_access_key, new_secret_key
 from s3srv.disk.interfaces import Txn
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.index import keys
-from s3srv.index.records import User, decode_user, encode
-from s3srv.index.view import View, under
-from s3srv.store import buckets
+from s3srv.index.records import Quota, Usage, User, decode_user, encode
+from s3srv.index.view import View, first_under
+from s3srv.pacing import Pacer
+from s3srv.store import accounts, buckets, usage
 from s3srv.store.bucket_rows import find_bucket
+from s3srv.store.bucket_secrets import BucketSecrets, key_generation
 from s3srv.store.core import Core
 
 _NAME = re.compile(r"[\w+=,.@$-]{1,64}", re.ASCII)
@@ -44,8 +48,9 @@ class NewUser(Struct, frozen=True):
 
 
 class Users:
-    def __init__(self, core: Core, root: RootKeys) -> None:
+    def __init__(self, core: Core, root: RootKeys, bucket_secrets: BucketSecrets) -> None:
         self._core = core
+        self._bucket_secrets = bucket_secrets
         self._root = root
         self._as_root = [Credential(ROOT, root.secret_key)]
 
@@ -84,14 +89,60 @@ class Users:
 
         return await self._core.kv.transact(step)
 
-    async def remove(self, name: str) -> list[str]:
-        """Returns the names of the user's buckets, which now belong to root and have new keys."""
-        return await self._core.kv.transact(
-            lambda txn: buckets.pass_to_root(txn, _take(txn, name).id)
-        )
+    async def limit(
+        self,
+        name: str,
+        quota: Callable[[Quota | None], Quota | None] | None,
+        may_create_buckets: bool | None,
+    ) -> User:
+        """`quota` leads from the account's quota to its new one. What is None stays as it is."""
 
-    async def all(self) -> list[User]:
-        return await self._core.kv.read(_all)
+        def step(txn: Txn) -> User:
+            user = _existing(txn, name)
+            if quota is not None:
+                row = keys.named(keys.ACCOUNT_QUOTA, user.id)
+                if new := quota(usage.account_quota(txn, user.id)):
+                    txn.put(row, encode(new))
+                else:
+                    txn.delete(row)
+            if may_create_buckets is not None:
+                user = replace(user, may_create_buckets=may_create_buckets)
+                txn.put(keys.named(keys.USER, name), encode(user))
+            return user
+
+        return await self._core.kv.transact(step)
+
+    async def remove(self, name: str) -> list[str]:
+        """Returns the names of the user's buckets, which now belong to root and have new keys.
+
+        The user goes with the last of them, so a removal that is cut short can be repeated.
+        """
+        passed: list[str] = []
+        removed = False
+        while not removed:
+            names, removed = await self._core.kv.transact(_remove_or_pass_buckets, name)
+            await self._bucket_secrets.refresh(names)
+            passed += names
+        return passed
+
+    async def walk(self) -> AsyncIterator[User]:
+        """In name order. Other requests run meanwhile."""
+        pacer, after = Pacer(), ""
+        while users := await self._core.kv.read(accounts.user_slice, after):
+            for user in users:
+                yield user
+                await pacer.step()
+            after = users[-1].name
+            await asyncio.sleep(0)
+
+    async def named(self, name: str) -> User:
+        return await self._core.kv.read(_existing, name)
+
+    async def account(self, user: User) -> tuple[Usage, Quota | None]:
+        """What the user's buckets hold together, and the limit on that."""
+        return await self._core.kv.read(
+            lambda view: (usage.of_account(view, user.id), usage.account_quota(view, user.id))
+        )
 
     async def by_id(self, canonical_id: str) -> User | None:
         return await self._core.kv.read(_through, keys.USER_ID, canonical_id)
@@ -110,11 +161,12 @@ class Users:
         if access_key == self._root.access_key:
             found = self._as_root
         elif user := _through(view, keys.ACCESS_KEY, access_key):
-            found = [Credential(Caller("user", user.id, user.name), user.secret_key)]
+            caller = Caller("user", user.id, user.name, user.may_create_buckets)
+            found = [Credential(caller, user.secret_key)]
         else:
             found = []
         if bucket := find_bucket(view, access_key):
-            generation = buckets.key_generation(view, bucket.name)
+            generation = key_generation(view, bucket.name)
             secret = bucket_secret(self._root.secret_key, bucket.name, generation)
             return [*found, Credential(Caller("bucket-key", bucket.owner, bucket.name), secret)]
         return found
@@ -132,6 +184,7 @@ class Users:
         txn.put(keys.named(keys.USER, user.name), encode(user))
         txn.put(keys.named(keys.USER_ID, user.id), user.name.encode())
         txn.put(keys.named(keys.ACCESS_KEY, user.access_key), user.name.encode())
+        accounts.add_user(txn, user)
 
 
 def _check(user: User) -> None:
@@ -169,20 +222,36 @@ def _is_principal(view: View, text: str) -> bool:
     return text in reserved or bool(_named(view, text) or _through(view, keys.USER_ID, text))
 
 
-def _all(view: View) -> list[User]:
-    return [decode_user(value) for _, value in under(view, keys.USER)]
-
-
 def _by_email(view: View, email: str) -> User | None:
-    wanted = email.casefold()
-    return next((user for user in _all(view) if (user.email or "").casefold() == wanted), None)
+    name = view.get(accounts.email_key(email))
+    return _named(view, name.decode()) if name else None
+
+
+def _existing(view: View, name: str) -> User:
+    user = _named(view, name)
+    if user is None:
+        raise S3Error("NoSuchUser", f"There is no user named {name!r}.")
+    return user
 
 
 def _take(txn: Txn, name: str) -> User:
-    user = _named(txn, name)
-    if user is None:
-        raise S3Error("NoSuchUser", f"There is no user named {name!r}.")
+    user = _existing(txn, name)
     txn.delete(keys.named(keys.USER, name))
     txn.delete(keys.named(keys.USER_ID, user.id))
     txn.delete(keys.named(keys.ACCESS_KEY, user.access_key))
+    if user.email:
+        txn.delete(accounts.email_key(user.email))
     return user
+
+
+def _remove_or_pass_buckets(txn: Txn, name: str) -> tuple[list[str], bool]:
+    """Pass some buckets to root. Returns their names, and whether the user has gone too."""
+    user = _existing(txn, name)
+    passed = buckets.pass_to_root(txn, user.id)
+    if first_under(txn, keys.scope(keys.OWNED, user.id)):
+        # Or the user could make buckets as fast as they are taken away.
+        txn.put(keys.named(keys.USER, name), encode(replace(user, may_create_buckets=False)))
+        return passed, False
+    _take(txn, name)
+    txn.delete(keys.named(keys.ACCOUNT_QUOTA, user.id))
+    return passed, True

@@ -99,9 +99,6 @@ def test_every_condition_of_a_statement_must_hold():
     assert not may(ANONYMOUS, "GetObject", bucket, secure=True)
 
 
-UNTIL = {"x-amz-object-lock-retain-until-date": "2023-11-24T22:13:20Z "}
-
-
 @pytest.mark.parametrize(
     ("key", "value", "facts"),
     [
@@ -119,17 +116,11 @@ UNTIL = {"x-amz-object-lock-retain-until-date": "2023-11-24T22:13:20Z "}
         ("s3:signatureAge", "2000", {"signed_at": NOW - 2}),
         ("s3:signatureversion", "AWS", {"signature_version": "AWS"}),
         ("s3:authType", "POST", {"auth_type": "POST"}),
-        ("s3:x-amz-acl", "private", {"headers": {"x-amz-acl": "private"}}),
-        ("s3:x-amz-copy-source", "b/a b", {"headers": {"x-amz-copy-source": "/b%2Fa%20b"}}),
-        ("s3:RequestObjectTag/Team", "a b", {"headers": {"x-amz-tagging": "Team=a+b"}}),
+        ("s3:x-amz-acl", "private", {"extra": {"s3:x-amz-acl": "private"}}),
+        ("s3:RequestObjectTag/Team", "a b", {"request_tags": {"Team": "a b"}}),
         ("s3:RequestObjectTagKeys", "Team", {"request_tags": {"Team": ""}}),
         ("s3:ExistingObjectTag/A", "b", {"action": "GetObject", "obj": Object(tags={"A": "b"})}),
-        ("s3:object-lock-remaining-retention-days", "10", {"headers": UNTIL}),
-        ("s3:ObjectCreationOperation", "true", {"method": "POST", "query": {"uploadId": "1"}}),
-        ("s3:ObjectCreationOperation", "false", {"method": "PUT", "query": {"uploadId": "1"}}),
-        ("s3:prefix", "a/", {"action": "ListBucket", "query": {"prefix": "a/"}}),
         ("s3:prefix", "a/missing", {"action": "ListBucket", "key_name": "a/missing"}),
-        ("s3:VersionId", "7", {"action": "GetObjectVersion", "query": {"versionId": "7"}}),
     ],
 )
 def test_a_key_has_the_requests_value(key, value, facts):
@@ -139,19 +130,10 @@ def test_a_key_has_the_requests_value(key, value, facts):
 @pytest.mark.parametrize(
     ("key", "action", "facts"),
     [
-        ("s3:prefix", "GetObject", {"query": {"prefix": "a"}}),
-        ("s3:x-amz-acl", "DeleteObject", {"headers": {"x-amz-acl": "private"}}),
-        ("s3:x-amz-acl", "PutObject", {"query": {"x-amz-acl": "private"}}),
-        (
-            "s3:RequestObjectTag/a",
-            "PutObjectTagging",
-            {"query": {"tagging": ""}, "headers": {"x-amz-tagging": "a=b"}},
-        ),
-        (
-            "s3:object-lock-retain-until-date",
-            "PutObjectRetention",
-            {"query": {"retention": ""}, "headers": UNTIL},
-        ),
+        ("s3:prefix", "GetObject", {"extra": {"s3:prefix": "a"}}),
+        ("s3:x-amz-acl", "DeleteObject", {"extra": {"s3:x-amz-acl": "private"}}),
+        ("s3:x-amz-acl", "PutObject", {"headers": {"x-amz-acl": "private"}}),
+        ("s3:RequestObjectTag/a", "PutObjectTagging", {"headers": {"x-amz-tagging": "a=b"}}),
     ],
 )
 def test_input_that_the_operation_ignores_gives_a_key_no_value(key, action, facts):

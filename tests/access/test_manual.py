@@ -17,7 +17,7 @@ def test_the_example_policy_gives_each_user_a_folder():
     alice, bucket = Caller("user", "alice-id", "alice"), Bucket(policy=text)
     for folder, allowed in ("alice/", True), ("bob/", False):
         assert may(alice, "PutObject", bucket, key=f"{folder}a") == allowed
-        assert may(alice, "ListBucket", bucket, query={"prefix": folder}) == allowed
+        assert may(alice, "ListBucket", bucket, extra={"s3:prefix": folder}) == allowed
 
 
 def test_every_condition_key_in_the_manual_is_supported():

@@ -2,10 +2,10 @@
 
 import json
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 
 from s3srv.auth.authoriser import is_allowed
-from s3srv.auth.context import request_context
-from s3srv.auth.head import Head
+from s3srv.auth.context import Client, RequestContext
 from s3srv.auth.model import Caller, Grant, Grants, PublicAccessBlock
 from s3srv.auth.policy import validate_policy
 
@@ -61,10 +61,13 @@ def bucket_with(*statements, version="2012-10-17", **fields):
     return Bucket(policy=text, **fields)
 
 
-def context(method="GET", headers=None, query=None, **facts):
-    head = Head(method, "/", "", query or {}, headers or {})
+def context(headers=None, extra=None, request_tags=None, **facts):
+    """`extra` holds the condition keys that an operation would supply."""
+    signing = ("signature_version", "auth_type", "signed_at")
+    signature = SimpleNamespace(**{name: facts.pop(name, None) for name in signing})
     defaults = {"source_ip": "192.0.2.7", "secure": False, "tls_version": None, "now": NOW}
-    return request_context(head, **defaults | facts)
+    client = Client(**defaults | facts, headers=headers or {}, signature=signature)
+    return RequestContext(client, extra or {}, request_tags or {})
 
 
 def may(caller, action, bucket, obj=None, key=None, **request):

@@ -45,6 +45,7 @@ def requests_for(bucket, user):
         "ListUsers": (ROOT, "GET", "_users"),
         "AddUser": (ROOT, "POST", "_users", {"name": unique_name()}),
         "DescribeUser": (ROOT, "GET", f"_users/{user}"),
+        "ChangeUser": (ROOT, "PATCH", f"_users/{user}", {"may_create_buckets": False}),
         "RemoveUser": (ROOT, "DELETE", f"_users/{user}"),
         "RotateUserKey": (ROOT, "POST", f"_users/{user}/key"),
         "WhoAmI": (SIGNED_IN, "GET", "_me"),

@@ -7,12 +7,11 @@ from urllib.parse import parse_qsl
 import botocore.session
 import pytest
 
-from s3srv.auth.actions import RESOURCE_ACTIONS, SERVICE_ACTIONS
+from conformance.operations import ON_A_BUCKET
 from s3srv.auth.head import Head
 from s3srv.errors import S3Error
 from s3srv.s3.address import split_path, virtual_bucket
 from s3srv.s3.router import find_route
-from s3srv.s3.routes import ROUTES
 
 MODEL = botocore.session.get_session().get_service_model("s3")
 # Deprecated names, whose requests are those of their successors.
@@ -45,16 +44,19 @@ def test_every_operation_in_the_model_finds_its_row(name):
     assert route_of_operation(name).operation == SUCCESSORS.get(name, name)
 
 
-def test_every_served_operation_names_a_permission_that_policies_know():
-    actions = {route.action for route in ROUTES if route.handler}
-    assert actions - RESOURCE_ACTIONS - SERVICE_ACTIONS == set()
-
-
 def test_the_manual_lists_every_operation_with_its_support_and_permission():
     page = (Path(__file__).parents[2] / "docs/s3-api.md").read_text()
     rows = re.findall(r"^\| (\w+) \| (yes|no) \| (?:`(\S+)`)? ?\|", page, re.M)
     routes = {name: route_of_operation(name) for name in sorted(MODEL.operation_names)}
-    assert rows == [(name, "yes" if it.handler else "no", it.action) for name, it in routes.items()]
+    assert [row[:2] for row in rows] == [
+        (name, "yes" if it.handler else "no") for name, it in routes.items()
+    ]
+    # conformance/test_callers.py shows that each operation takes just these.
+    needed = {it.name: it.actions.split() for it in reversed(ON_A_BUCKET)}
+    needed |= {"CreateBucket": ["CreateBucket"], "ListBuckets": ["ListAllMyBuckets"]}
+    for name, supported, action in rows:
+        actions = needed[SUCCESSORS.get(name, name)] if supported == "yes" else [""]
+        assert action.removeprefix("s3:") in actions, name
 
 
 @pytest.mark.parametrize("method", ["PUT", "DELETE"])

@@ -3,8 +3,9 @@
 from s3srv.auth.wire import HEADER_NAME
 from s3srv.errors import S3Error
 from s3srv.index.configs import CorsRule
+from s3srv.operations.settings import CORS
 from s3srv.s3 import xml
-from s3srv.s3.config.editing import missing, set_on_bucket
+from s3srv.s3.config.editing import delete_setting, get_setting, missing, put_setting
 from s3srv.s3.cors import METHODS
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
@@ -14,22 +15,26 @@ MAX_BYTES = 64 * 1024
 
 
 async def get_cors(request: Request) -> Reply:
-    if not request.bucket.cors:
+    rules = get_setting(request, CORS)
+    if not rules:
         raise missing(request, "NoSuchCORSConfiguration")
-    return xml_reply("CORSConfiguration", *map(_render_rule, request.bucket.cors))
+    return xml_reply("CORSConfiguration", *map(_render_rule, rules))
 
 
 async def put_cors(request: Request) -> Reply:
-    root = (await request.read_xml("CORSConfiguration", limit=MAX_BYTES)).only("CORSRule")
-    if not 0 < len(root.children) <= MAX_RULES:
-        raise xml.malformed(f"a CORSConfiguration holds 1 to {MAX_RULES} rules")
-    await set_on_bucket(request, cors=tuple(map(_read_rule, root.children)))
+    await put_setting(request, CORS, _read_rules)
     return Reply()
 
 
 async def delete_cors(request: Request) -> Reply:
-    await set_on_bucket(request, cors=())
-    return Reply(204)
+    return await delete_setting(request, CORS)
+
+
+async def _read_rules(request: Request) -> tuple[CorsRule, ...]:
+    root = (await request.read_xml("CORSConfiguration", limit=MAX_BYTES)).only("CORSRule")
+    if not 0 < len(root.children) <= MAX_RULES:
+        raise xml.malformed(f"a CORSConfiguration holds 1 to {MAX_RULES} rules")
+    return tuple(map(_read_rule, root.children))
 
 
 def _read_rule(element: xml.Element) -> CorsRule:

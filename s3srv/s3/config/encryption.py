@@ -5,8 +5,9 @@ from typing import get_args
 
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.index.configs import DefaultEncryption, EncryptionAlgorithm
+from s3srv.operations.settings import ENCRYPTION
 from s3srv.s3 import xml
-from s3srv.s3.config.editing import missing, set_on_bucket
+from s3srv.s3.config.editing import delete_setting, get_setting, missing, put_setting
 from s3srv.s3.config.elements import choice
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
@@ -20,7 +21,7 @@ _KEY_ID = re.compile(r"[ -~]{1,2048}")
 
 
 async def get_encryption(request: Request) -> Reply:
-    config = request.bucket.encryption
+    config = get_setting(request, ENCRYPTION)
     if config is None:
         raise missing(request, "ServerSideEncryptionConfigurationNotFoundError")
     default = xml.leaf("SSEAlgorithm", config.algorithm)
@@ -36,19 +37,21 @@ async def get_encryption(request: Request) -> Reply:
 
 
 async def put_encryption(request: Request) -> Reply:
+    await put_setting(request, ENCRYPTION, _read_configuration)
+    return Reply()
+
+
+async def delete_encryption(request: Request) -> Reply:
+    return await delete_setting(request, ENCRYPTION)
+
+
+async def _read_configuration(request: Request) -> DefaultEncryption | None:
     rule = (await request.read_xml(_ROOT)).only("Rule").child("Rule")
     if not rule.only(_DEFAULT, "BucketKeyEnabled", _BLOCKED).children:
         raise xml.malformed(f"Rule lacks {_DEFAULT}")
     algorithm, key_id = _read_default(rule.find(_DEFAULT))
     bucket_key = bool(rule.boolean("BucketKeyEnabled"))
-    config = DefaultEncryption(algorithm, key_id, bucket_key, _read_blocked(rule.find(_BLOCKED)))
-    await set_on_bucket(request, encryption=config)
-    return Reply()
-
-
-async def delete_encryption(request: Request) -> Reply:
-    await set_on_bucket(request, encryption=None)
-    return Reply(204)
+    return DefaultEncryption(algorithm, key_id, bucket_key, _read_blocked(rule.find(_BLOCKED)))
 
 
 def _read_default(element: xml.Element | None) -> tuple[EncryptionAlgorithm | None, str | None]:

@@ -7,8 +7,9 @@ from typing import get_args
 
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.index.configs import DestinationKind, NotificationRule
+from s3srv.operations.settings import NOTIFICATIONS
 from s3srv.s3 import xml
-from s3srv.s3.config.editing import set_on_bucket
+from s3srv.s3.config.editing import get_setting, put_setting
 from s3srv.s3.config.elements import check_ids, refuse_unsupported, rule_id
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
@@ -40,10 +41,16 @@ _MAX_BYTES = 512 * 1024
 
 
 async def get_notification(request: Request) -> Reply:
-    return xml_reply("NotificationConfiguration", *map(_render_rule, request.bucket.notifications))
+    rules = get_setting(request, NOTIFICATIONS)
+    return xml_reply("NotificationConfiguration", *map(_render_rule, rules))
 
 
 async def put_notification(request: Request) -> Reply:
+    await put_setting(request, NOTIFICATIONS, _read_rules)
+    return Reply()
+
+
+async def _read_rules(request: Request) -> tuple[NotificationRule, ...]:
     root = await request.read_xml("NotificationConfiguration", limit=_MAX_BYTES)
     refuse_unsupported(root, "EventBridgeConfiguration")
     if len(root.only(*_KINDS).children) > MAX_RULES:
@@ -57,8 +64,7 @@ async def put_notification(request: Request) -> Reply:
                 "have an event type in common, and one key could match the filters of both."
             )
             raise S3Error("InvalidArgument", message)
-    await set_on_bucket(request, notifications=rules)
-    return Reply()
+    return rules
 
 
 def _read_rule(element: xml.Element, webhooks: Collection[str]) -> NotificationRule:

@@ -3,29 +3,29 @@
 The store decides which changes a lock permits.
 """
 
-from msgspec.structs import replace
-
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.http.dates import iso_date_ms, parse_iso_date_ms
 from s3srv.index.configs import DefaultRetention
-from s3srv.index.records import Retention, Version
+from s3srv.index.records import Retention
+from s3srv.operations import edits, reads
+from s3srv.operations.settings import DEFAULT_RETENTION
 from s3srv.s3 import xml
-from s3srv.s3.config.editing import edit_version, missing, set_on_bucket, version_headers
+from s3srv.s3.config.editing import get_setting, missing, put_setting, version_headers
 from s3srv.s3.config.elements import choice, refuse_unsupported
-from s3srv.s3.lock_headers import MODES, bypasses_governance
+from s3srv.s3.lock_headers import MODES, asks_to_bypass
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
-from s3srv.store.locks import require_lock_enabled
 
 _MAX_YEARS = 100
 _MAX_BYTES = 16 * 1024
 
 
 async def get_configuration(request: Request) -> Reply:
+    default = get_setting(request, DEFAULT_RETENTION)
     if not request.bucket.lock_enabled:
         raise missing(request, "ObjectLockConfigurationNotFoundError")
     rule = ""
-    if default := request.bucket.default_retention:
+    if default:
         period = xml.leaf("Days", default.days) + xml.leaf("Years", default.years)
         rule = xml.node(
             "Rule", xml.node("DefaultRetention", xml.leaf("Mode", default.mode), period)
@@ -34,49 +34,41 @@ async def get_configuration(request: Request) -> Reply:
 
 
 async def put_configuration(request: Request) -> Reply:
-    root = await request.read_xml("ObjectLockConfiguration", limit=_MAX_BYTES)
-    choice(root.only("ObjectLockEnabled", "Rule"), "ObjectLockEnabled", ("Enabled",))
-    rule = root.find("Rule")
-    default = rule and _read_default(rule.only("DefaultRetention").child("DefaultRetention"))
-    await set_on_bucket(request, lock_enabled=True, default_retention=default)
+    await put_setting(request, DEFAULT_RETENTION, _read_configuration)
     return Reply()
 
 
+async def _read_configuration(request: Request) -> DefaultRetention | None:
+    root = await request.read_xml("ObjectLockConfiguration", limit=_MAX_BYTES)
+    choice(root.only("ObjectLockEnabled", "Rule"), "ObjectLockEnabled", ("Enabled",))
+    rule = root.find("Rule")
+    return _read_default(rule.only("DefaultRetention").child("DefaultRetention")) if rule else None
+
+
 async def get_retention(request: Request) -> Reply:
-    require_lock_enabled(request.bucket)
-    retention = request.version.retention
+    version = await reads.find_for_retention(request.actor, request.target)
+    retention = version.retention
     if retention is None:
         raise S3Error("NoSuchObjectLockConfiguration")
     return xml_reply(
         "Retention",
         xml.leaf("Mode", retention.mode),
-        xml.leaf("RetainUntilDate", _until(retention)),
-        headers=version_headers(request, request.version),
+        xml.leaf("RetainUntilDate", iso_date_ms(round(retention.until * 1000))),
+        headers=version_headers(request, version),
     )
 
 
 async def put_retention(request: Request) -> Reply:
+    actor, target, bypass = request.actor, request.target, asks_to_bypass(request.headers)
+    await edits.admit_retention(actor, target)
     root = await request.read_xml("Retention", "ObjectLockRetention", limit=_MAX_BYTES)
     retention = _read_retention(root, request.now)
-
-    def edit(version: Version) -> Version:
-        require_lock_enabled(request.bucket)
-        return replace(version, retention=retention)
-
-    extra: dict[str, str] = {}
-    if retention:
-        extra["s3:object-lock-mode"] = retention.mode
-        extra["s3:object-lock-retain-until-date"] = _until(retention)
-    bypass = bypasses_governance(request)
-    event = "ObjectRetention:Put"
-    return Reply(
-        200, await edit_version(request, edit, event, extra=extra, bypass_governance=bypass)
-    )
+    version = await edits.put_retention(actor, target, retention, bypass_governance=bypass)
+    return Reply(200, version_headers(request, version))
 
 
 async def get_legal_hold(request: Request) -> Reply:
-    require_lock_enabled(request.bucket)
-    version = request.version
+    version = await reads.find_for_legal_hold(request.actor, request.target)
     if version.legal_hold is None:
         raise S3Error("NoSuchObjectLockConfiguration")
     status = xml.leaf("Status", "ON" if version.legal_hold else "OFF")
@@ -84,15 +76,11 @@ async def get_legal_hold(request: Request) -> Reply:
 
 
 async def put_legal_hold(request: Request) -> Reply:
+    await edits.admit_legal_hold(request.actor, request.target)
     root = await request.read_xml("LegalHold", "ObjectLockLegalHold", limit=_MAX_BYTES)
-    status = choice(root.only("Status"), "Status", ("ON", "OFF"))
-
-    def edit(version: Version) -> Version:
-        require_lock_enabled(request.bucket)
-        return replace(version, legal_hold=status == "ON")
-
-    extra = {"s3:object-lock-legal-hold": status}
-    return Reply(200, await edit_version(request, edit, None, extra=extra))
+    hold = choice(root.only("Status"), "Status", ("ON", "OFF")) == "ON"
+    version = await edits.put_legal_hold(request.actor, request.target, hold)
+    return Reply(200, version_headers(request, version))
 
 
 def _read_default(element: xml.Element) -> DefaultRetention:
@@ -120,7 +108,3 @@ def _read_retention(root: xml.Element, now: float) -> Retention | None:
         message = "The retain until date must be in the future!"
         raise invalid_argument("RetainUntilDate", text, message)
     return Retention(mode, until / 1000)
-
-
-def _until(retention: Retention) -> str:
-    return iso_date_ms(round(retention.until * 1000))

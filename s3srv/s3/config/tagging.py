@@ -2,11 +2,17 @@
 
 from collections.abc import Mapping
 
-from msgspec.structs import replace
-
 from s3srv.http.tags import MAX_BUCKET_TAGS, MAX_OBJECT_TAGS
+from s3srv.operations import edits, reads
+from s3srv.operations.settings import TAGS
 from s3srv.s3 import xml
-from s3srv.s3.config.editing import edit_version, missing, set_on_bucket, version_headers
+from s3srv.s3.config.editing import (
+    delete_setting,
+    get_setting,
+    missing,
+    put_setting,
+    version_headers,
+)
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
 from s3srv.s3.tag_xml import read_tags, render_tags
@@ -15,36 +21,41 @@ _MAX_BYTES = 256 * 1024
 
 
 async def get_bucket_tags(request: Request) -> Reply:
-    if not request.bucket.tags:
+    tags = get_setting(request, TAGS)
+    if not tags:
         raise missing(request, "NoSuchTagSet")
-    return _render(request.bucket.tags, {})
+    return _render(tags, {})
 
 
 async def put_bucket_tags(request: Request) -> Reply:
-    tags = read_tagging(await request.read_xml("Tagging", limit=_MAX_BYTES), MAX_BUCKET_TAGS)
-    await set_on_bucket(request, tags=tags or None)
+    await put_setting(request, TAGS, _read_bucket_tags)
     return Reply(204)
 
 
 async def delete_bucket_tags(request: Request) -> Reply:
-    await set_on_bucket(request, tags=None)
-    return Reply(204)
+    return await delete_setting(request, TAGS)
 
 
 async def get_object_tags(request: Request) -> Reply:
-    return _render(request.version.tags, version_headers(request, request.version))
+    version = await reads.find_for_tags(request.actor, request.target)
+    return _render(version.tags, version_headers(request, version))
 
 
 async def put_object_tags(request: Request) -> Reply:
+    await edits.admit_tags(request.actor, request.target)
     tags = read_tagging(await request.read_xml("Tagging", limit=_MAX_BYTES))
-    event = "ObjectTagging:Put"
-    headers = await edit_version(request, lambda it: replace(it, tags=tags), event, tags=tags)
-    return Reply(200, headers)
+    version = await edits.put_tags(request.actor, request.target, tags)
+    return Reply(200, version_headers(request, version))
 
 
 async def delete_object_tags(request: Request) -> Reply:
-    headers = await edit_version(request, lambda it: replace(it, tags={}), "ObjectTagging:Delete")
-    return Reply(204, headers)
+    version = await edits.delete_tags(request.actor, request.target)
+    return Reply(204, version_headers(request, version))
+
+
+async def _read_bucket_tags(request: Request) -> dict[str, str] | None:
+    root = await request.read_xml("Tagging", limit=_MAX_BYTES)
+    return read_tagging(root, MAX_BUCKET_TAGS) or None
 
 
 def read_tagging(root: xml.Element, limit: int = MAX_OBJECT_TAGS) -> dict[str, str]:

@@ -4,8 +4,9 @@ import re
 
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.index.configs import Redirect, RoutingRule, Scheme, Website
+from s3srv.operations.settings import WEBSITE
 from s3srv.s3 import xml
-from s3srv.s3.config.editing import missing, set_on_bucket
+from s3srv.s3.config.editing import delete_setting, get_setting, missing, put_setting
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
 
@@ -19,7 +20,7 @@ _HOST = re.compile(r"[!-~]{1,1024}")
 
 
 async def get_website(request: Request) -> Reply:
-    site = request.bucket.website
+    site = get_setting(request, WEBSITE)
     if site is None:
         raise missing(request, "NoSuchWebsiteConfiguration")
     parts = []
@@ -35,17 +36,16 @@ async def get_website(request: Request) -> Reply:
 
 
 async def put_website(request: Request) -> Reply:
-    root = await request.read_xml("WebsiteConfiguration", limit=_MAX_BYTES)
-    await set_on_bucket(request, website=_read_website(root))
+    await put_setting(request, WEBSITE, _read_website)
     return Reply()
 
 
 async def delete_website(request: Request) -> Reply:
-    await set_on_bucket(request, website=None)
-    return Reply(204)
+    return await delete_setting(request, WEBSITE)
 
 
-def _read_website(root: xml.Element) -> Website:
+async def _read_website(request: Request) -> Website | None:
+    root = await request.read_xml("WebsiteConfiguration", limit=_MAX_BYTES)
     root.only("RedirectAllRequestsTo", "IndexDocument", "ErrorDocument", "RoutingRules")
     if everything := root.find("RedirectAllRequestsTo"):
         if len(root.children) > 1:

@@ -16,9 +16,29 @@ export async function loadBucket(name, signal) {
 
 export const bytesCounted = ({ usage }) => usage.bytes + usage.staged_bytes;
 
-export function bucketBadges({ access, versioning, object_lock }) {
+const VERBS = ["read", "list", "write", "delete"];
+const inWords = new Intl.ListFormat("en-GB");
+
+/** What callers without keys may do, as the server's authoriser has it. */
+export function accessSentence({ anonymous }) {
+  const verbs = (reach) => inWords.format(VERBS.filter((verb) => anonymous[verb] === reach));
+  const unable = VERBS.filter((verb) => anonymous[verb] === "none");
+  const sentences = [
+    verbs("all") && `Anyone can ${verbs("all")} the objects.`,
+    verbs("some") && `Anyone can ${verbs("some")} some objects, or under some conditions.`,
+    anonymous.configure && "Anyone can change settings of the bucket.",
+    unable.length && `It takes keys to ${inWords.format(unable)}.`,
+  ];
+  return sentences.filter(Boolean).join(" ");
+}
+
+function accessLabel({ write, delete: remove, configure }) {
+  return write === "none" && remove === "none" && !configure ? "Public" : "Public, writable";
+}
+
+export function bucketBadges({ access, anonymous, versioning, object_lock }) {
   return [
-    access === "public" && badge("Public", "warn", "globe"),
+    access === "public" && badge(accessLabel(anonymous), "warn", "globe"),
     versioning === "enabled" && badge("Versioned", "good"),
     versioning === "suspended" && badge("Versioning suspended"),
     object_lock && badge("Object lock", "", "lock"),

@@ -10,7 +10,7 @@ import { formDialog } from "../ui/dialog.js";
 import { h } from "../ui/dom.js";
 import { form } from "../ui/form.js";
 import { toast } from "../ui/toast.js";
-import { bucketHeader, bytesCounted } from "./bucket-parts.js";
+import { accessSentence, bucketHeader, bytesCounted } from "./bucket-parts.js";
 import { showKeys } from "./client-settings.js";
 
 const GIB = 3; // as a power of 1024
@@ -41,9 +41,10 @@ function radioForm(bucket, name, options) {
 }
 
 function accessForm(bucket) {
+  const isPublic = bucket.access === "public";
   return radioForm(bucket, "access", [
-    ["private", "Private", "Reading needs keys or a share link."],
-    ["public", "Public", "Anyone can read the objects, but not list or change them."],
+    ["private", "Private", "It takes keys or a share link, unless an object is public by itself."],
+    ["public", "Public", isPublic ? accessSentence(bucket) : "Lets anyone read the objects."],
   ]);
 }
 
@@ -143,7 +144,7 @@ export async function settingsPage({ bucket: name }, signal) {
     kind: "danger",
   });
   const sections = [
-    section("Access", "Whether reading objects needs keys.", accessForm(bucket)),
+    section("Access", "What can be done without keys.", accessForm(bucket)),
     section(
       "Versioning",
       "Whether what is overwritten or deleted can be restored.",

@@ -1,7 +1,7 @@
 // Users and their keys.
 
 import { users } from "../api.js";
-import { plural } from "../format.js";
+import { bytes, plural } from "../format.js";
 import { refresh } from "../router.js";
 import { mono, muted, pageHeader, table, time } from "../ui/blocks.js";
 import { button, field, input } from "../ui/controls.js";
@@ -10,6 +10,7 @@ import { h } from "../ui/dom.js";
 import { menuButton } from "../ui/menu.js";
 import { emptyState, notice } from "../ui/states.js";
 import { toast } from "../ui/toast.js";
+import { bytesCounted } from "./bucket-parts.js";
 import { showKeys } from "./client-settings.js";
 
 function handOver(user) {
@@ -86,9 +87,20 @@ function nameCell({ name, email }) {
   );
 }
 
+function storedCell(user) {
+  const { quota, may_create_buckets } = user;
+  const limits = [
+    quota.bytes !== null && `quota ${bytes(quota.bytes)}`,
+    quota.objects !== null && `at most ${plural(quota.objects, "object")}`,
+    !may_create_buckets && "no new buckets",
+  ].filter(Boolean);
+  return h("div", { class: "row wrap" }, bytes(bytesCounted(user)), muted(limits.join(", ")));
+}
+
 const COLUMNS = [
   { title: "Name", kind: "main", cell: nameCell },
   { title: "Access key", kind: "extra", cell: ({ access_key }) => mono(access_key) },
+  { title: "Stored", kind: "extra", cell: storedCell },
   { title: "Created", kind: "spare", cell: ({ created }) => time(created) },
   { kind: "tools", cell: userMenu },
 ];

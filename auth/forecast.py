@@ -1,0 +1,119 @@
+"""What the authoriser could answer to a request that is only partly known.
+
+The request's body may not have been read yet, or it may stand for all that anonymous callers
+could send. The authoriser runs as usual, on a hopeful or a wary reading of the policy. A key of
+None stands for any object key.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Literal
+
+from msgspec import Struct
+
+from s3srv.auth.actions import OBJECT_ACTIONS
+from s3srv.auth.authoriser import Reading, is_allowed
+from s3srv.auth.condition_keys import Question, actions_with_key
+from s3srv.auth.context import CLIENT_KEYS, Client, Context, RequestContext
+from s3srv.auth.model import BucketAccess, Caller
+from s3srv.auth.patterns import ANY_RUN, matches
+from s3srv.auth.policy import Policy, Resource, Statement, parse_policy
+
+# Of the requests for an action, those that are allowed.
+Reach = Literal["none", "some", "all"]
+# None is "it depends".
+_Answer = bool | None
+
+
+class _Unknown(Exception):
+    """A policy asked for a condition key whose value is not known."""
+
+
+def client_only(client: Client) -> Context:
+    """The context of a request whose head has come, but not its body."""
+    known = RequestContext(client, {}, {})
+    return lambda key: known(key) if key in CLIENT_KEYS else _nothing_known(key)
+
+
+def reach(caller: Caller, action: str, bucket: BucketAccess) -> Reach:
+    """Over all object keys and all circumstances. Objects' own ACLs are not counted."""
+    question = (caller, action, bucket, None, None, _nothing_known)
+    if not is_allowed(*question, HOPEFUL):
+        return "none"
+    return "all" if is_allowed(*question, _WARY) else "some"
+
+
+def _nothing_known(key: str) -> Sequence[str]:
+    raise _Unknown(key)
+
+
+class _Guess(Struct, frozen=True):
+    """A policy whose statements count when they give one of these answers."""
+
+    policy: Policy
+    denies_on: tuple[_Answer, ...]
+    allows_on: tuple[_Answer, ...]
+
+    @property
+    def public(self) -> bool:
+        return self.policy.public
+
+    def denies(self, question: Question) -> bool:
+        denials = (each for each in self.policy.statements if not each.allows)
+        return any(_applies(each, question) in self.denies_on for each in denials)
+
+    def allows(self, question: Question) -> bool:
+        allowances = (each for each in self.policy.statements if each.allows)
+        return any(_applies(each, question) in self.allows_on for each in allowances)
+
+
+def _reading(denies_on: tuple[_Answer, ...], allows_on: tuple[_Answer, ...]) -> Reading:
+    return lambda text: _Guess(parse_policy(text), denies_on, allows_on)
+
+
+# Refuses only what would be refused however the unknown turned out.
+HOPEFUL = _reading((True,), (True, None))
+# Refuses only what nothing could allow, whatever is denied.
+DESPITE_DENIALS = _reading((), (True, None))
+_WARY = _reading((True, None), (True,))
+
+
+def _applies(statement: Statement, question: Question) -> _Answer:
+    if question.action not in statement.actions:
+        return False
+    if statement.principals.include(question.caller) == statement.not_principal:
+        return False
+    covered = [_covers(resource, question) for resource in statement.resources]
+    named = True if True in covered else None if None in covered else False
+    answers = [named if named is None else named != statement.not_resource]
+    context = partial(_value_of, question)
+    answers += (_attempt(partial(each.holds, context)) for each in statement.conditions)
+    return False if False in answers else None if None in answers else True
+
+
+def _value_of(question: Question, key: str) -> Sequence[str]:
+    of_any_object = question.key is None and key.startswith("s3:existingobjecttag/")
+    if of_any_object and question.action in actions_with_key(key):
+        raise _Unknown(key)
+    return question(key)
+
+
+def _covers(resource: Resource, question: Question) -> _Answer:
+    if question.key is not None or question.action not in OBJECT_ACTIONS:
+        return _attempt(partial(resource.covers, question))
+    if question.action not in resource.possible_actions(question.bucket.name):
+        return False
+    try:
+        pattern = resource.path.expand(partial(_value_of, question))
+    except _Unknown:
+        return None
+    if pattern is None:
+        return False
+    return (pattern.endswith(ANY_RUN) and matches(pattern, f"{question.bucket.name}/")) or None
+
+
+def _attempt(test: Callable[[], bool]) -> _Answer:
+    try:
+        return test()
+    except _Unknown:
+        return None

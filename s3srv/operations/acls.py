@@ -1,0 +1,112 @@
+"""An ACL as a caller asks for it, the grants that it comes to, and the right to set it."""
+
+from collections.abc import Mapping
+
+from msgspec import Struct
+
+from s3srv.auth import acl
+from s3srv.auth.context import Stated
+from s3srv.auth.model import Grant, Grants, ObjectAccess, Permission
+from s3srv.errors import S3Error, invalid_argument
+from s3srv.index.records import Bucket
+from s3srv.operations.actor import Actor, Target
+from s3srv.store.users import Users
+
+CANNED = "x-amz-acl"
+MAX_GRANTS = 100
+
+_GRANT_HEADERS: dict[str, Permission] = {
+    "x-amz-grant-read": "READ",
+    "x-amz-grant-write": "WRITE",
+    "x-amz-grant-read-acp": "READ_ACP",
+    "x-amz-grant-write-acp": "WRITE_ACP",
+    "x-amz-grant-full-control": "FULL_CONTROL",
+}
+
+AskedGrant = tuple[acl.GranteeKind, str, Permission]
+
+
+class AskedAcl(Struct, frozen=True):
+    """Either S3's ACL headers as they were spelled, or the grants of a document."""
+
+    headers: Mapping[str, str] = {}
+    grants: list[AskedGrant] | None = None
+    # The owner that the document names.
+    owner: str | None = None
+
+
+def header_keys(headers: Stated) -> Stated:
+    """S3 names the condition key of a header after the header."""
+    return {f"s3:{name}": value for name, value in headers.items()}
+
+
+async def resolve(users: Users, asked: AskedAcl, owner: str, bucket_owner: str) -> Grants:
+    """This tells which users exist, so authorise the request first."""
+    if asked.owner not in (None, owner):
+        raise S3Error("AccessDenied", "Access Denied: an ACL cannot name another owner.")
+    listed = asked.grants
+    if listed is None:
+        listed = _in_headers(asked.headers)
+        if not listed:
+            return acl.canned_grants(asked.headers.get(CANNED, "private"), owner, bucket_owner)
+    if len(listed) > MAX_GRANTS:
+        raise S3Error("MalformedACLError", f"An ACL can have at most {MAX_GRANTS} grants.")
+    return tuple([await _resolve_grant(users, *grant) for grant in listed])
+
+
+def require_replacing(
+    actor: Actor, target: Target, obj: ObjectAccess | None, asked: AskedAcl, grants: Grants
+) -> None:
+    """Authorise a new ACL for an existing object or, without one, for the bucket."""
+    action = "s3:PutObjectAcl" if obj else "s3:PutBucketAcl"
+    stated = header_keys(asked.headers)
+    actor.require(action, target, obj, stated)
+    if acl.is_public(grants):
+        if asked.grants is not None:
+            owner = obj.owner if obj else target.bucket.owner
+            stated = header_keys(acl.acl_as_headers(grants or (), owner, target.bucket.owner))
+        actor.refuse_if_denied(action, target, obj, with_public_names(stated, grants))
+
+
+def check_replaceable(bucket: Bucket, grants: Grants, owner_when_read: str, owner: str) -> None:
+    if owner != owner_when_read:
+        raise S3Error("OperationAborted", "The owner changed during the request. Try again.")
+    acl.check_acls_enabled(bucket)
+    acl.check_acl_allowed(bucket, grants, owner)
+
+
+def with_public_names(stated: Stated, grants: Grants) -> Stated:
+    """For a Deny of `public-read` and the like, which binds other spellings of the same grants."""
+    names = acl.public_canned_acls(grants)
+    return {**stated, f"s3:{CANNED}": names} if names else stated
+
+
+def _in_headers(headers: Mapping[str, str]) -> list[AskedGrant]:
+    listed = [
+        (kind, grantee, permission)
+        for name, permission in _GRANT_HEADERS.items()
+        if name in headers
+        for kind, grantee in acl.parse_grant_header(headers[name])
+    ]
+    if listed and CANNED in headers:
+        message = "Specifying both Canned ACLs and Header Grants is not allowed"
+        raise S3Error("InvalidRequest", message)
+    return listed
+
+
+async def _resolve_grant(
+    users: Users, kind: acl.GranteeKind, grantee: str, permission: Permission
+) -> Grant:
+    """A grant to a group or user that exists. An e-mail address is stored as its user's id."""
+    if kind == "uri":
+        if grantee not in acl.GROUPS:
+            raise invalid_argument("uri", grantee, "Invalid group uri")
+        return Grant("Group", grantee, permission)
+    if kind == "emailAddress":
+        user = await users.by_email(grantee)
+        if user is None:
+            raise S3Error("UnresolvableGrantByEmailAddress", EmailAddress=grantee)
+        return Grant("CanonicalUser", user.id, permission)
+    if await users.display_name(grantee) is None:
+        raise invalid_argument("id", grantee, "Invalid id")
+    return Grant("CanonicalUser", grantee, permission)

@@ -1,0 +1,151 @@
+"""Who performs an operation, and the questions that operations put to the authoriser."""
+
+from collections.abc import Mapping, Sequence
+
+from msgspec import Struct
+
+from s3srv.auth import forecast
+from s3srv.auth.acl import object_owner
+from s3srv.auth.authoriser import Reading, authorise, is_allowed, refuse_if_denied
+from s3srv.auth.condition_keys import Question
+from s3srv.auth.context import Client, RequestContext, Stated
+from s3srv.auth.model import Caller, ObjectAccess
+from s3srv.errors import S3Error
+from s3srv.http.dates import http_date
+from s3srv.index.records import Bucket, Origin, Version
+from s3srv.store.store import Store
+
+# What an action becomes when it is done to a named version.
+_ON_VERSION = {
+    f"s3:{verb}Object{rest}": f"s3:{verb}ObjectVersion{rest}"
+    for verb, rests in (
+        ("Get", ("", "Acl", "Attributes", "Tagging")),
+        ("Put", ("Acl", "Tagging")),
+        ("Delete", ("", "Tagging")),
+    )
+    for rest in rests
+}
+_NONE: Mapping[str, str] = {}
+
+
+class Target(Struct, frozen=True, gc=False):
+    """A bucket, or an object key in it; perhaps one version, by its id or by a moment (µs)."""
+
+    bucket: Bucket
+    key: str = ""
+    version_id: str | None = None
+    at: int | None = None
+
+
+class NamesDeleteMarker(S3Error):
+    """A request for an object names a delete marker by its version id."""
+
+    def __init__(self, target: Target) -> None:
+        super().__init__("MethodNotAllowed", ResourceType="DeleteMarker")
+        self.target = target
+
+
+class Actor(Struct, gc=False):
+    """An authenticated caller during one request. Only operations use its store and methods.
+
+    In the methods, `obj` is the version or upload acted on. `stated` and `tags` are what the
+    operation does, for a policy's conditions.
+    """
+
+    store: Store
+    caller: Caller
+    client: Client
+    request_id: str
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.caller.name, self.client.source_ip, self.request_id)
+
+    def writer(self, bucket: Bucket) -> str:
+        """Who owns what this caller writes without an ACL, such as a delete marker."""
+        return object_owner(bucket, self.caller, None)
+
+    def require_of_server(self, action: str) -> None:
+        authorise(self.caller, action, None, None, None, RequestContext(self.client, _NONE, _NONE))
+
+    def require(
+        self,
+        action: str,
+        target: Target,
+        obj: ObjectAccess | None = None,
+        stated: Stated = _NONE,
+        tags: Mapping[str, str] = _NONE,
+    ) -> None:
+        if target.version_id is not None or target.at is not None:
+            action, stated = _on_version(action, target, obj, stated)
+        context = RequestContext(self.client, stated, tags)
+        authorise(self.caller, action, target.bucket, target.key or None, obj, context)
+
+    def may(
+        self, action: str, target: Target, obj: ObjectAccess | None = None, stated: Stated = _NONE
+    ) -> bool:
+        action, stated = _on_version(action, target, obj, stated)
+        context = RequestContext(self.client, stated, _NONE)
+        return is_allowed(self.caller, action, target.bucket, target.key or None, obj, context)
+
+    def refuse_if_denied(
+        self,
+        action: str,
+        target: Target,
+        obj: ObjectAccess | None = None,
+        stated: Stated = _NONE,
+        tags: Mapping[str, str] = _NONE,
+    ) -> None:
+        """Like `require`, but no Allow is needed."""
+        action, stated = _on_version(action, target, obj, stated)
+        context = RequestContext(self.client, stated, tags)
+        key = target.key or None
+        refuse_if_denied(Question(self.caller, action, target.bucket, key, obj, context))
+
+    def require_chance(
+        self,
+        actions: Sequence[str],
+        target: Target,
+        obj: ObjectAccess | None = None,
+        reading: Reading = forecast.HOPEFUL,
+    ) -> None:
+        """Refuse unless some body could get one of `actions` allowed. No key means any key."""
+        first, *others = (_on_version(action, target, obj, _NONE)[0] for action in actions)
+        rest = (target.bucket, target.key or None, obj, forecast.client_only(self.client), reading)
+        if not any(is_allowed(self.caller, action, *rest) for action in others):
+            authorise(self.caller, first, *rest)
+
+    def existing(self, action: str, target: Target, version: Version | None) -> Version:
+        """`version`, if it is an object and the caller may do `action` to it."""
+        if version is None or version.delete_marker:
+            raise self.missing(action, target, version)
+        self.require(action, target, version)
+        return version
+
+    def missing(self, action: str, target: Target, marker: Version | None) -> S3Error:
+        """That an object is missing is told only to those who may list its key."""
+        if self.may("s3:ListBucket", Target(target.bucket, target.key)):
+            return _not_found(target, marker)
+        self.require(action, target)
+        return S3Error("AccessDenied")
+
+
+def _on_version(
+    action: str, target: Target, obj: ObjectAccess | None, stated: Stated
+) -> tuple[str, Stated]:
+    if target.version_id is None and target.at is None:
+        return action, stated
+    version_id = obj.version_id if isinstance(obj, Version) else target.version_id
+    return _ON_VERSION.get(action, action), {"s3:versionid": version_id or (), **stated}
+
+
+def _not_found(target: Target, marker: Version | None) -> S3Error:
+    if marker is None:
+        if target.version_id is None:
+            return S3Error("NoSuchKey", Key=target.key)
+        return S3Error("NoSuchVersion", Key=target.key, VersionId=target.version_id)
+    headers = {"x-amz-delete-marker": "true", "x-amz-version-id": marker.version_id}
+    if target.version_id is None:
+        return S3Error("NoSuchKey", Key=target.key).with_headers(headers)
+    headers |= {"Allow": "DELETE", "Last-Modified": http_date(marker.modified)}
+    return NamesDeleteMarker(target).with_headers(headers)

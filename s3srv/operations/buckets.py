@@ -1,0 +1,202 @@
+"""Creating, listing, changing and deleting buckets, and their keys."""
+
+from collections.abc import AsyncGenerator, AsyncIterator, Callable
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from s3srv.auth.acl import check_acl_allowed
+from s3srv.auth.actions import ADMIN, CREATE_BUCKET, LIST_ALL_MY_BUCKETS, MANAGE_BUCKET_KEY
+from s3srv.auth.model import ROOT, ROOT_ID, Ownership
+from s3srv.errors import S3Error
+from s3srv.index.records import Bucket, Quota, Usage
+from s3srv.operations import acls, public_access, settings
+from s3srv.operations.actor import Actor, Target
+from s3srv.store.buckets import check_name
+
+
+class BucketChange(Struct, frozen=True):
+    """What is None stays as it is."""
+
+    versioning: settings.Versioning | None = None
+    public: bool | None = None
+    # From the present quota to the new one.
+    quota: Callable[[Quota | None], Quota | None] | None = None
+
+
+class NewBucket(Struct, frozen=True):
+    name: str
+    # A user's name, if the owner is not to be the caller.
+    owner: str | None = None
+    acl: acls.AskedAcl = acls.AskedAcl()
+    ownership: Ownership | None = None
+    lock_enabled: bool = False
+    location: str | None = None
+    tags: dict[str, str] | None = None
+    change: BucketChange = BucketChange()
+
+
+class BucketReport(Struct, frozen=True):
+    bucket: Bucket
+    owner_name: str
+    usage: Usage
+    anonymous: public_access.AnonymousAccess
+
+
+async def find_bucket(actor: Actor, name: str) -> Bucket:
+    """A second bucket that a request names. As on AWS, that a name is taken is no secret."""
+    return await actor.store.buckets.get(name)
+
+
+async def admit_creation(actor: Actor, name: str | None = None) -> Bucket | None:
+    """Returns the bucket of that name, if the caller has it already.
+
+    Clients create their bucket before each upload, so that takes no right to make new ones.
+    """
+    caller = actor.caller
+    existing = None if name is None else await actor.store.buckets.find(name)
+    if existing and caller.kind in ("root", "user") and existing.owner == caller.id:
+        return existing
+    actor.require_of_server(CREATE_BUCKET)
+    if existing:
+        raise S3Error("BucketAlreadyExists", BucketName=existing.name)
+    if name is not None:
+        check_name(name)
+    return None
+
+
+async def create_bucket(actor: Actor, asked: NewBucket) -> BucketReport:
+    """Refuses a name that is taken, even by the same owner."""
+    await admit_creation(actor)
+    bucket, is_new = await actor.store.buckets.create(await _record_of(actor, asked))
+    if not is_new:
+        raise S3Error("BucketAlreadyOwnedByYou", f"The bucket {bucket.name} already exists.")
+    return await _report(actor, bucket)
+
+
+async def ensure_bucket(actor: Actor, asked: NewBucket) -> Bucket:
+    """As in us-east-1, a repeat succeeds and resets the ACL. It can set nothing else."""
+    bucket = await admit_creation(actor, asked.name)
+    wanted = await _record_of(actor, asked)
+    if bucket is None:
+        bucket, _ = await actor.store.buckets.create(wanted)
+    if (
+        wanted.lock_enabled > bucket.lock_enabled
+        or wanted.ownership not in (None, bucket.ownership)
+        or wanted.tags not in (None, bucket.tags)
+    ):
+        raise S3Error("BucketAlreadyOwnedByYou", BucketName=bucket.name)
+
+    def reset_acl(current: Bucket) -> Bucket:
+        acls.require_replacing(actor, Target(current), None, asked.acl, wanted.grants)
+        check_acl_allowed(current, wanted.grants, current.owner)
+        return replace(current, grants=wanted.grants)
+
+    if wanted.grants == bucket.grants:
+        return bucket
+    return await actor.store.buckets.edit(bucket, reset_acl)
+
+
+async def list_buckets(
+    actor: Actor, prefix: str = "", after: str = ""
+) -> AsyncGenerator[Bucket, None]:
+    """Root sees every bucket, a user those that it owns, and a bucket key its own."""
+    actor.require_of_server(LIST_ALL_MY_BUCKETS)
+    caller, buckets = actor.caller, actor.store.buckets
+    if caller.kind != "bucket-key":
+        async for bucket in buckets.walk(
+            None if caller.kind == "root" else caller.id, prefix, after
+        ):
+            yield bucket
+    elif caller.name.startswith(prefix) and caller.name > after:
+        yield await buckets.get(caller.name)
+
+
+async def report_buckets(actor: Actor) -> AsyncIterator[BucketReport]:
+    async for bucket in list_buckets(actor):
+        yield await _report(actor, bucket)
+
+
+def head_bucket(actor: Actor, bucket: Bucket) -> None:
+    actor.require("s3:ListBucket", Target(bucket))
+
+
+async def report_bucket(actor: Actor, bucket: Bucket) -> BucketReport:
+    head_bucket(actor, bucket)
+    return await _report(actor, bucket)
+
+
+def admit_change(actor: Actor, bucket: Bucket) -> None:
+    actor.require_chance(["s3:PutBucketVersioning", "s3:PutBucketPolicy"], Target(bucket))
+
+
+async def change_bucket(actor: Actor, bucket: Bucket, change: BucketChange) -> BucketReport:
+    """All the settings change together, or none."""
+    edited = await actor.store.buckets.edit(bucket, lambda it: _changed(actor, it, change))
+    return await _report(actor, edited)
+
+
+def admit_deletion(actor: Actor, bucket: Bucket) -> None:
+    actor.require("s3:DeleteBucket", Target(bucket))
+
+
+async def delete_bucket(actor: Actor, bucket: Bucket) -> None:
+    admit_deletion(actor, bucket)
+    await actor.store.buckets.delete(bucket)
+
+
+async def get_key(actor: Actor, bucket: Bucket) -> str:
+    actor.require(MANAGE_BUCKET_KEY, Target(bucket))
+    return await actor.store.buckets.secret(bucket)
+
+
+async def rotate_key(actor: Actor, bucket: Bucket) -> str:
+    actor.require(MANAGE_BUCKET_KEY, Target(bucket))
+    return await actor.store.buckets.rotate_key(bucket)
+
+
+async def _record_of(actor: Actor, asked: NewBucket) -> Bucket:
+    users, owner = actor.store.users, actor.caller.id
+    if asked.owner not in (None, actor.caller.name):
+        actor.require_of_server(ADMIN)
+        owner = (await users.named(asked.owner or "")).id
+    if asked.lock_enabled and asked.change.versioning == "Suspended":
+        raise S3Error("InvalidBucketState", "A bucket with object lock needs versioning enabled.")
+    bucket = Bucket(
+        asked.name,
+        owner,
+        created=0,
+        location=asked.location,
+        grants=await acls.resolve(users, asked.acl, owner, owner),
+        ownership=asked.ownership,
+        lock_enabled=asked.lock_enabled,
+        tags=asked.tags,
+    )
+    try:
+        check_acl_allowed(bucket, bucket.grants, owner)
+    except S3Error:
+        raise S3Error("InvalidBucketAclWithObjectOwnership") from None
+    return _changed(actor, bucket, asked.change)
+
+
+def _changed(actor: Actor, bucket: Bucket, change: BucketChange) -> Bucket:
+    """Each setting takes the right that it takes by itself. An owner cannot lift a quota."""
+    if change.versioning is not None:
+        bucket = settings.changed(actor, bucket, settings.VERSIONING, change.versioning)
+    if change.quota is not None:
+        actor.require_of_server(ADMIN)
+        bucket = replace(bucket, quota=change.quota(bucket.quota))
+    if change.public is not None:
+        settings.admit_put(actor, bucket, settings.POLICY)
+        changed = public_access.opened(bucket) if change.public else public_access.closed(bucket)
+        if changed.grants != bucket.grants:
+            actor.require("s3:PutBucketAcl", Target(bucket))
+        bucket = changed
+    return bucket
+
+
+async def _report(actor: Actor, bucket: Bucket) -> BucketReport:
+    store = actor.store
+    user = None if bucket.owner == ROOT_ID else await store.users.by_id(bucket.owner)
+    usage, anonymous = await store.buckets.usage(bucket), await public_access.of_anonymous(bucket)
+    return BucketReport(bucket, user.name if user else ROOT.name, usage, anonymous)

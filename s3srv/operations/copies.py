@@ -1,0 +1,123 @@
+"""Copying and renaming an object."""
+
+from collections.abc import Callable
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from s3srv.auth.context import Stated
+from s3srv.index.records import Bucket, Version
+from s3srv.operations import reads
+from s3srv.operations.actor import Actor, Target
+from s3srv.operations.effect import (
+    PUT,
+    guessed_version,
+    kept_from,
+    precondition_keys,
+    require_reusing,
+    require_write,
+)
+from s3srv.operations.writes import NewObject, authorised_write
+from s3srv.store import copies
+from s3srv.store.copies import Rename
+
+
+class Source(Struct, frozen=True):
+    """What is copied. `check` gets the version, and raises if it fails the request's conditions."""
+
+    target: Target
+    check: Callable[[Version], None]
+    customer_key: bytes | None = None
+
+    @property
+    def stated(self) -> Stated:
+        return {"s3:x-amz-copy-source": f"{self.target.bucket.name}/{self.target.key}"}
+
+    async def open(self, actor: Actor) -> reads.Opened:
+        opened = await reads.open_object(actor, self.target)
+        try:
+            self.check(opened.version)
+        except BaseException:
+            opened.download.close()
+            raise
+        return opened
+
+
+class Copy(Struct, frozen=True):
+    source: Source
+    # From the source's version to the new object. With `keep_tags`, its tags are not looked at.
+    describe: Callable[[Version], NewObject]
+    keep_tags: bool
+    metadata_directive: str | None = None
+    checksum_algorithm: str | None = None
+
+
+class Copied(Struct, frozen=True):
+    original: Version
+    version: Version
+
+
+async def admit_copy(actor: Actor, source: Source) -> None:
+    source.check(await reads.find_object(actor, source.target))
+
+
+async def copy_object(actor: Actor, target: Target, copy: Copy) -> Copied:
+    """Who may not write there learns nothing of the source."""
+    actor.require_chance([PUT], target)
+    source = copy.source
+    stated = {**source.stated, "s3:x-amz-metadata-directive": copy.metadata_directive or ()}
+
+    async def attempt() -> Copied:
+        opened = await source.open(actor)
+        with opened.download as download:
+            original = opened.version
+            new = copy.describe(original)
+            if copy.keep_tags:
+                if original.tags:
+                    actor.require("s3:GetObjectTagging", source.target, original)
+                new = replace(new, tags=original.tags)
+            version = await copies.copy_object(
+                actor.store.objects,
+                download,
+                target.bucket,
+                target.key,
+                await authorised_write(actor, target, new, stated),
+                source_customer_key=source.customer_key,
+                checksum_algorithm=copy.checksum_algorithm,
+            )
+        return Copied(original, version)
+
+    return await copies.retrying(attempt)
+
+
+async def rename_object(actor: Actor, bucket: Bucket, rename: Rename) -> Version:
+    """It takes the rights to read and delete the source, and to write all that the object keeps."""
+    on_source, on_target = rename.source_preconditions, rename.target_preconditions
+    deletion = precondition_keys(on_source)
+    actor.require("s3:DeleteObject", Target(bucket, rename.source), None, deletion)
+    guessed = await guessed_version(actor, Target(bucket, rename.target), on_target)
+
+    def authorise(current: Bucket, found: Version | None) -> None:
+        target = Target(current, rename.target)
+        version = require_reusing(actor, Target(current, rename.source), found)
+        require_write(actor, target, kept_from(version, on_target))
+        if guessed:
+            actor.require("s3:GetObject", target, guessed)
+
+    objects, writer = actor.store.objects, actor.writer(bucket)
+    return await copies.rename_object(objects, bucket, rename, authorise, writer, actor.origin)
+
+
+async def choose_source(actor: Actor, bucket: Bucket, key: str, otherwise: str) -> str | None:
+    """`key` if it names an object, or else `otherwise`. None if both name objects."""
+
+    async def exists(name: str) -> bool:
+        version = await actor.store.objects.find(bucket, name)
+        return version is not None and not version.delete_marker
+
+    if not await exists(key):
+        return otherwise
+    if not await exists(otherwise):
+        return key
+    actor.require("s3:DeleteObject", Target(bucket, key))
+    return None

@@ -1,0 +1,96 @@
+"""Deleting one object, or many. Among many, each is authorised and may be refused by itself."""
+
+from collections.abc import AsyncIterator
+
+from msgspec.structs import replace
+
+from s3srv.auth import forecast
+from s3srv.errors import S3Error
+from s3srv.index.records import Bucket, Version
+from s3srv.operations.actor import Actor, Target
+from s3srv.operations.edits import may_bypass_governance
+from s3srv.operations.effect import precondition_keys, require_guessing
+from s3srv.operations.listings import LIST, LIST_VERSIONS, require_listing
+from s3srv.pacing import Pacer
+from s3srv.store import search
+from s3srv.store.objects import Deletion
+
+_DELETE = "s3:DeleteObject"
+
+# The delete marker that was made, the version that was destroyed, nothing, or the refusal.
+Outcome = Version | S3Error | None
+Outcomes = list[tuple[Deletion, Outcome]]
+
+
+async def delete_object(actor: Actor, bucket: Bucket, asked: Deletion) -> Version | None:
+    """`asked.bypass_governance` is a wish, which counts only if the caller has the right."""
+    deletion = await _authorised(actor, bucket, asked)
+    return await actor.store.objects.delete(bucket, deletion, actor.writer(bucket), actor.origin)
+
+
+def admit_many(actor: Actor, bucket: Bucket) -> None:
+    """As on AWS, a Deny is reported for each key, even if it covers them all."""
+    actions = [_DELETE, "s3:DeleteObjectVersion"]
+    actor.require_chance(actions, Target(bucket), None, forecast.DESPITE_DENIALS)
+
+
+async def delete_objects(actor: Actor, bucket: Bucket, asked: list[Deletion]) -> Outcomes:
+    judged: list[Deletion | S3Error] = []
+    pacer = Pacer()
+    for one in asked:
+        try:
+            judged.append(await _authorised(actor, bucket, one))
+        except S3Error as refusal:
+            judged.append(refusal.with_traceback(None))
+        await pacer.step()
+    allowed = [one for one in judged if isinstance(one, Deletion)]
+    objects, writer = actor.store.objects, actor.writer(bucket)
+    done = iter(await objects.delete_many(bucket, allowed, writer, actor.origin))
+    outcomes = (one if isinstance(one, S3Error) else next(done) for one in judged)
+    return list(zip(asked, outcomes, strict=True))
+
+
+async def delete_prefix(
+    actor: Actor, bucket: Bucket, prefix: str, *, all_versions: bool
+) -> AsyncIterator[Outcomes]:
+    """Commits and yields some keys at a time."""
+    require_listing(actor, LIST_VERSIONS if all_versions else LIST, bucket, prefix)
+    if all_versions:
+        async for deletions in _versions(actor, bucket, prefix):
+            yield await delete_objects(actor, bucket, deletions)
+    else:
+        async for entries in search.Search(actor.store.listings, bucket).steps(prefix):
+            yield await delete_objects(actor, bucket, [Deletion(key) for key, _ in entries])
+
+
+async def delete_histories(
+    actor: Actor, bucket: Bucket, keys: list[str]
+) -> AsyncIterator[Outcomes]:
+    """Destroys every version of these keys. Commits and yields some at a time."""
+    pacer = Pacer()
+    for key in keys:
+        require_listing(actor, LIST_VERSIONS, bucket, key)
+        await pacer.step()
+    for key in keys:
+        async for deletions in _versions(actor, bucket, key, only=key):
+            yield await delete_objects(actor, bucket, deletions)
+
+
+async def _authorised(actor: Actor, bucket: Bucket, asked: Deletion) -> Deletion:
+    target = Target(bucket, asked.key, asked.version_id)
+    actor.require(_DELETE, target, None, precondition_keys(asked.preconditions))
+    await require_guessing(actor, target, asked.preconditions)
+    if asked.bypass_governance and not await may_bypass_governance(actor, target):
+        return replace(asked, bypass_governance=False)
+    return asked
+
+
+async def _versions(
+    actor: Actor, bucket: Bucket, prefix: str, only: str | None = None
+) -> AsyncIterator[list[Deletion]]:
+    """The deletions that destroy every version under the prefix, or of the key `only`."""
+    async for entries in search.all_versions(actor.store.listings, bucket, prefix):
+        wanted = [entry for entry in entries if only in (None, entry[0])]
+        yield [Deletion(key, listed.version.version_id) for key, listed in wanted]
+        if len(wanted) < len(entries):
+            return

@@ -1,0 +1,123 @@
+"""Listing and searching a bucket's objects and versions."""
+
+from collections.abc import Callable
+
+from msgspec import Struct
+
+from s3srv.auth.context import Stated
+from s3srv.auth.wire import from_wire
+from s3srv.disk.interfaces import T
+from s3srv.errors import S3Error
+from s3srv.index.listing import Page, Query
+from s3srv.index.records import Bucket, Version
+from s3srv.operations import reads
+from s3srv.operations.actor import Actor, Target
+from s3srv.store import search
+from s3srv.store.listings import Describer, Listed
+from s3srv.store.search import Search, Totals
+
+LIST = "s3:ListBucket"
+LIST_VERSIONS = "s3:ListBucketVersions"
+MAX_PAGE = 1000
+
+
+class PageRequest(Struct, frozen=True):
+    """None is a parameter that was left out. A policy's conditions tell that from an empty one."""
+
+    prefix: str | None = None
+    delimiter: str | None = None
+    after: str = ""
+    limit: int | None = None
+
+    @property
+    def query(self) -> Query:
+        limit = MAX_PAGE if self.limit is None else min(self.limit, MAX_PAGE)
+        return Query(self.prefix or "", self.delimiter or "", self.after, limit)
+
+    @property
+    def stated(self) -> Stated:
+        given = {
+            "s3:prefix": self.prefix,
+            "s3:delimiter": self.delimiter,
+            "s3:max-keys": self.limit,
+        }
+        return {key: str(value) for key, value in given.items() if value is not None}
+
+
+class Filter(Struct, frozen=True):
+    """Objects that have all of this user metadata and all of these tags."""
+
+    metadata: list[tuple[str, str]]
+    tags: list[tuple[str, str]]
+
+
+async def list_objects(
+    actor: Actor, bucket: Bucket, asked: PageRequest, describer: Describer[T]
+) -> Page[T]:
+    actor.require(LIST, Target(bucket), None, asked.stated)
+    return await actor.store.listings.objects(bucket, asked.query, describer)
+
+
+async def list_versions(
+    actor: Actor, bucket: Bucket, asked: PageRequest, after_version: str | None
+) -> Page[Listed]:
+    actor.require(LIST_VERSIONS, Target(bucket), None, asked.stated)
+    return await actor.store.listings.versions(bucket, asked.query, after_version)
+
+
+async def list_history(
+    actor: Actor, target: Target, after_version: str | None, limit: int
+) -> list[Listed]:
+    """One key's versions and delete markers, newest first."""
+    bucket = target.bucket
+    require_listing(actor, LIST_VERSIONS, bucket, target.key)
+    return await search.history(actor.store.listings, bucket, target.key, after_version, limit)
+
+
+def search_objects(
+    actor: Actor, bucket: Bucket, asked: PageRequest, at: int | None, wanted: Filter
+) -> Search:
+    """The means to walk `asked`, as of the moment `at` (µs). It yields whole records: show them
+    through `reads.describe_listed`."""
+    actor.require(LIST if at is None else LIST_VERSIONS, Target(bucket), None, asked.stated)
+    if at is not None:
+        require_past(bucket)
+    return Search(actor.store.listings, bucket, at, _matcher(actor, bucket, at, wanted))
+
+
+async def folder_totals(actor: Actor, found: Search, prefix: str) -> Totals | None:
+    """None if a policy lets the caller see the folder's name, but not into it."""
+    action = LIST if found.at is None else LIST_VERSIONS
+    if not actor.may(action, Target(found.bucket), None, {"s3:prefix": prefix}):
+        return None
+    return await found.totals(prefix)
+
+
+def require_listing(actor: Actor, action: str, bucket: Bucket, prefix: str) -> None:
+    actor.require(action, Target(bucket), None, {"s3:prefix": prefix})
+
+
+def require_past(bucket: Bucket) -> None:
+    if not bucket.versioning:
+        raise S3Error("InvalidRequest", f"{bucket.name} has no past: it has never had versioning.")
+
+
+def _matcher(
+    actor: Actor, bucket: Bucket, at: int | None, wanted: Filter
+) -> Callable[[str, Version], bool] | None:
+    """An object matches only if the caller may read what it is matched on."""
+    if not wanted.metadata and not wanted.tags:
+        return None
+
+    def matches(key: str, version: Version) -> bool:
+        for name, value in wanted.metadata:
+            if name not in version.metadata or from_wire(version.metadata[name]) != value:
+                return False
+        if any(version.tags.get(name) != value for name, value in wanted.tags):
+            return False
+        target = Target(bucket, key, at=at)
+        if wanted.metadata and not reads.shows_metadata(actor, target, version):
+            return False
+        return not wanted.tags or reads.shows_tags(actor, target, version)
+
+    return matches

@@ -1,0 +1,108 @@
+"""What anonymous callers may do in a bucket, and making it "public" or "private".
+
+Public adds one statement, that anyone may read the objects. The rest of the policy is kept.
+"""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from s3srv.auth import acl, policy
+from s3srv.auth.actions import BUCKET_ACTIONS, s3_actions
+from s3srv.auth.forecast import Reach, reach
+from s3srv.auth.model import ANONYMOUS
+from s3srv.errors import S3Error
+from s3srv.index.records import Bucket
+from s3srv.pacing import Pacer
+
+# For each field of AnonymousAccess: the action that it stands for, and others that do part of it.
+_KINDS = (
+    ("s3:GetObject", s3_actions("GetObjectVersion")),
+    ("s3:ListBucket", s3_actions("ListBucketVersions ListBucketMultipartUploads")),
+    (
+        "s3:PutObject",
+        s3_actions("""
+            PutObjectAcl PutObjectVersionAcl PutObjectTagging PutObjectVersionTagging
+            DeleteObjectTagging DeleteObjectVersionTagging PutObjectRetention PutObjectLegalHold
+        """),
+    ),
+    ("s3:DeleteObject", s3_actions("DeleteObjectVersion AbortMultipartUpload")),
+)
+_CONFIGURING = [name for name in BUCKET_ACTIONS if name.startswith(("s3:Put", "s3:Delete"))]
+
+
+class AnonymousAccess(Struct, frozen=True):
+    """By the bucket's policy and ACL. An object's own ACL may allow more."""
+
+    read: Reach = "none"
+    list: Reach = "none"
+    write: Reach = "none"
+    delete: Reach = "none"
+    # Whether any setting of the bucket can be changed, or the bucket deleted.
+    configure: bool = False
+
+    @property
+    def public(self) -> bool:
+        return self != AnonymousAccess()
+
+
+async def of_anonymous(bucket: Bucket) -> AnonymousAccess:
+    """Every answer is the authoriser's."""
+    if bucket.policy is None and bucket.grants is None:
+        return AnonymousAccess()
+    pacer = Pacer()
+
+    async def of(action: str) -> Reach:
+        await pacer.step()
+        return reach(ANONYMOUS, action, bucket)
+
+    async def of_any(actions: Iterable[str]) -> Reach:
+        for action in actions:
+            if await of(action) != "none":
+                return "some"
+        return "none"
+
+    read, listing, write, delete = [
+        found if (found := await of(action)) != "none" else await of_any(lesser)
+        for action, lesser in _KINDS
+    ]
+    return AnonymousAccess(read, listing, write, delete, await of_any(_CONFIGURING) != "none")
+
+
+def _is_public_policy(text: str | None) -> bool:
+    return text is not None and policy.is_public(text)
+
+
+def opened(bucket: Bucket) -> Bucket:
+    block = bucket.public_access_block
+    if block and (block.block_public_policy or block.restrict_public_buckets):
+        message = "Access Denied: the bucket's public access block forbids a public policy."
+        raise S3Error("AccessDenied", message)
+    return replace(bucket, policy=_policy_of(bucket, public=True))
+
+
+def closed(bucket: Bucket) -> Bucket:
+    text = _policy_of(bucket, public=False)
+    if _is_public_policy(text):
+        raise S3Error(
+            "InvalidBucketState",
+            "The bucket's own policy makes it public. Change that with PutBucketPolicy.",
+        )
+    return replace(bucket, policy=text, grants=acl.without_public(bucket.grants))
+
+
+def _policy_of(bucket: Bucket, *, public: bool) -> str | None:
+    plain = policy.public_read_policy(bucket.name)
+    if bucket.policy is None:
+        return plain if public else None
+    [ours] = json.loads(plain)["Statement"]
+    document: dict[str, Any] = json.loads(bucket.policy)
+    found = document["Statement"]
+    statements = found if isinstance(found, list) else [found]
+    if (ours in statements) == public:
+        return bucket.policy
+    statements = [*statements, ours] if public else [one for one in statements if one != ours]
+    return json.dumps(document | {"Statement": statements}) if statements else None

@@ -1,0 +1,158 @@
+"""Reading one object, and how much of its record a caller may see."""
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from s3srv import cohort
+from s3srv.auth.model import ANONYMOUS
+from s3srv.errors import S3Error
+from s3srv.index.records import Version
+from s3srv.operations.actor import Actor, Target
+from s3srv.store.download import Download
+from s3srv.store.encryption import CUSTOMER
+from s3srv.store.locks import require_lock_enabled
+
+_GET = "s3:GetObject"
+_GET_TAGS = "s3:GetObjectTagging"
+_GET_RETENTION = "s3:GetObjectRetention"
+_GET_HOLD = "s3:GetObjectLegalHold"
+
+
+class Opened(Struct, gc=False):
+    """An object that the caller may read. The caller closes `download`."""
+
+    download: Download
+    version: Version
+
+
+class Description(Struct, frozen=True):
+    """A version less what the caller may not see of it."""
+
+    version: Version
+    shows_metadata: bool
+    shows_tags: bool
+    # Whether an anonymous caller in the same circumstances could read it.
+    public: bool
+
+
+async def open_object(actor: Actor, target: Target, action: str = _GET) -> Opened:
+    objects = actor.store.objects
+    download = await objects.open(target.bucket, target.key, target.version_id, at=target.at)
+    try:
+        opened = Opened(download, actor.existing(action, target, download.version))
+        await cohort.regroup()
+    except BaseException:
+        download.close()
+        raise
+    return opened
+
+
+async def open_listed(actor: Actor, target: Target) -> Opened | S3Error | None:
+    """For one of many objects. Returns the refusal, or None if it has gone since it was listed."""
+    download = await actor.store.objects.open(target.bucket, target.key, at=target.at)
+    version, refusal = download.version, None
+    if version is not None and not version.delete_marker:
+        try:
+            actor.require(_GET, target, version)
+        except S3Error as error:
+            refusal = error
+        else:
+            return Opened(download, version)
+    download.close()
+    return refusal
+
+
+async def open_attributes(actor: Actor, target: Target) -> Opened:
+    opened = await open_object(actor, target, "s3:GetObjectAttributes")
+    try:
+        actor.require(_GET, target, opened.version)
+    except BaseException:
+        opened.download.close()
+        raise
+    return opened
+
+
+async def find_object(actor: Actor, target: Target) -> Version:
+    """Like `open_object`, without the bytes."""
+    opened = await open_object(actor, target)
+    opened.download.close()
+    return opened.version
+
+
+async def find_for_acl(actor: Actor, target: Target) -> Version:
+    return await _find(actor, "s3:GetObjectAcl", target)
+
+
+async def find_for_tags(actor: Actor, target: Target) -> Version:
+    return await _find(actor, _GET_TAGS, target)
+
+
+async def find_for_retention(actor: Actor, target: Target) -> Version:
+    version = await _find(actor, _GET_RETENTION, target)
+    require_lock_enabled(target.bucket)
+    return version
+
+
+async def find_for_legal_hold(actor: Actor, target: Target) -> Version:
+    version = await _find(actor, _GET_HOLD, target)
+    require_lock_enabled(target.bucket)
+    return version
+
+
+def redacted(actor: Actor, target: Target, version: Version) -> Version:
+    """`version` without the tags and the locks that the caller may not read."""
+    if version.tags and not shows_tags(actor, target, version):
+        return replace(_without_locks(actor, target, version), tags={})
+    return _without_locks(actor, target, version)
+
+
+def describe(actor: Actor, target: Target, version: Version) -> Description:
+    """For a version that the caller has just read or written."""
+    metadata, tags = shows_metadata(actor, target, version), shows_tags(actor, target, version)
+    shown = _limited(_without_locks(actor, target, version), metadata=metadata, tags=tags)
+    return Description(shown, metadata, tags, is_public(actor, target, version))
+
+
+def describe_listed(actor: Actor, target: Target, version: Version) -> Description:
+    """For an entry of a listing, which shows neither locks nor access."""
+    metadata = shows_metadata(actor, target, version)
+    tags = bool(version.tags) and shows_tags(actor, target, version)
+    unlocked = replace(version, retention=None, legal_hold=None)
+    return Description(_limited(unlocked, metadata=metadata, tags=tags), metadata, tags, False)
+
+
+def needs_customer_key(version: Version) -> bool:
+    return version.encryption is not None and version.encryption.algorithm == CUSTOMER
+
+
+def shows_metadata(actor: Actor, target: Target, version: Version) -> bool:
+    """As on AWS, an SSE-C object's metadata is for those who send its key."""
+    return not needs_customer_key(version) and actor.may(_GET, target, version)
+
+
+def shows_tags(actor: Actor, target: Target, version: Version) -> bool:
+    return actor.may(_GET_TAGS, target, version)
+
+
+def is_public(actor: Actor, target: Target, version: Version) -> bool:
+    return replace(actor, caller=ANONYMOUS).may(_GET, Target(target.bucket, target.key), version)
+
+
+async def _find(actor: Actor, action: str, target: Target) -> Version:
+    version = await actor.store.objects.find(target.bucket, target.key, target.version_id)
+    return actor.existing(action, target, version)
+
+
+def _without_locks(actor: Actor, target: Target, version: Version) -> Version:
+    shown = version
+    if version.retention and not actor.may(_GET_RETENTION, target, version):
+        shown = replace(shown, retention=None)
+    if version.legal_hold is not None and not actor.may(_GET_HOLD, target, version):
+        shown = replace(shown, legal_hold=None)
+    return shown
+
+
+def _limited(version: Version, *, metadata: bool, tags: bool) -> Version:
+    if not metadata:
+        version = replace(version, headers={}, metadata={}, checksum=None)
+    return version if tags else replace(version, tags={})

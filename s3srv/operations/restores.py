@@ -1,0 +1,35 @@
+"""Putting a prefix back as it was. Each key is authorised, and may be refused, by itself."""
+
+from collections.abc import AsyncIterator
+
+from s3srv.index.records import Bucket
+from s3srv.operations.actor import Actor, Target
+from s3srv.operations.effect import kept_from, require_reusing, require_write
+from s3srv.operations.listings import LIST_VERSIONS, require_listing, require_past
+from s3srv.store.restore import Restoration, Step
+
+
+def admit_restore(actor: Actor, bucket: Bucket) -> None:
+    actor.require_chance([LIST_VERSIONS], Target(bucket))
+    require_past(bucket)
+
+
+def restore_prefix(
+    actor: Actor, bucket: Bucket, prefix: str, at: int, *, dry_run: bool
+) -> AsyncIterator[list[Step]]:
+    """Commits and yields some keys at a time. `at` is in µs."""
+    require_listing(actor, LIST_VERSIONS, bucket, prefix)
+    require_past(bucket)
+
+    def authorise(current: Bucket, step: Step) -> None:
+        target = Target(current, step.key)
+        if step.old is None or step.new is None:
+            actor.require("s3:DeleteObject", target)
+        else:
+            require_reusing(actor, Target(current, step.key, step.old.version_id), step.old)
+            require_write(actor, target, kept_from(step.new))
+
+    writer = actor.writer(bucket)
+    return Restoration(actor.store, bucket, at, authorise, writer, actor.origin, dry_run).run(
+        prefix
+    )

@@ -1,0 +1,154 @@
+"""Reading and changing a bucket's configurations: a row for each, with the rights that it takes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, Literal
+
+from msgspec.structs import replace
+
+from s3srv.auth import acl, policy
+from s3srv.auth.model import Grants, Ownership, PublicAccessBlock
+from s3srv.disk.interfaces import T
+from s3srv.errors import S3Error
+from s3srv.index.configs import (
+    CorsRule,
+    DefaultEncryption,
+    DefaultRetention,
+    LifecycleRule,
+    NotificationRule,
+    Website,
+)
+from s3srv.index.records import Bucket
+from s3srv.operations import acls
+from s3srv.operations.actor import Actor, Target
+
+Versioning = Literal["Enabled", "Suspended"]
+
+
+@dataclass(frozen=True)
+class Setting(Generic[T]):
+    """`name` makes the actions s3:GetNAME and s3:PutNAME. Unless `delete_action` is given, the
+    second removes the setting too."""
+
+    name: str
+    read: Callable[[Bucket], T]
+    write: Callable[[Bucket, T], Bucket]
+    delete_action: str | None = None
+
+
+def get(actor: Actor, bucket: Bucket, setting: Setting[T]) -> T:
+    actor.require(f"s3:Get{setting.name}", Target(bucket))
+    return setting.read(bucket)
+
+
+def admit_put(actor: Actor, bucket: Bucket, setting: Setting[T]) -> None:
+    actor.require(f"s3:Put{setting.name}", Target(bucket))
+
+
+async def put(actor: Actor, bucket: Bucket, setting: Setting[T], value: T) -> None:
+    """The right is decided at the commit, since the body may have been slow to come."""
+    await actor.store.buckets.edit(bucket, lambda current: changed(actor, current, setting, value))
+
+
+def changed(actor: Actor, bucket: Bucket, setting: Setting[T], value: T) -> Bucket:
+    admit_put(actor, bucket, setting)
+    return setting.write(bucket, value)
+
+
+async def delete(actor: Actor, bucket: Bucket, setting: Setting[T]) -> None:
+    unset = setting.read(Bucket(bucket.name, bucket.owner, bucket.created))
+
+    def edit(current: Bucket) -> Bucket:
+        actor.require(setting.delete_action or f"s3:Put{setting.name}", Target(current))
+        return setting.write(current, unset)
+
+    await actor.store.buckets.edit(bucket, edit)
+
+
+def get_acl(actor: Actor, bucket: Bucket) -> Grants:
+    actor.require("s3:GetBucketAcl", Target(bucket))
+    return bucket.grants
+
+
+def admit_acl(actor: Actor, bucket: Bucket, asked: acls.AskedAcl) -> None:
+    actor.require("s3:PutBucketAcl", Target(bucket), None, acls.header_keys(asked.headers))
+    acl.check_acls_enabled(bucket)
+
+
+async def put_acl(actor: Actor, bucket: Bucket, asked: acls.AskedAcl) -> None:
+    admit_acl(actor, bucket, asked)
+    grants = await acls.resolve(actor.store.users, asked, bucket.owner, bucket.owner)
+
+    def edit(current: Bucket) -> Bucket:
+        acls.require_replacing(actor, Target(current), None, asked, grants)
+        acls.check_replaceable(current, grants, bucket.owner, current.owner)
+        return replace(current, grants=grants)
+
+    await actor.store.buckets.edit(bucket, edit)
+
+
+def get_policy_status(actor: Actor, bucket: Bucket) -> bool:
+    """Whether the bucket is public by AWS's definition, which looks only at what is granted."""
+    actor.require("s3:GetBucketPolicyStatus", Target(bucket))
+    by_policy = bucket.policy is not None and policy.is_public(bucket.policy)
+    return by_policy or acl.is_public(bucket.grants)
+
+
+def _field(name: str, field: str, delete_action: str | None = None) -> Setting[Any]:
+    return Setting(
+        name,
+        lambda bucket: getattr(bucket, field),
+        lambda bucket, value: replace(bucket, **{field: value}),
+        delete_action,
+    )
+
+
+def _never_set(name: str) -> Setting[None]:
+    return Setting(name, lambda _: None, lambda bucket, _: bucket)
+
+
+def _with_policy(bucket: Bucket, text: str | None) -> Bucket:
+    block = bucket.public_access_block
+    if text is not None and block and block.block_public_policy and policy.is_public(text):
+        message = "Access Denied: the bucket's BlockPublicPolicy setting forbids this policy."
+        raise S3Error("AccessDenied", message)
+    return replace(bucket, policy=text)
+
+
+def _with_ownership(bucket: Bucket, ownership: Ownership | None) -> Bucket:
+    shared = acl.grants_to_others(bucket.grants, bucket.owner, bucket.owner)
+    if shared and ownership == "BucketOwnerEnforced":
+        raise S3Error("InvalidBucketAclWithObjectOwnership")
+    return replace(bucket, ownership=ownership)
+
+
+CORS: Setting[tuple[CorsRule, ...]] = _field("BucketCORS", "cors")
+ENCRYPTION: Setting[DefaultEncryption | None] = _field("EncryptionConfiguration", "encryption")
+LIFECYCLE: Setting[tuple[LifecycleRule, ...]] = _field("LifecycleConfiguration", "lifecycle")
+LOCATION: Setting[str | None] = _field("BucketLocation", "location")
+NOTIFICATIONS: Setting[tuple[NotificationRule, ...]] = _field("BucketNotification", "notifications")
+PUBLIC_ACCESS_BLOCK: Setting[PublicAccessBlock | None] = _field(
+    "BucketPublicAccessBlock", "public_access_block"
+)
+TAGS: Setting[dict[str, str] | None] = _field("BucketTagging", "tags")
+VERSIONING: Setting[Versioning | None] = _field("BucketVersioning", "versioning")
+WEBSITE: Setting[Website | None] = _field("BucketWebsite", "website", "s3:DeleteBucketWebsite")
+OWNERSHIP = Setting("BucketOwnershipControls", lambda bucket: bucket.ownership, _with_ownership)
+POLICY = Setting("BucketPolicy", lambda it: it.policy, _with_policy, "s3:DeleteBucketPolicy")
+# Putting it turns object lock on for good.
+DEFAULT_RETENTION: Setting[DefaultRetention | None] = Setting(
+    "BucketObjectLockConfiguration",
+    lambda bucket: bucket.default_retention,
+    lambda bucket, default: replace(bucket, lock_enabled=True, default_retention=default),
+)
+
+ABAC = _never_set("BucketAbac")
+ACCELERATION = _never_set("AccelerateConfiguration")
+ANALYTICS = _never_set("AnalyticsConfiguration")
+DEFAULT_STORAGE_CLASS = _never_set("BucketDefaultStorageClass")
+INTELLIGENT_TIERING = _never_set("IntelligentTieringConfiguration")
+INVENTORY = _never_set("InventoryConfiguration")
+LOGGING = _never_set("BucketLogging")
+METRICS = _never_set("MetricsConfiguration")
+REPLICATION = _never_set("ReplicationConfiguration")
+REQUEST_PAYMENT = _never_set("BucketRequestPayment")

@@ -1,0 +1,156 @@
+"""Multipart uploads. Every step is judged by the object that the upload was created to make."""
+
+from collections.abc import Callable
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from s3srv.auth.context import Stated
+from s3srv.errors import S3Error
+from s3srv.http.ranges import Span
+from s3srv.index.listing import Page, Query
+from s3srv.index.records import MICROS, Attributes, Bucket, ChecksumType, Part, Upload, Version
+from s3srv.multipart.completion import Completion
+from s3srv.multipart.rows import no_such_upload
+from s3srv.multipart.uploads import Uploads
+from s3srv.operations.actor import Actor, Target
+from s3srv.operations.copies import Source
+from s3srv.operations.effect import (
+    STAGING,
+    Effect,
+    require_guessing,
+    require_put,
+    require_write,
+    retention_keys,
+)
+from s3srv.operations.writes import NewObject, authorised_write
+from s3srv.store.body import Body
+from s3srv.store.preconditions import Preconditions
+
+
+class UploadTarget(Struct, frozen=True):
+    target: Target
+    upload_id: str
+    customer_key: bytes | None = None
+
+
+class StagedPart(Struct, frozen=True):
+    upload: Upload
+    part: Part
+
+
+class PartPage(Struct, frozen=True):
+    upload: Upload
+    parts: list[Part]
+    truncated: bool
+
+
+async def create_upload(
+    actor: Actor,
+    target: Target,
+    new: NewObject,
+    checksum_algorithm: str | None,
+    checksum_type: ChecksumType | None,
+) -> Upload:
+    write = await authorised_write(actor, target, new, STAGING)
+    return await Uploads(actor.store).create(
+        target.bucket, target.key, write, actor.caller.id, checksum_algorithm, checksum_type
+    )
+
+
+async def put_part(actor: Actor, named: UploadTarget, number: int, body: Body) -> StagedPart:
+    upload = await _for_staging(actor, named, STAGING)
+    return StagedPart(upload, await _stage(actor, named, upload, number, body))
+
+
+async def copy_part(
+    actor: Actor, named: UploadTarget, number: int, source: Source, span_of: Callable[[int], Span]
+) -> tuple[Version, StagedPart]:
+    """`span_of` chooses the bytes, given the source's size. Returns the source's version too."""
+    upload = await _for_staging(actor, named, {**STAGING, **source.stated})
+    opened = await source.open(actor)
+    with opened.download as download:
+        download.unlock(source.customer_key)
+        span = span_of(opened.version.size)
+        body = await download.as_body(span.start, span.length)
+        return opened.version, StagedPart(upload, await _stage(actor, named, upload, number, body))
+
+
+async def admit_completion(
+    actor: Actor, named: UploadTarget, preconditions: Preconditions | None
+) -> Upload | None:
+    """The upload may be gone, since a Complete can be repeated."""
+    upload = await _find(actor, named)
+    effect = _effect_of(actor, named, upload, {})
+    effect.preconditions = preconditions
+    require_write(actor, named.target, effect)
+    await require_guessing(actor, named.target, preconditions)
+    return upload
+
+
+async def complete_upload(actor: Actor, named: UploadTarget, completion: Completion) -> Version:
+    await admit_completion(actor, named, completion.preconditions)
+    target = named.target
+    completion = replace(completion, customer_key=named.customer_key, origin=actor.origin)
+    return await Uploads(actor.store).complete(
+        target.bucket, target.key, named.upload_id, completion
+    )
+
+
+async def abort_upload(actor: Actor, named: UploadTarget, if_initiated: int | None) -> None:
+    """`if_initiated` is in seconds."""
+    upload = await _for_managing(actor, named, "s3:AbortMultipartUpload")
+    if if_initiated not in (None, upload.stamp // MICROS):
+        raise S3Error("PreconditionFailed", Condition="x-amz-if-match-initiated-time")
+    await Uploads(actor.store).abort(named.target.bucket, named.target.key, upload.id)
+
+
+async def list_parts(actor: Actor, named: UploadTarget, after: int, limit: int) -> PartPage:
+    upload = await _for_managing(actor, named, "s3:ListMultipartUploadParts")
+    if named.customer_key is not None:
+        actor.store.objects.keyring.unlock(upload.encryption, named.customer_key)
+    return PartPage(upload, *await Uploads(actor.store).parts(upload, after, limit))
+
+
+async def list_uploads(
+    actor: Actor, bucket: Bucket, query: Query, after_id: str | None
+) -> Page[Upload]:
+    actor.require("s3:ListBucketMultipartUploads", Target(bucket))
+    return await Uploads(actor.store).page(bucket, query, after_id)
+
+
+async def _find(actor: Actor, named: UploadTarget) -> Upload | None:
+    return await Uploads(actor.store).find(named.target.bucket, named.target.key, named.upload_id)
+
+
+def _effect_of(actor: Actor, named: UploadTarget, upload: Upload | None, stated: Stated) -> Effect:
+    if upload is None:
+        return Effect(Attributes(actor.writer(named.target.bucket)), stated=stated)
+    # A long upload must not fall short of a minimum retention that it met at its start.
+    stated = {**stated, **retention_keys(upload.attributes.retention, upload.stamp / MICROS)}
+    return Effect(upload.attributes, upload.encryption, upload.expires_in is not None, None, stated)
+
+
+async def _for_staging(actor: Actor, named: UploadTarget, stated: Stated) -> Upload:
+    upload = await _find(actor, named)
+    require_put(actor, named.target, _effect_of(actor, named, upload, stated))
+    if upload is None:
+        raise no_such_upload(named.upload_id)
+    return upload
+
+
+async def _for_managing(actor: Actor, named: UploadTarget, action: str) -> Upload:
+    upload = await _find(actor, named)
+    actor.require(action, named.target, Attributes(upload.initiator) if upload else None)
+    if upload is None:
+        raise no_such_upload(named.upload_id)
+    return upload
+
+
+async def _stage(
+    actor: Actor, named: UploadTarget, upload: Upload, number: int, body: Body
+) -> Part:
+    bucket, key = named.target.bucket, named.target.key
+    return await Uploads(actor.store).put_part(
+        bucket, key, upload, number, body, named.customer_key
+    )

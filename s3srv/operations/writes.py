@@ -1,0 +1,112 @@
+"""Uploading an object in one request, and appending to one."""
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from s3srv import cohort
+from s3srv.auth.acl import check_acl_allowed, object_owner
+from s3srv.auth.context import Stated
+from s3srv.index.records import Attributes, Retention, Version
+from s3srv.operations import acls
+from s3srv.operations.actor import Actor, Target
+from s3srv.operations.effect import (
+    STORAGE_CLASS,
+    Effect,
+    kept_from,
+    require_guessing,
+    require_put,
+    require_write,
+)
+from s3srv.store import append, locks
+from s3srv.store.body import Body
+from s3srv.store.encryption import EncryptionRequest
+from s3srv.store.preconditions import Preconditions
+from s3srv.store.writes import Write
+
+
+class NewObject(Struct, frozen=True, gc=False):
+    """What a caller asks of a new object, apart from its bytes."""
+
+    # System metadata and user metadata, as in Attributes.
+    headers: dict[str, str]
+    metadata: dict[str, str]
+    tags: dict[str, str] = {}
+    # S3's ACL headers, as they were spelled.
+    acl: dict[str, str] | None = None
+    storage_class: str | None = None
+    retention: Retention | None = None
+    legal_hold: bool | None = None
+    encryption: EncryptionRequest | None = None
+    preconditions: Preconditions | None = None
+    expires_in: int | None = None  # seconds
+
+
+async def put_object(
+    actor: Actor, target: Target, new: NewObject, body: Body, event: str = "ObjectCreated:Put"
+) -> Version:
+    write = await authorised_write(actor, target, new)
+    await cohort.regroup()
+    return await actor.store.objects.put(target.bucket, target.key, body, write, event)
+
+
+async def append_object(
+    actor: Actor, target: Target, offset: int, new: NewObject, body: Body
+) -> append.Appended:
+    """`new` describes the object if this creates it. Otherwise it gives only locks and expiry."""
+    write = await authorised_write(actor, target, new)
+    asked = write.attributes
+
+    def authorise(version: Version) -> None:
+        # The reply tells the object's size, and its ETag tests guesses at the content.
+        actor.require("s3:GetObject", target, version)
+        effect = kept_from(version, write.preconditions)
+        as_asked = (version.owner, version.grants) == (asked.owner, asked.grants)
+        effect.attributes = replace(
+            effect.attributes,
+            retention=asked.retention,
+            legal_hold=asked.legal_hold,
+            spelled=asked.spelled if as_asked else {},
+        )
+        require_write(actor, target, effect)
+
+    objects, bucket = actor.store.objects, target.bucket
+    return await append.append_object(objects, bucket, target.key, offset, body, write, authorise)
+
+
+def check_upload_link(actor: Actor, target: Target) -> None:
+    """Refuse a link for a plain upload that its maker could not make."""
+    require_write(actor, target, Effect(Attributes(actor.writer(target.bucket))))
+
+
+async def authorised_write(
+    actor: Actor, target: Target, new: NewObject, stated: Stated | None = None
+) -> Write:
+    """What the store is to write for `new`, if the caller may have all of it."""
+    bucket, spelled = target.bucket, dict(new.acl) if new.acl else {}
+    if new.storage_class:
+        spelled[STORAGE_CLASS] = new.storage_class
+    attributes = Attributes(
+        actor.writer(bucket),
+        new.headers,
+        new.metadata,
+        new.tags,
+        None,
+        new.storage_class or "STANDARD",
+        new.retention,
+        new.legal_hold,
+        spelled,
+    )
+    expires = new.expires_in is not None
+    effect = Effect(attributes, new.encryption, expires, new.preconditions, stated)
+    if new.acl:
+        require_put(actor, target, effect)  # before anything is told of the bucket or its users
+        owner = object_owner(bucket, actor.caller, new.acl.get(acls.CANNED))
+        grants = await acls.resolve(actor.store.users, acls.AskedAcl(new.acl), owner, bucket.owner)
+        check_acl_allowed(bucket, grants, owner)
+        effect.attributes = attributes = replace(attributes, owner=owner, grants=grants)
+    require_write(actor, target, effect)
+    if expires or new.retention or new.legal_hold is not None:
+        locks.check_new(bucket, attributes, expires=expires)
+    if new.preconditions:
+        await require_guessing(actor, target, new.preconditions)
+    return Write(attributes, new.encryption, new.preconditions, new.expires_in, actor.origin)

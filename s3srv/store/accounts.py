@@ -1,0 +1,109 @@
+"""The rows that lead from an account to its buckets, and from an e-mail address to its user.
+
+They are derived from the rows of buckets and users. Format 1 lacked them, so `index_accounts` makes
+them when such a store is first opened.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from s3srv.auth.model import ROOT_ID
+from s3srv.disk.interfaces import KeyValueStore, Txn
+from s3srv.errors import OperatorError, S3Error
+from s3srv.index import keys
+from s3srv.index.records import Bucket, Usage, User, decode_bucket, decode_user, encode
+from s3srv.index.view import Row, View, first_under
+from s3srv.store import usage
+
+# A slice of rows ends at whichever of these comes first. A bucket's row can exceed a megabyte.
+_SLICE_ROWS = 200
+_SLICE_BYTES = 256 * 1024
+
+
+def owned_key(bucket: Bucket) -> bytes:
+    return keys.scoped(keys.OWNED, bucket.owner, bucket.name)
+
+
+def email_key(email: str) -> bytes:
+    return keys.named(keys.EMAIL, email.casefold())
+
+
+def add_bucket(txn: Txn, bucket: Bucket) -> None:
+    txn.put(owned_key(bucket), b"")
+    txn.put(keys.ACCOUNTS_INDEXED, b"")
+
+
+def add_user(txn: Txn, user: User) -> None:
+    if user.email:
+        txn.put(email_key(user.email), user.name.encode())
+    txn.put(keys.ACCOUNTS_INDEXED, b"")
+
+
+def first_slice(rows: Iterator[Row]) -> list[Row]:
+    """As many of `rows` as can be decoded in a few milliseconds."""
+    taken, size = [], 0
+    for row in rows:
+        taken.append(row)
+        size += len(row[1])
+        if len(taken) == _SLICE_ROWS or size >= _SLICE_BYTES:
+            break
+    return taken
+
+
+def bucket_slice(view: View, owner: str | None, prefix: str, after: str) -> list[Bucket]:
+    """The next few buckets in name order: everyone's, unless `owner` is given."""
+    scope = keys.BUCKET if owner is None else keys.scope(keys.OWNED, owner)
+    first = scope + prefix.encode()
+    rows = view.scan(max(first, scope + after.encode() + b"\0"), keys.past(first))
+    if owner is not None:
+        named = (keys.BUCKET + row[len(scope) :] for row, _ in rows)
+        rows = ((row, value) for row in named if (value := view.get(row)))
+    return [decode_bucket(value) for _, value in first_slice(rows)]
+
+
+def user_slice(view: View, after: str) -> list[User]:
+    rows = view.scan(keys.named(keys.USER, after) + b"\0", keys.past(keys.USER))
+    return [decode_user(value) for _, value in first_slice(rows)]
+
+
+def needs_indexing(view: View) -> bool:
+    if view.get(keys.ACCOUNTS_INDEXED) is not None:
+        return False
+    return any(first_under(view, kind) for kind in (keys.BUCKET, keys.USER))
+
+
+async def index_accounts(kv: KeyValueStore) -> None:
+    """Nothing else may write meanwhile. If it is cut short, the next start does it all again."""
+    try:
+        if await kv.read(needs_indexing):
+            await _index(kv)
+    except S3Error as error:
+        raise OperatorError(f"cannot index the store's accounts: {error.message}") from None
+
+
+async def _index(kv: KeyValueStore) -> None:
+    totals: defaultdict[str, Usage] = defaultdict(Usage)
+    after = ""
+    while buckets := await kv.read(bucket_slice, None, "", after):
+        await kv.transact(_put_all, dict.fromkeys(map(owned_key, buckets), b""))
+        for bucket in buckets:
+            used = await kv.read(usage.of, bucket.name)
+            totals[bucket.owner] = usage.total(totals[bucket.owner], used)
+        after = buckets[-1].name
+    after = ""
+    while users := await kv.read(user_slice, after):
+        await kv.transact(
+            _put_all, {email_key(it.email): it.name.encode() for it in users if it.email}
+        )
+        after = users[-1].name
+    rows = {
+        keys.named(keys.ACCOUNT_USAGE, owner): encode(used)
+        for owner, used in totals.items()
+        if owner != ROOT_ID and used != Usage()
+    }
+    await kv.transact(_put_all, rows | {keys.ACCOUNTS_INDEXED: b""})
+
+
+def _put_all(txn: Txn, rows: dict[bytes, bytes]) -> None:
+    for key, value in rows.items():
+        txn.put(key, value)

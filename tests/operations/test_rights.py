@@ -1,0 +1,95 @@
+"""Every way of creating or changing an object, against every right that its effect needs."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import s3srv
+from s3srv.api.routes import ROUTES as NATIVE_ROUTES
+from s3srv.s3.routes import ROUTES as S3_ROUTES
+from tests.operations.scene import rule
+from tests.operations.ways import KEPT, SETTINGS, WAYS, Scene
+
+CASES = [(way, setting) for way in WAYS for setting in WAYS[way].settings]
+
+
+def is_refused(reply):
+    """Requests about many keys refuse each by itself, within a 200."""
+    refused = b"AccessDenied" in reply.body
+    assert refused or reply.status < 300, reply.body
+    return refused
+
+
+def state_of(scene):
+    paths = [f"{scene.bucket}?versions", f"{scene.bucket}?uploads", f"{scene.target}?acl"]
+    replies = [scene.root.send("GET", path) for path in paths]
+    described = scene.root.api.call("GET", f"_objects/{scene.target}").body
+    return [reply.body if reply.status == 200 else reply.status for reply in replies], described
+
+
+@pytest.mark.parametrize(("way_name", "setting_name"), CASES)
+def test_a_write_takes_exactly_the_rights_of_its_effect(
+    root, guest, friend, way_name, setting_name
+):
+    way, setting, ids = (
+        WAYS[way_name],
+        SETTINGS[setting_name],
+        {"root": root.id, "friend": friend.id},
+    )
+    bucket = root.new_bucket({"x-amz-bucket-object-lock-enabled": "true"})
+    headers = {name: text.format(**ids) for name, text in setting.headers.items()}
+    scene = Scene(root, guest, bucket, headers, setting.native_headers)
+    attempt = way.prepare(scene)
+    rights = {*way.rights, *setting.rights, *(way.for_tags if setting_name == "tags" else ())}
+    before = state_of(scene)
+
+    def about(effect, right):
+        return rule(effect, f"s3:{right.action}", bucket, right.key, Principal={"AWS": guest.name})
+
+    everything = [
+        rule("Allow", "s3:*", bucket, key, Principal={"AWS": guest.name}) for key in (None, "*")
+    ]
+    needed = {right: about("Allow", right) for right in rights if right.needs_allow}
+    for right in rights:
+        root.set_policy(bucket, *everything, about("Deny", right))
+        assert is_refused(attempt()), f"in spite of a Deny of {right}"
+        granted_by_acl = setting_name == "public ACL" and way.settings == KEPT
+        if right.needs_allow and not (granted_by_acl and right.action.startswith("GetObject")):
+            others = [needed[other] for other in needed if other != right]
+            root.set_policy(bucket, rule("Allow", "s3:GetBucketLocation", bucket), *others)
+            assert is_refused(attempt()), f"without an Allow of {right}"
+    assert state_of(scene) == before
+
+    root.set_policy(bucket, *needed.values())
+    assert not is_refused(attempt())
+    if way.leaves_object:
+        shown = root.ok("GET", scene.target + setting.shown_by)
+        assert setting.shown_as.format(**ids) in f"{shown.headers}{shown.body}"
+    assert "UploadPart" in way.covers[0] or state_of(scene) != before
+
+
+def test_the_table_has_every_operation_that_changes_an_object():
+    on_s3 = {
+        route.operation
+        for route in S3_ROUTES
+        if route.handler and route.method not in ("GET", "HEAD")
+        if route.level == "object" or route.method == "POST"
+    }
+    native = {
+        f"Native.{route.operation}"
+        for route in NATIVE_ROUTES
+        if route.method != "GET" and "Object" in route.operation
+    }
+    assert {name for way in WAYS.values() for name in way.covers} == on_s3 | native
+
+
+def test_no_front_decides_a_right_or_reaches_objects_by_itself():
+    package = Path(s3srv.__file__).parent
+    deciding = r"auth\.authoriser|auth\.forecast|actor\.(require|may|existing|store)"
+    reaching = r"store\.(objects|listings)\.\w+\(|buckets\.(edit|create|delete)\("
+    files = [path for front in ("s3", "api") for path in (package / front).rglob("*.py")]
+    assert len(files) > 50
+    assert [
+        path.name for path in files if re.search(f"{deciding}|{reaching}", path.read_text())
+    ] == []
