@@ -413,7 +413,7 @@ class Webhook(Struct):
 
 
 class Status(Struct):
-    """`problem` says why writes are refused, if they are. `latency_bounds` are in seconds."""
+    """`problem` says why the server is not ready, if so. `latency_bounds` are in seconds."""
 
     version: str
     now: datetime

@@ -52,6 +52,12 @@ def first_slice(rows: Iterator[Row]) -> list[Row]:
 
 def bucket_slice(view: View, owner: str | None, prefix: str, after: str) -> list[Bucket]:
     """The next few buckets in name order: everyone's, unless `owner` is given."""
+    if owner is not None and view.get(keys.ACCOUNTS_INDEXED) is None:  # under --keep-format
+        while (found := bucket_slice(view, None, prefix, after)) and owner not in (
+            bucket.owner for bucket in found
+        ):
+            after = found[-1].name
+        return [bucket for bucket in found if bucket.owner == owner]
     scope = keys.BUCKET if owner is None else keys.scope(keys.OWNED, owner)
     first = scope + prefix.encode()
     rows = view.scan(max(first, scope + after.encode() + b"\0"), keys.past(first))

@@ -73,6 +73,7 @@ class Store:
             # No row can be written while the disk is `outdated`.
             if not options.keep_format:
                 await disk.raise_format()
+            if not disk.outdated:
                 await index_accounts(disk.kv)
         except BaseException:
             await disk.close()
