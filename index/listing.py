@@ -6,17 +6,20 @@ A page costs one seek, and one more for each common prefix, however many keys li
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
+from time import perf_counter
 from typing import Generic, TypeVar
 
 from s3srv.index import keys
+from s3srv.pacing import TURN_SECONDS
 
 T = TypeVar("T")
 
 # Given a start and a stop key, yields keys with their items. None marks a key to pass over.
 Source = Callable[[bytes, bytes], Iterator[tuple[bytes, T | None]]]
 
-# How many keys one call passes over before it lets other requests run.
+# How many keys one call passes over, and how often it seeks, before it lets other requests run.
 _PASS_OVER_LIMIT = 1000
+SEEK_LIMIT = 100
 # No UTF-8 text holds this byte.
 _PAST_ALL_KEYS = b"\xff"
 
@@ -63,23 +66,29 @@ def first_key(query: Query, *, within_after: bool = False) -> bytes:
     return after if within_after else after + b"\0"
 
 
-def fill(page: Page[T], source: Source[T], query: Query, start: bytes) -> bytes | None:
-    """Add entries from `start` on. Returns None when the page is done, or else where to go on."""
+def fill(
+    page: Page[T], source: Source[T], query: Query, start: bytes, *, seeks: bool = False
+) -> bytes | None:
+    """Add entries from `start` on. Returns None when the page is done, or else where to go on.
+
+    `seeks` says that the source seeks for each key, and has one entry for each.
+    """
     prefix, delimiter = query.prefix.encode(), query.delimiter.encode()
     stop = prefix + _PAST_ALL_KEYS
     entries = page.entries
     room = query.limit - len(entries) - len(page.prefixes)
     passed_over = 0
+    turn = _Turn()
     while query.limit and start < stop:
         rows = source(start, stop)
-        if not delimiter:  # nothing rolls up, so what fits can be taken at once
+        if not (delimiter or seeks):  # nothing rolls up, so what fits can be taken at once
             taken = [(key.decode(), item) for key, item in islice(rows, room) if item is not None]
             entries += taken
             room -= len(taken)
         for key, item in rows:
             if item is None:
                 passed_over += 1
-                if passed_over == _PASS_OVER_LIMIT:
+                if passed_over == _PASS_OVER_LIMIT or (seeks and turn.ends_with_this_seek()):
                     return key + b"\0"
                 continue
             if not room:
@@ -90,8 +99,26 @@ def fill(page: Page[T], source: Source[T], query: Query, start: bytes) -> bytes 
                 common = key[: at + len(delimiter)]
                 page.prefixes.append(common.decode())
                 start = keys.past(common)
+                if turn.ends_with_this_seek():
+                    return start
                 break
             entries.append((key.decode(), item))
+            if seeks and turn.ends_with_this_seek():
+                return key + b"\0"
         else:
             break
     return None
+
+
+class _Turn:
+    """A seek takes about 30 µs, but far longer if deleted rows follow it. So both are limited."""
+
+    __slots__ = ("_end", "_seeks")
+
+    def __init__(self) -> None:
+        self._end = perf_counter() + TURN_SECONDS
+        self._seeks = 0
+
+    def ends_with_this_seek(self) -> bool:
+        self._seeks += 1
+        return self._seeks == SEEK_LIMIT or perf_counter() > self._end

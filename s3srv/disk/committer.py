@@ -24,7 +24,8 @@ from s3srv.index.leveldb import Batch
 
 # A window that has this much takes no more, so that one sync stays short.
 _WINDOW_BYTES = 8 * 1024 * 1024
-_WINDOW_ROWS = 50_000
+# Sealing a window, and noting that it is durable, take the event loop about 1 µs for each row.
+_WINDOW_ROWS = 5000
 # Past this size a sync takes as long as its bytes do, so waiting for more would only idle the disk.
 _WORTH_A_SYNC = 512 * 1024
 # After this long without a write, an empty frame proves that the one before it is not torn.

@@ -122,7 +122,7 @@ class Disk:
             for folder in (self.directory.index, self.directory.checkpoints)
         ]
         return Space(
-            live=sum((await self.kv.read(space.live_bytes)).values()),
+            live=sum((await space.live_bytes(self.kv)).values()),
             dead=sum(segment.dead for segment in segments),
             index=index,
             checkpoints=checkpoints,

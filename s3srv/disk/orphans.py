@@ -70,11 +70,14 @@ async def _tidy_staging(layout: Layout, kv: LocalKV, group: str) -> None:
     """Finish what a crash interrupted: moving a completed upload's folder, or removing an empty."""
     files = await asyncio.to_thread(files_in, layout.staging / group)
 
-    def completed(view: View) -> bool:
-        in_use = any(view.get(keys.PIECE + one.piece) for one in files)
+    def completed(view: View, some: list[BlobFile]) -> bool:
+        in_use = any(view.get(keys.PIECE + one.piece) for one in some)
         return in_use and first_under(view, keys.scope(keys.PART, group)) is None
 
     if not files:
         kv.reaper.retire_empty_group(group)
-    elif await kv.transact(completed):
-        kv.reaper.close_group(group)
+    for first in range(0, len(files), _AT_ONCE):
+        if await kv.transact(completed, files[first : first + _AT_ONCE]):
+            kv.reaper.close_group(group)
+            return
+        await asyncio.sleep(0)

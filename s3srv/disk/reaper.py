@@ -31,6 +31,8 @@ _FAULT_RETRY_SECONDS = 0.5
 _LASTING_SECONDS = 2.0
 # Older failures are left to the orphan sweep.
 _MOST_FAILED = 10_000
+# The end of a snapshot, or of a backup, may let any number of files go.
+_CHORES_AT_ONCE = 2000
 
 
 class Reaper:
@@ -112,9 +114,10 @@ class Reaper:
         self._thread.shutdown()
 
     def _advance(self) -> None:
-        oldest = min(self._snapshots, default=self._epoch)
-        while self._behind_snapshots and self._behind_snapshots[0][0] < oldest:
-            _, pin, chore = self._behind_snapshots.popleft()
+        """Start some of the chores that no snapshot holds back. `_run` comes back for more."""
+        oldest, behind = min(self._snapshots, default=self._epoch), self._behind_snapshots
+        while behind and behind[0][0] < oldest and len(self._ready) < _CHORES_AT_ONCE:
+            _, pin, chore = behind.popleft()
             if pin in self._pins:
                 self._behind_readers[pin] = chore
             else:
@@ -141,11 +144,12 @@ class Reaper:
             while self._ready or self._again:
                 is_new = not self._again
                 waiting = self._ready if is_new else self._again
-                chores = waiting.copy()
+                chores = waiting[:_CHORES_AT_ONCE]
                 failures = await self._loop.run_in_executor(self._thread, self._do, chores)
                 if failures is not None:
                     del waiting[: len(chores)]
                     self._note(failures, worked=len(failures) < len(chores), is_new=is_new)
+                    self._advance()
                 elif self._closing:
                     return
                 else:

@@ -20,9 +20,10 @@ from s3srv.disk.kv import LocalKV, LocalSnapshot
 from s3srv.disk.orphans import sweep
 from s3srv.disk.reserve import Reserve
 from s3srv.disk.space import Segment
+from s3srv.disk.tombstones import Span
 from s3srv.disk.window import Transaction
 from s3srv.index import keys
-from s3srv.index.leveldb import Index
+from s3srv.index.leveldb import Index, IndexDamaged
 from s3srv.index.records import decode_int, encode
 from s3srv.index.view import View
 from s3srv.threads import finish_in_thread
@@ -33,12 +34,14 @@ _MIB = 1024 * 1024
 _ROWS_IN_A_SLICE = 1000
 _BYTES_IN_A_SLICE = _MIB
 _BODIES_IN_A_SLICE = 64
+# Decoding a frame's rows costs this many times what moving a body of their length does.
+_COST_OF_ROWS = 8
 # A segment is compacted when less than this share of it is live. While uploads are arriving, more
 # of it may yet die, and the disk has better things to do.
 _LIVE_SHARE_IDLE = 0.75
 _LIVE_SHARE_BUSY = 0.4
 _IDLE_AFTER_SECONDS = 3.0
-# Deleted rows take at most this share of the time to compact.
+# Deleted rows take at most this share of the time to compact, unless they are slowing scans.
 _TIDY_SHARE = 0.2
 
 
@@ -80,6 +83,7 @@ class Upkeep:
 
     async def checkpoint(self) -> str:
         async with self._checkpointing:
+            await self.prepare_for_walk()
             await self._kv.start_segment()
             snapshot = await self._kv.snapshot()
             try:
@@ -112,25 +116,47 @@ class Upkeep:
                     self._blobs.retire_segment(segment.number)
                     freed += segment.dead
                     count += 1
+                await asyncio.sleep(0)
         return f"removed {count} segments, which freed {freed:,} bytes" if count else None
 
     async def tidy_index(self) -> str | None:
-        if time.monotonic() < self._next_tidy or not (spans := self._kv.tombstones.take_due()):
+        """Drop the deleted rows that requests would have to step over."""
+        spans = self._kv.tombstones.due(every_kind=False)
+        # A checkpoint's snapshot would keep them.
+        if not spans or self._checkpointing.locked():
             return None
         began = time.monotonic()
-
-        def compact(index: Index) -> None:
-            for span in spans:
-                index.compact(span.first, span.last + b"\0")
-
-        await self._kv.maintain_index(compact)
+        if began < self._next_tidy and not await self._any_is_slow(spans):
+            return None
+        count = await self._clear(every_kind=False)
         self._next_tidy = began + (time.monotonic() - began) / _TIDY_SHARE
-        return f"cleared {sum(span.count for span in spans):,} deleted rows"
+        return f"cleared {count:,} deleted rows"
+
+    async def prepare_for_walk(self) -> None:
+        """Drop the deleted rows that a scan of the whole index would have to step over."""
+        await self._clear(every_kind=True)
 
     async def sweep_orphans(self, older_than_seconds: float = 3600) -> str | None:
         """Remove files that a crash or a failed commit left without a row."""
         count = await sweep(self._directory, self._kv, self._blobs, older_than_seconds)
         return f"removed {count} orphan files" if count else None
+
+    async def _any_is_slow(self, spans: list[Span]) -> bool:
+        try:
+            return await self._kv.maintain_index(lambda it: any(one.is_slow(it) for one in spans))
+        except IndexDamaged as error:
+            raise self._kv.read_failed(error) from error
+
+    async def _clear(self, *, every_kind: bool) -> int:
+        spans = self._kv.tombstones.take_due(every_kind=every_kind)
+
+        def compact(index: Index) -> None:
+            for span in spans:
+                index.compact(span.first, span.last + b"\0")
+
+        if spans:
+            await self._kv.maintain_index(compact)
+        return sum(span.count for span in spans)
 
     def _checkpoints(self) -> tuple[list[Position], int]:
         """Their positions, and the size of the newest."""
@@ -197,13 +223,14 @@ class Upkeep:
         bodies = []
         size = 0
         for frame in FrameCodec(self._directory.salt).read(read, segment, 0):
-            for piece, record in frame.bodies() if frame.encoded_rows else ():
+            has_bodies = frame.bodies_length and frame.encoded_rows
+            for piece, record in frame.bodies() if has_bodies else ():
                 bodies.append((piece, read(record.size, record.offset)))
                 size += record.size
                 if size >= _BYTES_IN_A_SLICE or len(bodies) == _BODIES_IN_A_SLICE:
                     yield bodies
                     bodies, size = [], 0
-            size += frame.rows_length + _BYTES_IN_A_SLICE // _ROWS_IN_A_SLICE
+            size += _COST_OF_ROWS * frame.rows_length + _BYTES_IN_A_SLICE // _ROWS_IN_A_SLICE
             if size >= _BYTES_IN_A_SLICE:
                 yield bodies
                 bodies, size = [], 0

@@ -72,10 +72,10 @@ class Listings:
     async def records(self, bucket: Bucket, query: Query, at: int | None = None) -> Page[Version]:
         """Like `objects`, with whole records; as of the moment `at` (µs), if it is given."""
         now = self._core.now()
-        source: BucketSource[Version] = partial(_current, _whole_records, query, now)
+        start = listing.first_key(query)
         if at is not None:
-            source = partial(_as_of, at, now)
-        return await self.page(bucket, query, source, listing.first_key(query))
+            return await self.page(bucket, query, partial(_as_of, at, now), start, seeks=True)
+        return await self.page(bucket, query, partial(_current, _whole_records, query, now), start)
 
     async def versions(
         self, bucket: Bucket, query: Query, after_version: str | None = None
@@ -91,18 +91,26 @@ class Listings:
         return await self.page(bucket, query, source, start)
 
     async def page(
-        self, bucket: Bucket, query: Query, source: BucketSource[T], start: bytes
+        self,
+        bucket: Bucket,
+        query: Query,
+        source: BucketSource[T],
+        start: bytes,
+        *,
+        seeks: bool = False,
     ) -> Page[T]:
-        page: Page[T] = Page()
-
-        def fill(view: View, start: bytes) -> bytes | None:
+        def fill(view: View, so_far: Page[T], start: bytes) -> tuple[Page[T], bytes | None]:
+            page = Page([*so_far.entries], [*so_far.prefixes])  # a query may be run again
             rows = partial(source, view, same_bucket(view, bucket))
-            return listing.fill(page, rows, query, start)
+            return page, listing.fill(page, rows, query, start, seeks=seeks)
 
-        while more := await self._core.kv.read(fill, start):
+        page: Page[T] = Page()
+        while True:
+            page, more = await self._core.kv.read(fill, page, start)
+            if not more:
+                return page
             start = more
             await asyncio.sleep(0)
-        return page
 
 
 def _whole_records(values: list[bytes], now: int) -> list[Version | None]:

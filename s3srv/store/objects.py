@@ -4,8 +4,7 @@ Each method takes the Bucket that its caller was authorised for, and raises NoSu
 bucket has gone since, even if another has taken its name.
 """
 
-import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 
 from msgspec import Struct
 
@@ -15,6 +14,7 @@ from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Origin, Version
 from s3srv.index.view import View
 from s3srv.store import keyring, locks, usage, versions
+from s3srv.store.batches import in_batches
 from s3srv.store.body import Body
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.change import SERVER, Change, commit
@@ -25,7 +25,6 @@ from s3srv.store.ingest import Received, Receiver
 from s3srv.store.keyring import DataKey, Keyring
 from s3srv.store.preconditions import Preconditions
 from s3srv.store.writes import Stored, Write, add_version, check_write
-from s3srv.threads import outlast
 
 
 class Deletion(Struct, frozen=True):
@@ -106,15 +105,10 @@ class Objects:
         self, bucket: Bucket, deletions: list[Deletion], owner: str, origin: Origin = SERVER
     ) -> list[Version | S3Error | None]:
         """Like `delete`, with each refusal in the place of its result."""
-        commits = []
-        for first in range(0, len(deletions), _DELETES_AT_ONCE):
-            batch = deletions[first : first + _DELETES_AT_ONCE]
-            committed = commit(self.core, bucket, origin, _delete_each, batch, owner)
-            # Not awaited yet, so that on a slow disk the batches share their syncs.
-            commits.append(asyncio.ensure_future(committed))
-            await asyncio.sleep(0)
-        await outlast(commits)
-        return [result for ended in commits for result in ended.result()]
+        batches = await in_batches(
+            deletions, lambda batch: commit(self.core, bucket, origin, _delete_each, batch, owner)
+        )
+        return [result for batch in batches for result in batch]
 
     def change(
         self, bucket: Bucket, origin: Origin, step: Callable[[Change, *Args], T], *args: *Args
@@ -144,10 +138,6 @@ class Objects:
             replaced = versions.stored_version(view, bucket, key, "null")
         growth = (body.size or 0) - (replaced.size if replaced else 0)
         usage.check_quota(bucket, usage.of(view, bucket.name), 0 if replaced else 1, growth)
-
-
-# Keeps each transaction to a few milliseconds of the event loop.
-_DELETES_AT_ONCE = 25
 
 
 def _put(
@@ -183,7 +173,7 @@ def _delete(change: Change, deletion: Deletion, owner: str) -> Version | None:
 
 
 def _delete_each(
-    change: Change, deletions: list[Deletion], owner: str
+    change: Change, deletions: Sequence[Deletion], owner: str
 ) -> list[Version | S3Error | None]:
     results: list[Version | S3Error | None] = []
     for deletion in deletions:

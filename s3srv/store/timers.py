@@ -1,5 +1,6 @@
 """Timers: removing expired objects, which readers already ignore, and old receipts."""
 
+from collections.abc import Sequence
 from itertools import islice
 
 from s3srv.disk.interfaces import Txn
@@ -7,12 +8,12 @@ from s3srv.index import keys
 from s3srv.index.records import decode_expiry
 from s3srv.index.view import Row, View
 from s3srv.store import versions
+from s3srv.store.batches import in_batches
 from s3srv.store.bucket_rows import find_bucket
 from s3srv.store.change import SERVER, Change
 from s3srv.store.core import Core
 
-# An expiry takes about 60 µs, and five times that with a short list of extents.
-_AT_ONCE = 40
+_AT_ONCE = 200
 
 
 async def run_timers(core: Core) -> int:
@@ -21,7 +22,7 @@ async def run_timers(core: Core) -> int:
     now = core.now()
     start = keys.TIMER
     while due := await core.kv.read(_due, start, now):
-        expired += await core.kv.transact(_fire, core, due)
+        expired += sum(await in_batches(due, lambda batch: core.kv.transact(_fire, core, batch)))
         start = due[-1][0] + b"\0"
     return expired
 
@@ -30,7 +31,7 @@ def _due(view: View, start: bytes, now: int) -> list[Row]:
     return list(islice(view.scan(start, keys.timer(now + 1)), _AT_ONCE))
 
 
-def _fire(txn: Txn, core: Core, due: list[Row]) -> int:
+def _fire(txn: Txn, core: Core, due: Sequence[Row]) -> int:
     expired = 0
     for key, value in due:
         if txn.get(key) is None:  # cancelled since it was read

@@ -178,7 +178,10 @@ class Scrub:
                 await asyncio.sleep(began + cost / self._rate - time.monotonic())
 
     async def _slices(self, start: bytes, stop: bytes) -> AsyncIterator[list[Row]]:
-        while rows := await self._kv.read(_slice, start, stop):
+        while True:
+            await self._store.disk.upkeep.prepare_for_walk()
+            if not (rows := await self._kv.read(_slice, start, stop)):
+                return
             yield rows
             start = rows[-1][0] + b"\0"
             await asyncio.sleep(_PAUSE_SECONDS)

@@ -1,0 +1,26 @@
+"""Bulk work as several short transactions."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+from typing import TypeVar
+
+from s3srv.threads import outlast
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Removing an object takes about 60 µs, and five times that with a short list of extents.
+OBJECTS_AT_ONCE = 25
+
+
+async def in_batches(
+    items: Sequence[Item], commit: Callable[[Sequence[Item]], Awaitable[Result]]
+) -> list[Result]:
+    """Commit one batch in each turn of the event loop. Returns their results, in order."""
+    commits = []
+    for first in range(0, len(items), OBJECTS_AT_ONCE):
+        # Not awaited yet, so that on a slow disk the batches share their syncs.
+        commits.append(asyncio.ensure_future(commit(items[first : first + OBJECTS_AT_ONCE])))
+        await asyncio.sleep(0)
+    await outlast(commits)
+    return [ended.result() for ended in commits]
