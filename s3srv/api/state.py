@@ -1,7 +1,7 @@
 """What the admin port's handlers can see of the server. It is the Sanic app's `ctx`."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Literal
@@ -12,6 +12,7 @@ from s3srv.errors import S3Error
 from s3srv.metrics import Metrics, RequestRecord
 from s3srv.store.store import Store
 from s3srv.tasks.scheduler import Scheduler
+from s3srv.tasks.webhooks import Delivery
 
 Phase = Literal["starting", "serving", "stopping"]
 
@@ -22,6 +23,7 @@ class OpenStore:
 
     store: Store
     scheduler: Scheduler
+    deliveries: Mapping[str, Delivery] = field(default_factory=dict)  # by webhook
 
 
 @dataclass
@@ -47,6 +49,10 @@ class ServerState:
     @property
     def scheduler(self) -> Scheduler:
         return self._require_open().scheduler
+
+    @property
+    def deliveries(self) -> Mapping[str, Delivery]:
+        return self._require_open().deliveries
 
     def _require_open(self) -> OpenStore:
         if self.opened is None:

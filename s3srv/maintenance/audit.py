@@ -20,6 +20,7 @@ from s3srv.disk.window import weight
 from s3srv.index import keys, records
 from s3srv.index.records import Bucket, Expiry, Extent, Manifest, Piece, Usage, Version, encode
 from s3srv.index.view import View, first_under, under
+from s3srv.maintenance.event_audit import event_corrections
 from s3srv.maintenance.findings import Finding
 from s3srv.maintenance.pieces import blob_files
 from s3srv.maintenance.scratch import Scratch, joined
@@ -76,6 +77,8 @@ class Audit:
         self._check_manifests(view)
         self._check_segments(view, self._check_pieces(view))
         self._check_derived(view)
+        for correction in event_corrections(view):
+            self._correct(*correction)
 
     def _correct(self, row: bytes, value: bytes | None, message: str) -> None:
         self._rows.update({row: value})

@@ -1,15 +1,12 @@
 """What a handler returns, and the reply that an error becomes."""
 
-import secrets
 from collections.abc import Awaitable, Callable
 
 from msgspec import Struct
 
 from s3srv.errors import S3Error
+from s3srv.host_id import HOST_ID as HOST_ID
 from s3srv.s3 import xml
-
-# Tells this server process from others, as x-amz-id-2 and HostId do on AWS.
-HOST_ID = secrets.token_hex(8)
 
 
 class Reply(Struct):

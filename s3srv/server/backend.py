@@ -12,8 +12,10 @@ from s3srv.s3.front import Front
 from s3srv.server import background
 from s3srv.server.first_buckets import ensure_bucket
 from s3srv.server.settings import Settings, root_keys_from_environment
+from s3srv.server.webhook_flags import warn_of_misfits
 from s3srv.store.store import Store, StoreOptions
 from s3srv.tasks.scheduler import Scheduler
+from s3srv.tasks.webhooks import Delivery
 
 
 class Backend:
@@ -51,6 +53,8 @@ class Backend:
             writable = not store.disk.outdated
             if writable:
                 await self._create_buckets(store)
+            limits = settings.webhook_limits
+            await warn_of_misfits(store, limits)
             front = Front(
                 store,
                 domains=settings.domains,
@@ -59,14 +63,20 @@ class Backend:
                 webhooks=frozenset(settings.webhooks),
                 observe=self.observe if len(self._observers) > 1 else self.metrics.observe,
             )
-            jobs = background.jobs(store, settings) if writable else []
-            return OpenStore(store, Scheduler(jobs)), front
+            deliveries = {
+                name: Delivery(store, name, url, settings.region, limits[name])
+                for name, url in settings.webhooks.items()
+            }
+            jobs = background.jobs(store, settings, deliveries) if writable else []
+            return OpenStore(store, Scheduler(jobs), deliveries), front
         except BaseException:
             await store.close()
             raise
 
     async def close(self, opened: OpenStore) -> None:
         await opened.scheduler.stop()
+        for delivery in opened.deliveries.values():
+            await delivery.stop()
         await opened.store.close()
         if self._traces is not None:
             await asyncio.to_thread(self._traces.flush)

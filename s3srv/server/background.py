@@ -1,5 +1,6 @@
 """The table of background jobs. They run for as long as the store is open."""
 
+from collections.abc import Mapping
 from functools import partial
 
 from s3srv.server.settings import Settings
@@ -12,7 +13,7 @@ from s3srv.tasks.scrub import Scrub
 from s3srv.tasks.webhooks import Delivery
 
 
-def jobs(store: Store, settings: Settings) -> list[Job]:
+def jobs(store: Store, settings: Settings, deliveries: Mapping[str, Delivery]) -> list[Job]:
     upkeep = store.disk.upkeep
     orphan_age, upload_age = settings.orphan_age_seconds, settings.abandoned_upload_days * 86400
     abort = partial(abort_abandoned_uploads, store, upload_age)
@@ -35,10 +36,7 @@ def jobs(store: Store, settings: Settings) -> list[Job]:
         *([Job("abandoned-uploads", abort, _often_enough(upload_age))] if upload_age else []),
         _scrub(store, settings),
         Job("lifecycle", partial(apply_lifecycle, store), 3600, first_delay_seconds=60),
-        *(
-            Job(f"webhook:{name}", Delivery(store, name, url, settings.region).run, 0)
-            for name, url in settings.webhooks.items()
-        ),
+        *(Job(f"webhook:{name}", delivery.run, 0) for name, delivery in deliveries.items()),
     ]
 
 

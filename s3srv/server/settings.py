@@ -9,10 +9,13 @@ import os
 import re
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 from urllib.parse import urlsplit
 
 from s3srv.errors import OperatorError
+
+if TYPE_CHECKING:
+    from s3srv.store.webhook_limits import WebhookLimit
 
 DEFAULT_DATA = Path("s3srv-data")
 ACCESS_KEY = "S3SRV_ROOT_ACCESS_KEY"
@@ -67,6 +70,12 @@ class Settings:
     webhook: tuple[str, ...] = setting(
         (), "NAME=URL", "A target that bucket notifications may name. Repeatable."
     )
+    webhook_allow: tuple[str, ...] = setting(
+        (),
+        "NAME=WHO",
+        "Limit a webhook to account:USER or bucket:OWNER/BUCKET. Repeatable. Without it, every "
+        "bucket may use the webhook.",
+    )
     drain_seconds: float = setting(
         30.0, "SECONDS", "How long a stop or a restart waits for requests in flight."
     )
@@ -117,7 +126,7 @@ class Settings:
         if self.otlp_endpoint is not None and not _is_http_url(self.otlp_endpoint):
             raise OperatorError("--otlp-endpoint must be an http:// or https:// URL")
         # Each of these refuses what it cannot parse.
-        _ = self.domains, self.buckets, self.webhooks
+        _ = self.domains, self.buckets, self.webhooks, self.webhook_limits
 
     def _check_numbers(self) -> None:
         for declared in fields(self):
@@ -159,6 +168,17 @@ class Settings:
                 raise OperatorError(f"--webhook {name} is given twice")
             webhooks[name] = url
         return webhooks
+
+    @property
+    def webhook_limits(self) -> "dict[str, WebhookLimit | None]":
+        """For each webhook, who may use it. None: anyone."""
+        limits: dict[str, WebhookLimit | None] = dict.fromkeys(self.webhooks)
+        if self.webhook_allow:
+            # It loads the store's code, which the commands that only call a server do without.
+            from s3srv.server.webhook_flags import parse_limits
+
+            limits |= parse_limits(self.webhook_allow, limits)
+        return limits
 
 
 def _is_http_url(url: str) -> bool:

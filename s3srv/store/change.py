@@ -9,6 +9,7 @@ from collections.abc import Awaitable, Callable
 from msgspec.structs import replace
 
 from s3srv.disk.interfaces import Args, T, Txn
+from s3srv.host_id import HOST_ID
 from s3srv.index import keys
 from s3srv.index.records import (
     NULL_VERSION,
@@ -156,10 +157,9 @@ class Change:
                     etag=version.etag,
                     version_id=version.version_id if bucket.versioning else None,
                     origin=self._origin,
+                    host_id=HOST_ID,
                 )
-                events.enqueue(self.txn, rule.webhook, event)
-                if signal := self._core.event_signals.get(rule.webhook):
-                    signal.set()
+                events.enqueue(self._core, self.txn, rule.webhook, bucket, event)
 
     def settle(self) -> None:
         """Charge the whole change at once, so that only its net growth meets the quota."""

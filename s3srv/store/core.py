@@ -1,6 +1,5 @@
 """What every part of the store shares: storage, time, holds, and word of new events."""
 
-import asyncio
 from collections.abc import Callable
 
 from s3srv.disk.interfaces import BlobStore, KeyValueStore
@@ -14,7 +13,8 @@ class Core:
         self.blobs = blobs
         self.clock = clock
         self.holds = Holds()
-        self.event_signals: dict[str, asyncio.Event] = {}
+        # For each webhook that is being delivered: told the bucket and account of each new event.
+        self.event_signals: dict[str, Callable[[str, str], None]] = {}
         self._last_stamp = 0
 
     def now(self) -> int:

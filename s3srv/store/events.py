@@ -1,17 +1,37 @@
-"""The outbox: a bounded, ordered queue of events for each webhook, written with their changes."""
+"""The outboxes: events are queued with their changes, within limits, until they are delivered."""
 
 import asyncio
+from collections.abc import AsyncGenerator, AsyncIterator, Collection
 from itertools import islice
+from typing import NamedTuple
 
 from s3srv.disk.interfaces import Txn
 from s3srv.index import keys
 from s3srv.index.configs import NotificationRule
-from s3srv.index.records import Event, Outbox, decode_event, decode_outbox, encode
+from s3srv.index.records import Bucket, Event, Outbox, decode_outbox, encode
 from s3srv.index.view import View, under
+from s3srv.pacing import Pacer
+from s3srv.store import event_queues as queues
 from s3srv.store.core import Core
+from s3srv.store.event_queues import Counters, QueueId
+from s3srv.store.webhook_limits import WebhookLimit
 
-# A webhook with this many undelivered events loses newer ones, and they are counted.
+# The most undelivered events of one bucket for one webhook. Newer ones are lost, and counted.
 MAX_BACKLOG = 1_000_000
+# The most buckets of one account with events for one webhook. Its delivery has each in memory.
+MAX_QUEUES = 50_000
+
+_ROWS_AT_ONCE = 250
+_SORTED_AT_ONCE = 100
+
+
+class QueueHead(NamedTuple):
+    """A queue, as the operator sees it."""
+
+    owner: str
+    backlog: int
+    sequence: int
+    oldest: Event
 
 
 def wanted(rule: NotificationRule, name: str, key: str) -> bool:
@@ -20,56 +40,126 @@ def wanted(rule: NotificationRule, name: str, key: str) -> bool:
     return f"s3:{name}" in rule.events or f"s3:{name.partition(':')[0]}:*" in rule.events
 
 
-def enqueue(txn: Txn, webhook: str, event: Event) -> None:
-    box = _outbox(txn, webhook)
-    if box.backlog < MAX_BACKLOG:
-        txn.put(keys.event(webhook, box.next), encode(event))
-        box = Outbox(box.next + 1, box.backlog + 1, box.dropped)
-    else:
-        box = Outbox(box.next, box.backlog, box.dropped + 1)
-    txn.put(keys.named(keys.OUTBOX, webhook), encode(box))
+def enqueue(core: Core, txn: Txn, webhook: str, bucket: Bucket, event: Event) -> None:
+    queue_id = QueueId(webhook, bucket.name, queues.account_of(bucket))
+    counters = Counters(txn, queue_id)
+    if not _has_room(counters):
+        counters.count_dropped()
+        return
+    counters.append(encode(event))
+    if signal := core.event_signals.get(webhook):
+        signal(queue_id.bucket, queue_id.account)
+
+
+def _has_room(counters: Counters) -> bool:
+    """A bucket's events count three times against it: as its own, its account's and the webhook's.
+
+    So a flood stops while there is still room for the account's other buckets, and a flood from
+    all of an account's buckets stops while there is still room for other accounts.
+    """
+    queue, share, box = counters.queue, counters.share, counters.outbox
+    if not queue.backlog and share.queues + box.queues >= 2 * MAX_QUEUES:
+        return False
+    return queue.backlog + share.backlog + box.backlog < 3 * MAX_BACKLOG
 
 
 class Events:
     def __init__(self, core: Core) -> None:
         self._core = core
-
-    async def oldest(self, webhook: str, limit: int) -> list[Event]:
-        """Up to `limit` undelivered events, in commit order. Waits until there is one."""
-        signal = self._core.event_signals.setdefault(webhook, asyncio.Event())
-        while True:
-            signal.clear()
-            # A transaction sees events that are still pending, and waits until they are durable.
-            if events := await self._core.kv.transact(_oldest, webhook, limit):
-                return events
-            await signal.wait()
-
-    async def acknowledge(self, webhook: str, count: int) -> None:
-        """Remove the `count` oldest events."""
-        await self._core.kv.transact(_acknowledge, webhook, count)
+        self._kv = core.kv
 
     async def outboxes(self) -> dict[str, Outbox]:
         """The counters of every webhook that has ever had an event."""
-        rows = await self._core.kv.read(lambda view: list(under(view, keys.OUTBOX)))
+        rows = await self._kv.read(lambda view: list(under(view, keys.OUTBOX)))
         return {key[1:].decode(): decode_outbox(value) for key, value in rows}
 
+    async def queues(
+        self, webhook: str, *, bucket: str | None = None, after: QueueId | None = None
+    ) -> AsyncIterator[QueueId]:
+        """The queues that hold events, in the order of their buckets' names."""
+        while await self._kv.read(queues.count_unsorted, webhook):
+            await self._kv.transact(queues.sort_some, webhook, _SORTED_AT_ONCE)
+        prefix = keys.scope(keys.QUEUE, webhook if bucket is None else f"{webhook}\0{bucket}")
+        start, pacer = max(prefix, after.row + b"\0" if after else b""), Pacer()
+        while rows := await self._kv.read(_some_rows, start, keys.past(prefix)):
+            for row in rows:
+                yield QueueId.of_row(row)
+                await pacer.step()
+            start = rows[-1] + b"\0"
 
-def _outbox(view: View, webhook: str) -> Outbox:
-    value = view.get(keys.named(keys.OUTBOX, webhook))
-    return decode_outbox(value) if value else Outbox()
+    async def watch(self, webhook: str) -> AsyncGenerator[QueueId]:
+        """Each queue that holds events, and then for ever each that may have gained one.
+
+        What it has gained is durable by then. A webhook can have one watcher.
+        """
+        grown: dict[QueueId, None] = {}
+        signalled = asyncio.Event()
+
+        def signal(bucket: str, account: str) -> None:
+            grown[QueueId(webhook, bucket, account)] = None
+            signalled.set()
+
+        self._core.event_signals[webhook] = signal
+        try:
+            await self.settled()
+            async for queue_id in self.queues(webhook):
+                yield queue_id
+            while await signalled.wait():
+                signalled.clear()
+                taken, grown = grown, {}
+                await self.settled()
+                pacer = Pacer()
+                for queue_id in taken:
+                    yield queue_id
+                    await pacer.step()
+        finally:
+            del self._core.event_signals[webhook]
+
+    async def settled(self) -> None:
+        """Wait until every change so far is durable. Raises if the store takes no writes."""
+        await self._kv.transact(lambda _: None)
+
+    async def next_batch(self, queue_id: QueueId, limit: int) -> dict[int, Event]:
+        """The oldest events by sequence number. No object key comes twice."""
+        return await self._kv.read(queues.next_batch, queue_id, limit)
+
+    async def head(self, queue_id: QueueId) -> QueueHead | None:
+        return await self._kv.read(_head, queue_id)
+
+    async def is_within(self, queue_id: QueueId, limit: WebhookLimit) -> bool:
+        return await self._kv.read(
+            lambda view: limit.covers(view, queue_id.bucket, queues.owner_of(view, queue_id))
+        )
+
+    async def acknowledge(self, queue_id: QueueId, sequences: Collection[int]) -> tuple[int, int]:
+        """Returns how many of these events were there to remove, and how many others are left."""
+
+        def step(txn: Txn) -> tuple[int, int]:
+            counters = Counters(txn, queue_id)
+            return counters.remove(sequences), counters.queue.backlog
+
+        return await self._kv.transact(step)
+
+    async def drop_all(self, queue_id: QueueId) -> tuple[int, int]:
+        """Remove the events that are there now, oldest first. Returns what `acknowledge` does."""
+        dropped = left = 0
+        if queue := await self._kv.transact(queues.find_queue, queue_id):
+            for start in range(queue.first, queue.next, _ROWS_AT_ONCE):
+                some = range(start, min(start + _ROWS_AT_ONCE, queue.next))
+                count, left = await self.acknowledge(queue_id, some)
+                dropped += count
+                if not count:  # there was no commit to wait for
+                    await asyncio.sleep(0)
+        return dropped, left
 
 
-def _oldest(view: View, webhook: str, limit: int) -> list[Event]:
-    box = _outbox(view, webhook)
-    rows = view.scan(keys.event(webhook, box.next - box.backlog), keys.event(webhook, box.next))
-    return [decode_event(value) for _, value in islice(rows, limit)]
+def _some_rows(view: View, start: bytes, stop: bytes) -> list[bytes]:
+    return [row for row, _ in islice(view.scan(start, stop), _ROWS_AT_ONCE)]
 
 
-def _acknowledge(txn: Txn, webhook: str, count: int) -> None:
-    box = _outbox(txn, webhook)
-    first = box.next - box.backlog
-    count = min(count, box.backlog)
-    for sequence in range(first, first + count):
-        txn.delete(keys.event(webhook, sequence))
-    box = Outbox(box.next, box.backlog - count, box.dropped)
-    txn.put(keys.named(keys.OUTBOX, webhook), encode(box))
+def _head(view: View, queue_id: QueueId) -> QueueHead | None:
+    queue, oldest = queues.find_queue(view, queue_id), queues.next_batch(view, queue_id, 1)
+    if queue is None or not oldest:
+        return None
+    owner = queues.owner_of(view, queue_id)
+    return QueueHead(owner, queue.backlog, queue.first, oldest[queue.first])

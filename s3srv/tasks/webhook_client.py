@@ -3,7 +3,6 @@
 import asyncio
 import ssl
 from base64 import b64encode
-from functools import cached_property
 from urllib.parse import quote, unquote_to_bytes, urlsplit
 
 from httptools import HttpParserError, HttpParserUpgrade, HttpResponseParser
@@ -15,6 +14,10 @@ _Connection = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 class DeliveryError(ConnectionError):
     """The receiver did not take a message. The text holds no part of the URL, which is secret."""
+
+    def __init__(self, cause: str, status: int | None = None) -> None:
+        super().__init__(cause)
+        self.status = status  # of the answer, if there was one
 
 
 class _Response:
@@ -38,6 +41,7 @@ class WebhookClient:
     def __init__(self, url: str) -> None:
         self._url = parts = urlsplit(url)
         self._idle: list[_Connection] = []
+        self._tls: ssl.SSLContext | None = None
         target = (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
         head = b"POST %b HTTP/1.1\r\n" % quote(target, safe="%/:?@!$&'()*+,;=[]").encode()
         head += b"Host: %b\r\n" % parts.netloc.rpartition("@")[2].encode()
@@ -61,7 +65,7 @@ class WebhookClient:
         except (OSError, UnicodeError) as error:
             raise DeliveryError(f"the connection failed: {type(error).__name__}") from None
         if not 200 <= status < 300:
-            raise DeliveryError(f"the answer was HTTP {status}")
+            raise DeliveryError(f"the answer was HTTP {status}", status)
 
     def close(self) -> None:
         while self._idle:
@@ -75,8 +79,9 @@ class WebhookClient:
                 pass  # The receiver may close a connection that is idle; a new one decides.
         secure = self._url.scheme == "https"
         port = self._url.port or (443 if secure else 80)
-        tls = self._tls if secure else None
-        connection = await asyncio.open_connection(self._url.hostname, port, ssl=tls)
+        if secure and self._tls is None:  # reading the system's authorities takes tens of ms
+            self._tls = await asyncio.to_thread(ssl.create_default_context)
+        connection = await asyncio.open_connection(self._url.hostname, port, ssl=self._tls)
         return await self._exchange(connection, request)
 
     async def _exchange(self, connection: _Connection, request: bytes) -> int:
@@ -97,7 +102,3 @@ class WebhookClient:
             else:
                 writer.transport.abort()
         return response.status
-
-    @cached_property
-    def _tls(self) -> ssl.SSLContext:
-        return ssl.create_default_context()

@@ -120,9 +120,9 @@ def test_a_message_has_the_structure_of_aws(s3, bucket, receiver):
     assert (path, headers["Content-Type"]) == ("/events?token=1", "application/json")
     assert abs(datetime.fromisoformat(record.pop("eventTime")).timestamp() - time.time()) < 60
     assert re.fullmatch("[0-9A-F]+", record["s3"]["object"].pop("sequencer"))
-    assert (
-        record.pop("responseElements")["x-amz-request-id"] == put["ResponseMetadata"]["RequestId"]
-    )
+    replied = put["ResponseMetadata"]["HTTPHeaders"]
+    ids = {name: replied[name] for name in ("x-amz-request-id", "x-amz-id-2")}
+    assert record.pop("responseElements") == ids
     owner = s3.get_bucket_acl(Bucket=bucket)["Owner"]["ID"]
     assert record == {
         "eventVersion": "2.1",

@@ -34,6 +34,7 @@ def test_a_full_backlog_loses_the_newest_events_and_no_write(tmp_path, monkeypat
             await delivery.run()
         receiver.answer = lambda _: 200
         assert await delivery.run() == "delivered since the start: 3, backlog: 0, dropped: 2"
+        await delivery.stop()
 
     with asyncio.Runner() as runner, Receiver() as receiver:
         store = runner.run(Store.open(StoreOptions(tmp_path / "data")))

@@ -21,10 +21,10 @@ PAUSE_SECONDS = 0.1
 def hurry():
     usual_jobs, usual_open = background.jobs, Disk.open
 
-    def jobs(store, settings):
+    def jobs(store, *others):
         upkeep = store.disk.upkeep
         return [
-            *usual_jobs(store, settings),
+            *usual_jobs(store, *others),
             Job("hurried-checkpoint", upkeep.checkpoint, 2 * PAUSE_SECONDS),
             Job("hurried-compaction", upkeep.compact, PAUSE_SECONDS),
             Job("hurried-orphans", partial(upkeep.sweep_orphans, 0), 3 * PAUSE_SECONDS),

@@ -28,6 +28,7 @@ DECODERS = {
     keys.USER: records.decode_user,
     keys.ACCESS_KEY: bytes.decode,
     keys.USER_ID: bytes.decode,
+    keys.FIRST_HOLDER: bytes.decode,
     keys.EMAIL: bytes.decode,
     keys.OWNED: bytes,
     keys.ACCOUNT_USAGE: records.decode_usage,
@@ -47,6 +48,8 @@ DECODERS = {
     keys.TIMER: lambda value: value and records.decode_expiry(value),
     keys.EVENT: records.decode_event,
     keys.OUTBOX: records.decode_outbox,
+    keys.QUEUE: records.decode_queue,
+    keys.SHARE: records.decode_share,
     keys.MASTER_KEY: bytes,
 }
 

@@ -1,0 +1,49 @@
+"""The JSON that a webhook receives."""
+
+from urllib.parse import quote_plus
+
+from msgspec import json
+
+from s3srv.host_id import HOST_ID
+from s3srv.http.dates import iso_date_ms
+from s3srv.index.records import Event
+
+
+def message(event: Event, region: str) -> bytes:
+    """One record in the structure of AWS's event message."""
+    family = event.name.partition(":")[0]
+    origin = event.origin
+    record = {
+        "eventVersion": "2.1" if family in ("ObjectCreated", "ObjectRemoved") else "2.3",
+        "eventSource": "aws:s3",
+        "awsRegion": region,
+        "eventTime": iso_date_ms(event.stamp // 1000),
+        "eventName": event.name,
+        "userIdentity": {"principalId": origin.principal},
+        "requestParameters": {"sourceIPAddress": origin.source_ip},
+        "responseElements": {
+            "x-amz-request-id": origin.request_id,
+            # Format 1 did not keep it.
+            "x-amz-id-2": event.host_id or HOST_ID,
+        },
+        "s3": {
+            "s3SchemaVersion": "1.0",
+            "configurationId": event.rule_id,
+            "bucket": {
+                "name": event.bucket,
+                "ownerIdentity": {"principalId": event.bucket_owner},
+                "arn": f"arn:aws:s3:::{event.bucket}",
+            },
+            "object": _object(event, removal=family in ("ObjectRemoved", "LifecycleExpiration")),
+        },
+    }
+    return json.encode({"Records": [record]})
+
+
+def _object(event: Event, *, removal: bool) -> dict[str, str | int]:
+    described: dict[str, str | int] = {"key": quote_plus(event.key, safe="/")}
+    if not removal:
+        described |= {"size": event.size, "eTag": event.etag}
+    if event.version_id is not None:
+        described["versionId"] = event.version_id
+    return described | {"sequencer": f"{event.stamp:018X}"}
