@@ -60,24 +60,17 @@ def string_to_sign(stamp: str, scope: str, request: bytes) -> bytes:
 
 
 class SigningKey:
-    """HMAC-SHA256 (RFC 2104) with the key's two blocks already hashed.
+    """A keyed HMAC-SHA256. Copying it for each message saves hashing the key again."""
 
-    Copying two hash states takes about half the time of `hmac.digest`, on every request.
-    """
-
-    __slots__ = ("_inner", "_outer")
+    __slots__ = ("_keyed",)
 
     def __init__(self, key: bytes) -> None:
-        block = key.ljust(sha256().block_size, b"\0")
-        self._inner = sha256(bytes(byte ^ 0x36 for byte in block))
-        self._outer = sha256(bytes(byte ^ 0x5C for byte in block))
+        self._keyed = hmac.new(key, digestmod="sha256")
 
     def sign(self, message: bytes) -> str:
-        inner = self._inner.copy()
-        inner.update(message)
-        outer = self._outer.copy()
-        outer.update(inner.digest())
-        return outer.hexdigest()
+        mac = self._keyed.copy()
+        mac.update(message)
+        return mac.hexdigest()
 
     def signed(self, message: bytes, signature: str) -> bool:
         """Compares in constant time."""
