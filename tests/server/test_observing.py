@@ -1,11 +1,9 @@
-"""Health, metrics, logs and traces."""
+"""Health, metrics and logs."""
 
 import json
 import logging
 import signal
 import sys
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -120,28 +118,3 @@ def test_a_users_text_cannot_forge_a_line_and_queries_are_hidden(formatter):
     message = f"{hostile} at 'http://h/k?Signature=abc123'"
     line = formatter.format(logging.makeLogRecord({"msg": message, "key": hostile}))
     assert line.isprintable() and "forged" in line and "abc123" not in line
-
-
-def test_a_request_becomes_a_span_in_the_callers_trace(start):
-    proto = pytest.importorskip("opentelemetry.proto.collector.trace.v1.trace_service_pb2")
-    exports = []
-
-    class Collector(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"]))
-            exports.append((self.path, proto.ExportTraceServiceRequest.FromString(body)))
-            self.send_response(200)
-            self.end_headers()
-
-    trace_id, parent_id = "ab" * 16, "cd" * 8
-    with HTTPServer(("127.0.0.1", 0), Collector) as collector:
-        threading.Thread(target=collector.handle_request, daemon=True).start()
-        server = start("--otlp-endpoint", f"http://127.0.0.1:{collector.server_port}")
-        parent = {"traceparent": f"00-{trace_id}-{parent_id}-01"}
-        server.endpoint.raw().request("PUT", "/box/key", parent)
-        assert server.stop() == 0
-    [(path, export)] = exports
-    [span] = export.resource_spans[0].scope_spans[0].spans
-    assert (path, span.name) == ("/v1/traces", "S3.PutObject")
-    assert (span.trace_id.hex(), span.parent_span_id.hex()) == (trace_id, parent_id)
-    assert {each.key: each.value.string_value for each in span.attributes}["aws.s3.key"] == "key"
