@@ -13,6 +13,7 @@ from s3srv.errors import OperatorError
 COMMANDS = {
     "serve": "serve:serve",
     "env": "env:env",
+    "reload": "reload:reload",
     "status": "status:status",
     "bucket": "bucket:app",
     "user": "user:app",

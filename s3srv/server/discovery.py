@@ -20,6 +20,10 @@ class RunningServer(msgspec.Struct, frozen=True):
     admin_url: str
     region: str
     tls_cert: str | None  # an absolute path
+    # The latest start or attempt to restart: when it began, by time.monotonic_ns(), and why it
+    # was given up, if it was. The first release wrote neither.
+    began_ns: int = 0
+    refusal: str | None = None
 
 
 def announce(data: Path, server: RunningServer) -> None:

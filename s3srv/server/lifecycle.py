@@ -34,6 +34,9 @@ class Server:
     ) -> None:
         self._settings = settings
         self._backend = backend
+        # For `s3srv reload`: when the latest start or restart began, and why it was given up.
+        self._began_ns = time.monotonic_ns()
+        self._refusal: str | None = None
         tls = sockets.load_tls(settings.tls_cert, settings.tls_key)
         self._state = ServerState(
             endpoint_url=sockets.url_of(s3, tls is not None),
@@ -157,6 +160,8 @@ class Server:
             admin_url=self._admin.url,
             region=self._settings.region,
             tls_cert=None if certificate is None else str(certificate.absolute()),
+            began_ns=self._began_ns,
+            refusal=self._refusal,
         )
         discovery.announce(self._backend.data, running)
         return running
@@ -183,7 +188,8 @@ class Server:
     async def _restart(self) -> None:
         """Returns only if this process is still the old one."""
         log.info("Restarting")
-        systemd.notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+        self._began_ns = time.monotonic_ns()
+        systemd.notify(f"RELOADING=1\nMONOTONIC_USEC={self._began_ns // 1000}")
         data = str(self._backend.data)
         try:
             async with successor.trial(data) as trial:
@@ -201,11 +207,14 @@ class Server:
             )
         except OperatorError as error:
             log.error("Not restarting, and still serving: %s", error)
+            self._refusal = str(error)
         if self._state.opened is None:
             await self._open_store()
         for port in self.ports.values():
             await port.open()
+        # In this order, so that systemd sees the server ready before `s3srv reload` fails.
         systemd.notify("READY=1")
+        self._write_discovery_file()
 
     async def _come_to_rest(self, trial: successor.Trial) -> None:
         await trial.loads()

@@ -13,6 +13,7 @@ import pytest
 
 from conformance.endpoint import clean_environment
 from conformance.server import COMMAND
+from s3srv.server.discovery import RunningServer, announce
 from tests.server.support import admin, begin_upload, is_closed, wait_for_log, wait_until
 
 CANNOT_LOAD = "import os; os.write(2, b'half installed'); os._exit(1)"
@@ -43,6 +44,12 @@ def upgradable(start, tmp_path):
         return server
 
     return start_upgradable
+
+
+def run_reload(data, *flags):
+    """Without the code that a test has installed for the server."""
+    command = [*COMMAND, "reload", "--data", data, *flags]
+    return subprocess.run(command, env=clean_environment(), capture_output=True, text=True)
 
 
 @contextmanager
@@ -160,6 +167,27 @@ def test_a_restart_is_given_up_rather_than_cut_a_request(start):
         assert busy.receive().status == 200
 
 
+def test_reload_returns_once_the_new_version_serves_and_fails_if_it_is_refused(upgradable):
+    server = upgradable()
+    server.install(CANNOT_OPEN)
+    for attempts in 1, 2:  # the first refusal must not pass for the second's
+        refused = run_reload(server.data)
+        assert refused.returncode == 1 and "this format is not supported" in refused.stderr
+        assert server.log.read_text().count("Not restarting") == attempts
+    assert admin(server).request("GET", "/readyz").status == 200
+    server.install(NEW_VERSION)
+    assert run_reload(server.data).returncode == 0
+    assert "Restarted" in server.log.read_text()
+    assert admin(server).request("GET", "/readyz").body == b"the new version\n"
+
+
+def test_reload_fails_if_the_restart_outlasts_its_wait(upgradable):
+    server = upgradable()
+    server.install("import time; time.sleep(50)")
+    late = run_reload(server.data, "--timeout-seconds=0.2")
+    assert late.returncode == 1 and "has not ended after 0.2 s" in late.stderr
+
+
 def test_sigterm_during_a_restart_stops_the_server(upgradable):
     server = upgradable()
     server.install("import time; time.sleep(50)")
@@ -167,6 +195,23 @@ def test_sigterm_during_a_restart_stops_the_server(upgradable):
     wait_for_log(server, "Restarting")
     server.process.terminate()
     assert server.process.wait(20) == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint", "status"),
+    [([], "not an s3srv server", None), (["s3srv", "serve"], "has stopped", -signal.SIGHUP)],
+    ids=["another program has the id", "the server dies"],
+)
+def test_reload_signals_only_a_server_and_notices_its_end(tmp_path, arguments, complaint, status):
+    with subprocess.Popen(["sh", "-c", "read line", *arguments], stdin=subprocess.PIPE) as process:
+        running = RunningServer(process.pid, "", "", "us-east-1", None)
+        announce(tmp_path, running)
+        reaper = threading.Thread(target=process.wait)
+        reaper.start()
+        done = run_reload(tmp_path)
+        assert (done.returncode, process.returncode) == (1, status)
+        assert complaint in done.stderr
+    reaper.join()
 
 
 def test_closing_the_terminal_stops_the_server_rather_than_restart_it(tmp_path):
