@@ -5,7 +5,7 @@ import json
 import shutil
 from pathlib import Path
 
-from bench import extremes, growth, linger, peers
+from bench import extremes, growth, linger, peers, servers
 
 
 def main() -> None:
@@ -30,6 +30,10 @@ def main() -> None:
     if not shutil.which("wrk"):
         parser.error("wrk is not installed (Debian and Homebrew have it under that name)")
     options.out.mkdir(parents=True, exist_ok=True)
+    if {"peers", "tools"} & set(chosen):
+        versions = json.dumps(servers.peer_versions(), indent=2)
+        (options.out / "versions.json").write_text(versions + "\n")
+        print(versions, flush=True)
     for name in chosen:
         figures = benchmarks[name]()
         text = json.dumps(figures, indent=2)

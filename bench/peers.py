@@ -84,7 +84,7 @@ def _syncs(port: int, folder: str) -> Iterator[tuple[str, float]]:
 
     def run(tool: str, *arguments: str) -> float:
         began = time.perf_counter()
-        subprocess.run([servers.TOOLS / tool, *arguments], env=environment, check=True)
+        subprocess.run([servers.program(tool), *arguments], env=environment, check=True)
         return time.perf_counter() - began
 
     yield "rclone sync (s)", run("rclone", "sync", folder, ":s3:bench/rclone")

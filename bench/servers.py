@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import shutil
 import socket
 import subprocess
 import sys
@@ -17,7 +18,6 @@ from typing import Any
 
 from bench.client import ACCESS_KEY, SECRET_KEY
 
-TOOLS = Path(sys.executable).parent
 NAMES = ("s3srv", "SeaweedFS", "rclone")
 _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -109,7 +109,7 @@ def _command(name: str, port: int, data: Path, module: list[str]) -> list[str]:
         return [sys.executable, "-m", *module, "serve", *where]
     if name == "rclone":
         options = [f"--addr={address}", f"--auth-key={ACCESS_KEY},{SECRET_KEY}"]
-        return [str(TOOLS / "rclone"), "serve", "s3", *options, str(data)]
+        return [program("rclone"), "serve", "s3", *options, str(data)]
     identities = data.parent / "identities.json"
     credentials = [{"accessKey": ACCESS_KEY, "secretKey": SECRET_KEY}]
     identity = {"name": ACCESS_KEY, "actions": ["Admin"], "credentials": credentials}
@@ -127,10 +127,33 @@ def _command(name: str, port: int, data: Path, module: list[str]) -> list[str]:
         "s3": "true",
         "s3.config": identities,
         "s3.port": port,
-        "s3.port.iceberg": 0,
-        "s3.port.lance": 0,
     }
-    return [str(TOOLS / "weed"), "server", *(f"-{key}={value}" for key, value in settings.items())]
+    # Newer releases open these ports too, and older ones refuse the flags.
+    usage = _output(program("weed"), "server", "-h")
+    settings |= {flag: 0 for flag in ("s3.port.iceberg", "s3.port.lance") if flag in usage}
+    return [program("weed"), "server", *(f"-{key}={value}" for key, value in settings.items())]
+
+
+def program(name: str) -> str:
+    """The path of a program in this virtual environment or on the PATH."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    found = shutil.which(name, path=path)
+    if found is None:
+        sys.exit(f"{name} is not installed; `make bench` installs it")
+    return found
+
+
+def peer_versions() -> dict[str, str]:
+    """Also checks that the peers can serve, before any time is spent on a benchmark."""
+    if "--auth-key" not in _output(program("rclone"), "serve", "s3", "--help"):
+        sys.exit(f"{program('rclone')} has no `serve s3`; `make bench` installs a newer rclone")
+    peers = {"SeaweedFS": "weed", "rclone": "rclone"}
+    return {name: _output(program(tool), "version").split("\n")[0] for name, tool in peers.items()}
+
+
+def _output(*command: str) -> str:
+    done = subprocess.run(command, capture_output=True, text=True)
+    return done.stdout + done.stderr
 
 
 def _free_ports() -> int:

@@ -14,6 +14,8 @@ NAMES = ["a b.txt", "a+b", "100%", "d=1/x&y", "한글/파일", "deep/er/and/deep
 # Past every tool's threshold for multipart uploads, as the tests set it.
 LARGE = 17 * MIB
 WRITTEN = 1_700_000_000
+# `make test` uses these, and pip does not install them.
+OPTIONAL_TOOLS = ("rclone", "s5cmd")
 
 
 def write_small_tree(root):
@@ -48,14 +50,21 @@ def digests(root):
     return {str(path.relative_to(root)): digest(path) for path in root.rglob("*") if path.is_file()}
 
 
-def run_tool(name, *arguments, env):
-    """Run a program from this virtual environment or the PATH, and return all that it printed."""
+def find_tool(name):
+    """A program in this virtual environment or on the PATH. Without it, the test is skipped."""
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
     program = shutil.which(name, path=path)
     if program is None:
-        pytest.fail(f"{name} is not installed", pytrace=False)
+        if os.environ.get("S3SRV_REQUIRE_TOOLS") or name not in OPTIONAL_TOOLS:
+            pytest.fail(f"{name} is not installed", pytrace=False)
+        pytest.skip(f"{name} is not on the PATH; `make tools` installs it")
+    return program
+
+
+def run_tool(name, *arguments, env):
+    """Run a program, and return all that it printed."""
     done = subprocess.run(
-        [program, *arguments],
+        [find_tool(name), *arguments],
         env=env,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,

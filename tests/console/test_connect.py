@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from conformance.trees import find_tool
 from tests.console.chromium import REMOTE_NAME
 from tests.console.support import BUCKET, api
 
@@ -15,9 +16,11 @@ SHELL = ["bash", "-e"]
 
 
 @pytest.mark.parametrize(
-    ("client", "interpreter"), [("aws cli", SHELL), ("boto3", [sys.executable]), ("rclone", SHELL)]
+    ("client", "program", "interpreter"),
+    [("aws cli", "aws", SHELL), ("boto3", "python", [sys.executable]), ("rclone", "rclone", SHELL)],
 )
-def test_the_copied_settings_work_as_they_are(user, s3srv, tmp_path, client, interpreter):
+def test_the_copied_settings_work_as_they_are(user, s3srv, tmp_path, client, program, interpreter):
+    folder = Path(find_tool(program)).parent
     keys = api(s3srv, "POST", "_users", name="ana", secret_key=AWKWARD_SECRET)
     api(s3srv, "POST", "_buckets", name="her-bucket", owner="ana")
     user.visit("connect")
@@ -27,7 +30,7 @@ def test_the_copied_settings_work_as_they_are(user, s3srv, tmp_path, client, int
     assert "`here`" not in user.text("body")
     assert s3srv.endpoint_url in script  # or the client would go to AWS
     environment = {
-        "PATH": f"{Path(sys.executable).parent}:{os.defpath}",
+        "PATH": f"{folder}:{os.defpath}",
         "HOME": str(tmp_path),
         "AWS_EC2_METADATA_DISABLED": "true",
     }
