@@ -2,29 +2,40 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 export AWS_EC2_METADATA_DISABLED := true
+export PATH := $(CURDIR)/.tools/bin:$(PATH)
 
-.PHONY: run test lint
+.PHONY: run test lint tools platforms
 
 run: $(VENV)/.installed-run
 	$(BIN)/s3srv serve $(ARGS)
 
+# Its last lines name the tests that it skipped, and the programs that they need.
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	@test -d s3srv/index || { echo "mypy needs the links in s3srv/: clone with core.symlinks=true"; exit 2; }
 	$(BIN)/mypy --strict s3srv
+
+# The clients that `make test` uses and pip does not install.
+tools:
+	bash .ci/tools rclone s5cmd
+
+# Checks the README's table of platforms with pip's resolver.
+platforms: $(VENV)/.installed-platforms
+	$(BIN)/python .ci/platforms.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed-run: pyproject.toml | $(BIN)/python
+$(VENV)/.installed-run: pyproject.toml setup.py | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
 # One stamp for each extra in pyproject.toml.
-$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+$(VENV)/.installed-%: pyproject.toml setup.py | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@
 
@@ -40,7 +51,7 @@ conformance/clients/javascript/node_modules: conformance/clients/javascript/pack
 	touch $@
 
 # aws cli, rclone and s5cmd on Python's standard library and a 1 GiB file; 10,000 appends.
-test-sync: $(VENV)/.installed-dev
+test-sync: $(VENV)/.installed-dev tools
 	$(BIN)/pytest conformance --full-sync -k "comes_back_after_a_kill or log_of_many" --durations=4 $(ARGS)
 
 .PHONY: s3-tests
@@ -56,6 +67,7 @@ s3-tests: $(VENV)/.installed-dev
 
 # Also needs wrk. Nothing else should run meanwhile.
 bench: $(VENV)/.installed-bench
+	bash .ci/tools rclone weed
 	$(BIN)/python -m bench $(ARGS)
 
 # The longest stall and the memory growth under the heaviest inputs. ARGS selects cases by name.

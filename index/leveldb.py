@@ -17,13 +17,9 @@ from pathlib import Path
 from typing import Any, cast
 
 from s3srv.index import keys
+from s3srv.index.bindings import plyvel
 from s3srv.index.no_mmap import forbid_mmap
 from s3srv.index.view import Row
-
-try:
-    import plyvel
-except ModuleNotFoundError:
-    import plyvel_next as plyvel
 
 # It sorts after every other row, so a scan that runs off the end has skipped a damaged block.
 APPLIED = keys.END + b"applied"
