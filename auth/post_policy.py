@@ -55,13 +55,12 @@ class _Match(Struct, frozen=True):
     field: str
     value: str
 
-    def holds(self, fields: Mapping[str, str]) -> bool:
+    def holds(self, fields: Mapping[str, str], types: tuple[str, str]) -> bool:
         actual = fields.get(self.field, "")
         if self.operator == "eq":
             return actual == self.value
         if self.field == "content-type":
-            # Browsers take the last type of a list, so each of them must fit.
-            return all(item.strip().startswith(self.value) for item in actual.split(","))
+            return all(item.startswith(self.value) for item in types)
         return actual.startswith(self.value)
 
 
@@ -131,8 +130,12 @@ def _require(fields: Mapping[str, str], names: tuple[str, ...]) -> list[str]:
 
 
 def _check_fields(fields: Mapping[str, str], matches: list[_Match]) -> None:
+    # Browsers take the last type of a list, so each of them must fit. All share a prefix if the
+    # least and the greatest do.
+    types = [item.strip() for item in fields.get("content-type", "").split(",")]
+    outermost = min(types), max(types)
     for match in matches:
-        if not match.holds(fields):
+        if not match.holds(fields, outermost):
             raise _denied(
                 f'Policy Condition failed: ["{match.operator}", "${match.field}", "{match.value}"]'
             )

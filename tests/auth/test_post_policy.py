@@ -8,6 +8,7 @@ import pytest
 from s3srv.auth.post_policy import check_policy, read_form_claim
 from tests.auth.examples import FORM_BUCKET, FORM_FIELDS, FORM_NOW
 from tests.auth.support import ACCESS_KEY, SECRET, refused
+from tests.work import counting_lines
 
 EXPIRATION = "2016-01-01T00:00:00Z"
 
@@ -76,12 +77,21 @@ def test_policy_allows(changes):
         ({"acl": "public-read-write"}, '["eq", "$acl", "public-read"]'),
         ({"acl": None}, "$acl"),
         ({"content-type": "image/png,text/html"}, "$content-type"),
+        ({"content-type": "image/png, audio/ogg, image/gif"}, "$content-type"),
         ({"x-amz-meta-other": "1"}, "Extra input fields: x-amz-meta-other"),
     ],
 )
 def test_policy_denies(changes, message):
     with refused("AccessDenied", message):
         check_policy(changed(changes), FORM_BUCKET, FORM_NOW)
+
+
+def test_many_conditions_do_not_each_walk_a_long_list_of_content_types():
+    conditions = [["starts-with", "$content-type", "a"]] * 200
+    text = json.dumps({"expiration": EXPIRATION, "conditions": [{"bucket": "b"}, *conditions]})
+    with counting_lines() as lines:
+        assert check_text(text, **{"content-type": ",".join("a" * 4000)}) == (0, None)
+    assert lines.count < 30_000
 
 
 def test_policy_expires():
