@@ -10,8 +10,6 @@ from typing import Protocol
 
 from msgspec import Struct
 
-# From a condition key in lower case to its values: none if the request lacks the key.
-Context = Callable[[str], Sequence[str]]
 # What an operation says of itself, under condition keys in lower case.
 Stated = Mapping[str, str | Sequence[str]]
 
@@ -34,6 +32,15 @@ WRITE_HEADERS = (
     "x-amz-storage-class",
     "x-amz-website-redirect-location",
 )
+
+
+class Context(Protocol):
+    def __call__(self, key: str, /) -> Sequence[str]:
+        """The values of a condition key in lower case: none if the request lacks the key."""
+
+    @property
+    def notes(self) -> dict[str, object]:
+        """Where auth/evaluation.py keeps what it has worked out, for as long as the request."""
 
 
 class Signature(Protocol):
@@ -59,6 +66,7 @@ class Client(Struct, gc=False):
     now: float
     headers: Mapping[str, str]
     signature: Signature | None = None
+    notes: dict[str, object] = {}
 
 
 class RequestContext(Struct, gc=False):
@@ -66,6 +74,10 @@ class RequestContext(Struct, gc=False):
     stated: Stated
     # Those that the operation gives to an object.
     tags: Mapping[str, str]
+
+    @property
+    def notes(self) -> dict[str, object]:
+        return self.client.notes
 
     def __call__(self, key: str) -> Sequence[str]:
         if key in self.stated:

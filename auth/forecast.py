@@ -15,6 +15,7 @@ from s3srv.auth.actions import OBJECT_ACTIONS
 from s3srv.auth.authoriser import Reading, is_allowed
 from s3srv.auth.condition_keys import Question, actions_with_key
 from s3srv.auth.context import CLIENT_KEYS, Client, Context, RequestContext
+from s3srv.auth.evaluation import Evaluation
 from s3srv.auth.model import BucketAccess, Caller
 from s3srv.auth.patterns import ANY_RUN, matches
 from s3srv.auth.policy import Policy, Resource, Statement, parse_policy
@@ -29,22 +30,38 @@ class _Unknown(Exception):
     """A policy asked for a condition key whose value is not known."""
 
 
+class _PartlyKnown(Struct, gc=False):
+    """A Context that has at most the keys about the client."""
+
+    client: Context | None = None
+    notes: dict[str, object] = {}
+
+    def __call__(self, key: str) -> Sequence[str]:
+        if self.client is None or key not in CLIENT_KEYS:
+            raise _Unknown(key)
+        return self.client(key)
+
+
+class _Forecast(Evaluation):
+    def look_up(self, key: str) -> Sequence[str]:
+        question = self.question
+        of_any_object = question.key is None and key.startswith("s3:existingobjecttag/")
+        if of_any_object and question.action in actions_with_key(key):
+            raise _Unknown(key)
+        return question(key)
+
+
 def client_only(client: Client) -> Context:
     """The context of a request whose head has come, but not its body."""
-    known = RequestContext(client, {}, {})
-    return lambda key: known(key) if key in CLIENT_KEYS else _nothing_known(key)
+    return _PartlyKnown(RequestContext(client, {}, {}), client.notes)
 
 
 def reach(caller: Caller, action: str, bucket: BucketAccess) -> Reach:
     """Over all object keys and all circumstances. Objects' own ACLs are not counted."""
-    question = (caller, action, bucket, None, None, _nothing_known)
+    question = (caller, action, bucket, None, None, _PartlyKnown())
     if not is_allowed(*question, HOPEFUL):
         return "none"
     return "all" if is_allowed(*question, _WARY) else "some"
-
-
-def _nothing_known(key: str) -> Sequence[str]:
-    raise _Unknown(key)
 
 
 class _Guess(Struct, frozen=True):
@@ -60,11 +77,13 @@ class _Guess(Struct, frozen=True):
 
     def denies(self, question: Question) -> bool:
         denials = (each for each in self.policy.statements if not each.allows)
-        return any(_applies(each, question) in self.denies_on for each in denials)
+        forecast = _Forecast(self.policy, question)
+        return any(_applies(each, forecast) in self.denies_on for each in denials)
 
     def allows(self, question: Question) -> bool:
         allowances = (each for each in self.policy.statements if each.allows)
-        return any(_applies(each, question) in self.allows_on for each in allowances)
+        forecast = _Forecast(self.policy, question)
+        return any(_applies(each, forecast) in self.allows_on for each in allowances)
 
 
 def _reading(denies_on: tuple[_Answer, ...], allows_on: tuple[_Answer, ...]) -> Reading:
@@ -78,38 +97,30 @@ DESPITE_DENIALS = _reading((), (True, None))
 _WARY = _reading((True, None), (True,))
 
 
-def _applies(statement: Statement, question: Question) -> _Answer:
-    if question.action not in statement.actions:
+def _applies(statement: Statement, forecast: _Forecast) -> _Answer:
+    if not statement.concerns(forecast.question):
         return False
-    if statement.principals.include(question.caller) == statement.not_principal:
-        return False
-    covered = [_covers(resource, question) for resource in statement.resources]
+    covered = [_covers(resource, forecast) for resource in statement.resources]
     named = True if True in covered else None if None in covered else False
     answers = [named if named is None else named != statement.not_resource]
-    context = partial(_value_of, question)
-    answers += (_attempt(partial(each.holds, context)) for each in statement.conditions)
+    answers += (_attempt(partial(forecast.holds, each)) for each in statement.conditions)
     return False if False in answers else None if None in answers else True
 
 
-def _value_of(question: Question, key: str) -> Sequence[str]:
-    of_any_object = question.key is None and key.startswith("s3:existingobjecttag/")
-    if of_any_object and question.action in actions_with_key(key):
-        raise _Unknown(key)
-    return question(key)
-
-
-def _covers(resource: Resource, question: Question) -> _Answer:
+def _covers(resource: Resource, forecast: _Forecast) -> _Answer:
+    question = forecast.question
     if question.key is not None or question.action not in OBJECT_ACTIONS:
-        return _attempt(partial(resource.covers, question))
+        return _attempt(partial(resource.covers, forecast.resource(), forecast))
     if question.action not in resource.possible_actions(question.bucket.name):
         return False
     try:
-        pattern = resource.path.expand(partial(_value_of, question))
+        pattern = resource.path.expand(forecast.variable)
     except _Unknown:
         return None
     if pattern is None:
         return False
-    return (pattern.endswith(ANY_RUN) and matches(pattern, f"{question.bucket.name}/")) or None
+    open_ended = ANY_RUN in [token for token in pattern if token][-1:]
+    return (open_ended and matches(pattern, f"{question.bucket.name}/")) or None
 
 
 def _attempt(test: Callable[[], bool]) -> _Answer:

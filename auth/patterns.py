@@ -1,66 +1,80 @@
 """Strings in a policy: the wildcards `*` and `?`, and `${variables}`.
 
-Matching never backtracks: each run between two stars is taken at its first place.
+Matching never backtracks: each run between two stars is taken at its first place. A variable's
+value is compared where it stands, and never copied into the pattern.
 """
 
 import re
+from collections.abc import Callable, Sequence
 
 from msgspec import Struct
 
 from s3srv.auth.condition_keys import actions_with_key
-from s3srv.auth.context import REQUEST_TAG_KEYS, Context
+from s3srv.auth.context import REQUEST_TAG_KEYS
 from s3srv.auth.policy_json import malformed
+from s3srv.auth.text_search import Budget, Text
 
 # Wildcards are kept as lone surrogates, which no policy or request can hold. So a star that
 # comes from a variable, or from `${*}`, stays an ordinary character.
 ANY_RUN = "\ud800"
 ANY_CHARACTER = "\ud801"
-_WILDCARDS = str.maketrans({"*": ANY_RUN, "?": ANY_CHARACTER})
+_WILDCARDS = {"*": ANY_RUN, "?": ANY_CHARACTER}
 
+_TOKEN = re.compile(r"[^*?]+|.")
 _REFERENCE = re.compile(r"\$\{([^}]*+)(\}?)")
 _VARIABLE = re.compile(r"([^,]++)(?:,\s*+'([^']*+)'\s*+)?")
 
+# Each is a wildcard or a literal text.
+Tokens = Sequence[str]
 
-class Variable(Struct, frozen=True):
+
+class Variable(Struct, frozen=True, gc=False):
     key: str
     default: str | None
 
 
-class Template(Struct, frozen=True):
+class Template(Struct, frozen=True, gc=False):
     parts: tuple[str | Variable, ...]
 
-    def expand(self, context: Context) -> str | None:
-        """The text with its variables filled in, or None if one has no value."""
-        text = ""
+    def expand(self, value_of: Callable[[Variable], str | None]) -> Tokens | None:
+        """The tokens with the variables filled in, or None if one has no value."""
+        tokens = []
         for part in self.parts:
-            value = part if isinstance(part, str) else next(iter(context(part.key)), part.default)
-            if value is None:
+            token = part if isinstance(part, str) else value_of(part)
+            if token is None:
                 return None
-            text += value
-        return text
+            tokens.append(token)
+        return tokens
 
-    def widest(self) -> str:
+    def widest(self) -> list[str]:
         """A pattern that matches all that any expansion could."""
-        return "".join(part if isinstance(part, str) else ANY_RUN for part in self.parts)
+        return [part if isinstance(part, str) else ANY_RUN for part in self.parts]
 
-    def is_fixed(self) -> bool:
-        return not {ANY_RUN, ANY_CHARACTER} & set(self.widest())
+    def literals(self) -> list[str]:
+        """Texts that every match contains."""
+        return [token for token in self.widest() if token not in (ANY_RUN, ANY_CHARACTER)]
 
 
-def wildcard_pattern(text: str) -> str:
-    return text.translate(_WILDCARDS)
+def wildcard_pattern(text: str) -> list[str]:
+    return [_WILDCARDS.get(token, token) for token in _TOKEN.findall(text)]
 
 
 def parse_template(text: str, *, wildcards: bool, variables: bool) -> Template:
-    literal = wildcard_pattern if wildcards else str
+    literal = wildcard_pattern if wildcards else _plain
+    if not variables or "${" not in text:
+        return Template(tuple(literal(text)))
     parts: list[str | Variable] = []
     position = 0
-    for reference in _REFERENCE.finditer(text) if variables else ():
+    for reference in _REFERENCE.finditer(text):
         if not reference[2]:
             raise malformed(f'The variable in "{text}" has no closing brace')
-        parts += literal(text[position : reference.start()]), _parse_variable(reference[1])
+        parts += *literal(text[position : reference.start()]), _parse_variable(reference[1])
         position = reference.end()
-    return Template((*parts, literal(text[position:])))
+    return Template((*parts, *literal(text[position:])))
+
+
+def _plain(text: str) -> list[str]:
+    return [text] if text else []
 
 
 def _parse_variable(name: str) -> str | Variable:
@@ -73,28 +87,45 @@ def _parse_variable(name: str) -> str | Variable:
     return Variable(key, match[2])
 
 
-def matches(pattern: str, text: str) -> bool:
+def split_tokens(tokens: Tokens, separator: str, limit: int) -> list[list[str]]:
+    """Like `str.split`, for a pattern."""
+    fields: list[list[str]] = [[]]
+    for token in tokens:
+        if separator not in token:
+            fields[-1].append(token)
+            continue
+        first, *others = token.split(separator, limit + 1 - len(fields))
+        fields[-1].append(first)
+        fields += [[other] for other in others]
+    return fields
+
+
+def matches(pattern: Tokens, text: str) -> bool:
+    """`fits`, for a text that meets only one pattern."""
+    return fits(pattern, Text(text, Budget()))
+
+
+def fits(pattern: Tokens, text: Text) -> bool:
     """Whether all of `text` fits a pattern from `wildcard_pattern` or `Template.expand`."""
-    runs = pattern.split(ANY_RUN)
-    if len(pattern) - len(runs) + 1 > len(text):
-        return False
-    first, last = runs[0], runs[-1]
-    if len(runs) == 1:
-        return len(first) == len(text) and _find(first, text, 0, len(text)) == 0
-    position, end = len(first), len(text) - len(last)
-    if _find(first, text, 0, position) < 0 or _find(last, text, end, len(text)) < 0:
-        return False
-    for run in runs[1:-1]:
-        found = _find(run, text, position, end)
-        if found < 0:
-            return False
-        position = found + len(run)
-    return True
-
-
-def _find(run: str, text: str, start: int, end: int) -> int:
-    if ANY_CHARACTER not in run:
-        return text.find(run, start, end)
-    expression = re.compile(re.escape(run).replace(ANY_CHARACTER, "."), re.DOTALL)
-    found = expression.search(text, start, end)
-    return found.start() if found else -1
+    text.budget.spend(600 + 350 * len(pattern))
+    size = len(text.string)
+    after_star = False
+    position = width = 0  # where the present run may start, and its length so far
+    pieces: list[tuple[int, str]] = []
+    for token in pattern:
+        if token == ANY_RUN:
+            if pieces:
+                if after_star:
+                    position = text.find(pieces, position, size - width)
+                if position < 0 or not (after_star or text.has_at(pieces, 0)):
+                    return False
+                pieces = []
+            position += width
+            after_star, width = True, 0
+        elif token == ANY_CHARACTER:
+            width += 1
+        elif token:
+            pieces.append((width, token))
+            width += len(token)
+    start = size - width
+    return (start >= position if after_star else start == 0) and text.has_at(pieces, start)

@@ -2,16 +2,20 @@
 
 import json
 import re
-from functools import lru_cache
+from sys import getsizeof
 
 from msgspec import Struct
 
-from s3srv.auth.actions import BUCKET_ACTIONS, OBJECT_ACTIONS, RESOURCE_ACTIONS, SERVICE_ACTIONS
+from s3srv.auth.action_patterns import actions_named
+from s3srv.auth.actions import BUCKET_ACTIONS, OBJECT_ACTIONS, RESOURCE_ACTIONS
 from s3srv.auth.condition_keys import Question
 from s3srv.auth.conditions import Condition, parse_conditions
-from s3srv.auth.patterns import ANY_RUN, Template, matches, parse_template, wildcard_pattern
+from s3srv.auth.evaluation import Evaluation
+from s3srv.auth.patterns import ANY_RUN, Template, fits, matches, parse_template, split_tokens
 from s3srv.auth.policy_json import malformed, read_document, strings
 from s3srv.auth.principals import Principals, parse_principals
+from s3srv.auth.text_search import Text
+from s3srv.caches import MIB, Cache
 from s3srv.errors import S3Error
 
 _CURRENT_VERSION = "2012-10-17"
@@ -32,25 +36,29 @@ _STATEMENT_FIELDS = (
 _RESOURCE = re.compile(r"arn:aws[a-z-]*:s3:::(.+)|(\*)", re.DOTALL)
 
 
-class Resource(Struct, frozen=True):
+class Resource(Struct, frozen=True, gc=False):
     arn: str
     path: Template  # "bucket" or "bucket/key"
 
-    def covers(self, question: Question) -> bool:
-        pattern = self.path.expand(question)
-        return pattern is not None and matches(pattern, question.resource)
+    def covers(self, resource: Text, evaluation: Evaluation) -> bool:
+        first = self.path.parts[0]
+        # Most resources in a long list are told apart by their start.
+        if isinstance(first, str) and first.isascii() and not resource.string.startswith(first):
+            return False
+        pattern = self.path.expand(evaluation.variable)
+        return pattern is not None and fits(pattern, resource)
 
     def possible_actions(self, bucket_name: str) -> frozenset[str]:
         """The actions in the bucket whose resource this could be."""
-        bucket, slash, _ = self.path.widest().partition("/")
+        bucket, *key = split_tokens(self.path.widest(), "/", 1)
         if not matches(bucket, bucket_name):
             return frozenset()
-        if slash:
+        if key:
             return OBJECT_ACTIONS
         return RESOURCE_ACTIONS if ANY_RUN in bucket else BUCKET_ACTIONS
 
 
-class Statement(Struct, frozen=True):
+class Statement(Struct, frozen=True, gc=False):
     allows: bool
     principals: Principals
     not_principal: bool
@@ -60,31 +68,74 @@ class Statement(Struct, frozen=True):
     conditions: tuple[Condition, ...]
 
     def applies(self, question: Question) -> bool:
+        return Policy((self,), self.is_public()).any_applies(question, allows=self.allows)
+
+    def concerns(self, question: Question) -> bool:
+        """Whether it is about the question's action and caller."""
         return (
             question.action in self.actions
             and self.principals.include(question.caller) != self.not_principal
-            and any(resource.covers(question) for resource in self.resources) != self.not_resource
-            and all(condition.holds(question) for condition in self.conditions)
         )
+
+    def holds(self, evaluation: Evaluation) -> bool:
+        """Whether it is about the question's resource."""
+        asked = evaluation.resource()
+        evaluation.budget.spend(200 * len(self.resources))
+        for resource in self.resources:
+            if resource.covers(asked, evaluation):
+                return not self.not_resource
+        return self.not_resource
 
     def is_public(self) -> bool:
         limited = any(condition.excludes_the_public() for condition in self.conditions)
         return self.allows and self.principals.everyone and not limited
 
 
-class Policy(Struct, frozen=True):
+class Policy(Struct, frozen=True, gc=False):
     statements: tuple[Statement, ...]
     public: bool
 
     def denies(self, question: Question) -> bool:
-        return any(not each.allows and each.applies(question) for each in self.statements)
+        """Like `allows`, it raises AccessDenied if finding out would take too long."""
+        return self.any_applies(question, allows=False)
 
     def allows(self, question: Question) -> bool:
-        return any(each.allows and each.applies(question) for each in self.statements)
+        return self.any_applies(question, allows=True)
+
+    def any_applies(self, question: Question, *, allows: bool) -> bool:
+        evaluation = None
+        for statement in self.statements:
+            if statement.allows == allows and statement.concerns(question):
+                evaluation = evaluation or Evaluation(self, question)
+                if evaluation.holds(statement) and all(map(evaluation.holds, statement.conditions)):
+                    return True
+        return False
 
 
-@lru_cache(maxsize=256)
+_parsed: Cache[str, Policy] = Cache(64 * MIB)
+
+
 def parse_policy(text: str) -> Policy:
+    policy = _parsed.get(text)
+    if policy is None:
+        policy = _parse(text)
+        _parsed.put(text, policy, _memory_held(text, policy))
+    return policy
+
+
+def _memory_held(text: str, policy: Policy) -> int:
+    """An upper estimate, in bytes. Measuring every object would take longer than parsing."""
+    wildcards = text.count("*") + text.count("?")
+    size = 3 * getsizeof(text) + 40 * wildcards + 200 * text.count("${")
+    for statement in policy.statements:
+        size += 200 + 200 * len(statement.resources) + statement.principals.memory_held()
+        size += sum(200 + condition.operands.memory_held() for condition in statement.conditions)
+        if statement.actions is not RESOURCE_ACTIONS:
+            size += getsizeof(statement.actions)
+    return size
+
+
+def _parse(text: str) -> Policy:
     document = read_document(text)
     _check_fields(document, _POLICY_FIELDS)
     version = document.get("Version", _FIRST_VERSION)
@@ -105,15 +156,16 @@ def parse_policy(text: str) -> Policy:
 def validate_policy(text: str, bucket_name: str) -> None:
     """Raise MalformedPolicy unless all of the policy can be evaluated for this bucket."""
     for number, statement in enumerate(parse_policy(text).statements, 1):
-        reachable: set[str] = set()
+        reachable: set[frozenset[str]] = set()
         for resource in statement.resources:
             actions = resource.possible_actions(bucket_name)
             if not actions:
                 message = f'Policy has invalid resource: "{resource.arn}" is not in {bucket_name}'
                 raise _in_statement(number, message)
-            reachable |= actions
+            reachable.add(actions)
+        can_apply = not all(map(statement.actions.isdisjoint, reachable))
         # An Allow that can never apply shows at once. Such a Deny would leave the data open.
-        if not (statement.allows or statement.not_resource or reachable & statement.actions):
+        if not (statement.allows or statement.not_resource or can_apply):
             raise _in_statement(
                 number,
                 "Action does not apply to any resource(s) in statement: object actions take "
@@ -161,7 +213,7 @@ def _parse_statement(element: object, *, variables: bool) -> Statement:
     if not_principal and effect == "Allow":
         raise malformed('NotPrincipal can be used only with "Effect": "Deny"')
     names, not_action = _field_or_negation(element, "Action")
-    named = frozenset().union(*map(_actions_matching, strings(names, "Action")))
+    named = actions_named(strings(names, "Action"))
     actions = RESOURCE_ACTIONS - named if not_action else named
     arns, not_resource = _field_or_negation(element, "Resource")
     return Statement(
@@ -182,17 +234,6 @@ def _field_or_negation(statement: dict[str, object], name: str) -> tuple[object,
     if name not in statement and negation not in statement:
         raise malformed(f"Missing required field {name}")
     return (statement[name], False) if name in statement else (statement[negation], True)
-
-
-@lru_cache(maxsize=256)
-def _actions_matching(name: str) -> frozenset[str]:
-    pattern = wildcard_pattern(name.lower())
-    actions = frozenset(action for action in RESOURCE_ACTIONS if matches(pattern, action.lower()))
-    if actions:
-        return actions
-    outside = any(name.lower() == action.lower() for action in SERVICE_ACTIONS)
-    reason = "cannot be set by a bucket policy" if outside else "is not an S3 action"
-    raise malformed(f'Policy has invalid action: "{name}" {reason}')
 
 
 def _parse_resource(arn: str, variables: bool) -> Resource:

@@ -11,7 +11,8 @@ MAX_POLICY_BYTES = 20 * 1024
 MAX_POLICY_TEXT = 5 * MAX_POLICY_BYTES
 # A policy needs six levels: the document, Statement, a statement, Condition, an operator, values.
 _MAX_DEPTH = 8
-_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]|\\.)*+"?|[\[\]{}]', re.DOTALL)
+# It skips strings and all else in one step, and ends with the text if no bracket is left.
+_NEXT_BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]++|\\.)*+"?)*+([\[\]{}]?)', re.DOTALL)
 
 
 def malformed(message: str) -> S3Error:
@@ -52,12 +53,14 @@ def read_document(text: str) -> dict[str, object]:
 
 
 def strings(element: object, name: str) -> list[str]:
-    """The values of an element that holds one string or a list of them."""
-    values = element if isinstance(element, list) else [element]
+    """The distinct values of an element that holds one string or a list of them."""
+    if isinstance(element, str):
+        return [element]
+    values = element if isinstance(element, list) else []
     texts = [value for value in values if isinstance(value, str)]
     if not texts or len(texts) < len(values):
         raise malformed(f"{name} must be a string, or a list of one or more strings")
-    return texts
+    return list(dict.fromkeys(texts))
 
 
 def _too_large() -> S3Error:
@@ -70,8 +73,10 @@ def _half_a_character() -> S3Error:
 
 def _check_depth(text: str) -> None:
     depth = 0
-    for token in _STRING_OR_BRACKET.findall(text):
-        depth += (token in "[{") - (token in "]}")
+    for count, found in enumerate(_NEXT_BRACKET.finditer(text)):
+        if count > MAX_POLICY_BYTES:
+            raise _too_large()
+        depth += 1 if found[1] in ("[", "{") else -1
         if depth > _MAX_DEPTH:
             raise malformed(f"The policy is nested more than {_MAX_DEPTH} levels deep")
 

@@ -1,9 +1,10 @@
 """How a policy names callers: the Principal element, and the condition keys of a caller."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from sys import getsizeof
 
-from msgspec import Struct, field
+from msgspec import Struct
 
 from s3srv.auth.model import Caller
 from s3srv.auth.policy_json import malformed, strings
@@ -16,11 +17,11 @@ _ARN = re.compile(
 )
 
 
-class Principals(Struct):
+class Principals(Struct, frozen=True, gc=False):
     everyone: bool = False
-    ids: set[str] = field(default_factory=set)
-    names: set[str] = field(default_factory=set)
-    bucket_keys: set[str] = field(default_factory=set)
+    ids: Collection[str] = ()
+    names: Collection[str] = ()
+    bucket_keys: Collection[str] = ()
 
     def include(self, caller: Caller) -> bool:
         if self.everyone:
@@ -29,43 +30,63 @@ class Principals(Struct):
             return caller.name in self.bucket_keys
         return caller.kind != "anonymous" and (caller.id in self.ids or caller.name in self.names)
 
+    def memory_held(self) -> int:
+        """In bytes, without the characters of the names."""
+        lists = (self.ids, self.names, self.bucket_keys)
+        return sum(getsizeof(names) + 60 * len(names) for names in lists if names)
+
+
+class _Named(Struct):
+    everyone: bool = False
+    ids: list[str] = []
+    names: list[str] = []
+    bucket_keys: list[str] = []
+
+
+_EVERYONE = Principals(everyone=True)
+# Up to this many, a tuple is as quick as a set and takes a fraction of the memory.
+_FEW = 8
+
 
 def parse_principals(element: object) -> Principals:
     if element == "*":
-        return Principals(everyone=True)
+        return _EVERYONE
     if not isinstance(element, dict) or not element:
         raise malformed('Invalid principal in policy: write "*" or {"AWS": ...}')
-    principals = Principals()
+    principals = _Named()
     for kind, values in element.items():
         if kind not in ("AWS", "CanonicalUser"):
             raise malformed(f"The principal type {kind} is not supported: use AWS or CanonicalUser")
         for value in strings(values, f"Principal {kind}"):
             _add(principals, kind, value)
-    return principals
+    if principals.everyone:
+        return _EVERYONE
+    lists = (principals.ids, principals.names, principals.bucket_keys)
+    return Principals(False, *[tuple(it) if len(it) <= _FEW else frozenset(it) for it in lists])
 
 
-def _add(principals: Principals, kind: str, value: str) -> None:
+def _add(principals: _Named, kind: str, value: str) -> None:
     if value == "*":
         principals.everyone = True
     elif not value or value != value.strip() or "*" in value or "${" in value:
         raise malformed(f'Invalid principal in policy: "{value}" must name one user, or be "*"')
     elif kind == "CanonicalUser":
-        principals.ids.add(value)
+        principals.ids.append(value)
     elif not value.startswith("arn:"):
-        principals.ids.add(value)
-        principals.names.add(value)
+        principals.ids.append(value)
+        principals.names.append(value)
     elif (arn := _ARN.fullmatch(value)) is None:
         raise malformed(
             f'Invalid principal in policy: "{value}" is not arn:aws:iam::ID:root, '
             "arn:aws:iam:::user/NAME or arn:aws:iam:::bucket-key/BUCKET"
         )
     elif arn["account"]:
-        principals.ids.add(arn["account"])
-        principals.names.add(arn["account"])
+        principals.ids.append(arn["account"])
+        principals.names.append(arn["account"])
     elif arn["user"]:
-        principals.names.add(arn["user"])
+        principals.names.append(arn["user"])
     else:
-        principals.bucket_keys.add(arn["bucket"])
+        principals.bucket_keys.append(arn["bucket"])
 
 
 def _user_name(caller: Caller) -> str | None:
