@@ -70,9 +70,6 @@ class Buckets:
             after = buckets[-1].name
             await asyncio.sleep(0)
 
-    async def list(self, *, after: str, limit: int) -> list[Bucket]:
-        return (await self._core.kv.read(accounts.bucket_slice, None, "", after))[:limit]
-
     async def create(self, bucket: Bucket) -> tuple[Bucket, bool]:
         """Store `bucket`, with the time as `created`. Returns the bucket and whether it is new.
 

@@ -45,17 +45,13 @@ async def apply_lifecycle(store: Store) -> str:
     """One round over every bucket that has rules."""
     done: Counter[str] = Counter()
     pacer = Pacer()
-    after = ""
-    while buckets := await store.buckets.list(after=after, limit=_PAGE):
-        for bucket in buckets:
-            try:
-                if bucket.lifecycle:
-                    await _BucketRound(store, bucket, done, pacer).run()
-            except S3Error as error:
-                if error.code != "NoSuchBucket":
-                    raise
-        after = buckets[-1].name
-        await asyncio.sleep(0)
+    async for bucket in store.buckets.walk():
+        try:
+            if bucket.lifecycle:
+                await _BucketRound(store, bucket, done, pacer).run()
+        except S3Error as error:
+            if error.code != "NoSuchBucket":
+                raise
     return (
         f"objects expired: {done['expire']}, versions and markers removed: {done['remove']}, "
         f"transitions: {done['transition']}, uploads aborted: {done['abort']}"

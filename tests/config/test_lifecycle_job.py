@@ -58,7 +58,7 @@ class World:
     def configure(self, *rules, minimum="all_storage_classes_128K", **fields):
         if rules:
             root = xml.parse(xml.node("Rules", *rules).encode(), "Rules")
-            fields["lifecycle"] = read_rules(root, minimum)
+            fields["lifecycle"] = self.wait(read_rules(root, minimum))
         self.bucket = self.wait(self.editing(**fields))
 
     def putting(self, key, size=1, **attributes):

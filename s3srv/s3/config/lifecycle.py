@@ -8,6 +8,7 @@ from s3srv.index.configs import (
     LifecycleRule,
     Transition,
 )
+from s3srv.pacing import Pacer
 from s3srv.s3 import xml
 from s3srv.s3.config.editing import missing, set_on_bucket
 from s3srv.s3.config.lifecycle_rules import read_rules
@@ -24,13 +25,17 @@ async def get_lifecycle(request: Request) -> Reply:
     if not rules:
         raise missing(request, "NoSuchLifecycleConfiguration")
     headers: dict[str, str] = {_MINIMUM_SIZE: rules[0].minimum_size}
-    return xml_reply("LifecycleConfiguration", *map(_render_rule, rules), headers=headers)
+    rendered, pacer = [], Pacer()
+    for rule in rules:
+        rendered.append(_render_rule(rule))
+        await pacer.step()
+    return xml_reply("LifecycleConfiguration", *rendered, headers=headers)
 
 
 async def put_lifecycle(request: Request) -> Reply:
     minimum_size = one_of(request.headers, _MINIMUM_SIZE, MINIMUM_SIZES) or MINIMUM_SIZES[0]
     root = await request.read_xml("LifecycleConfiguration", "BucketLifecycleConfiguration")
-    await set_on_bucket(request, lifecycle=read_rules(root, minimum_size))
+    await set_on_bucket(request, lifecycle=await read_rules(root, minimum_size))
     return Reply(200, {_MINIMUM_SIZE: minimum_size})
 
 

@@ -13,6 +13,7 @@ from s3srv.index.configs import (
     NoncurrentTransition,
     Transition,
 )
+from s3srv.pacing import Pacer
 from s3srv.s3 import xml
 from s3srv.s3.config.elements import check_ids, choice, rule_id
 from s3srv.s3.tag_xml import read_tags
@@ -21,6 +22,8 @@ from s3srv.store.writes import MAX_KEY_BYTES
 
 MAX_RULES = 1000
 
+# A rule with every condition and every action has fewer than a hundred.
+_MAX_ELEMENTS_IN_RULE = 1000
 _MAX_DAYS = 2**31 - 1
 _MAX_SIZE = 2**63 - 1
 _CONDITIONS = ("Prefix", "Tag", "ObjectSizeGreaterThan", "ObjectSizeLessThan")
@@ -33,12 +36,25 @@ _ACTIONS = (
 )
 
 
-def read_rules(root: xml.Element, minimum_size: MinimumSize) -> tuple[LifecycleRule, ...]:
+async def read_rules(root: xml.Element, minimum_size: MinimumSize) -> tuple[LifecycleRule, ...]:
     if not 0 < len(root.only("Rule").children) <= MAX_RULES:
         raise xml.malformed(f"a LifecycleConfiguration holds 1 to {MAX_RULES} rules")
-    rules = tuple(_read_rule(element, minimum_size) for element in root.children)
+    rules, pacer = [], Pacer()
+    for element in root.children:
+        _check_size(element)
+        rules.append(_read_rule(element, minimum_size))
+        await pacer.step()
     check_ids(rule.id for rule in rules)
-    return rules
+    return tuple(rules)
+
+
+def _check_size(rule: xml.Element) -> None:
+    """A rule is read in one step, with several passes over its elements."""
+    elements = [rule]
+    for element in elements:
+        elements += element.children
+        if len(elements) > _MAX_ELEMENTS_IN_RULE:
+            raise xml.malformed(f"a Rule has more than {_MAX_ELEMENTS_IN_RULE} elements")
 
 
 def _read_rule(element: xml.Element, minimum_size: MinimumSize) -> LifecycleRule:

@@ -57,8 +57,9 @@ async def _read_rules(request: Request) -> tuple[NotificationRule, ...]:
         raise xml.malformed(f"a NotificationConfiguration holds at most {MAX_RULES} rules")
     rules = tuple(_read_rule(element, request.service.webhooks) for element in root.children)
     check_ids(rule.id for rule in rules)
+    events = {rule.id: _events_of(rule) for rule in rules}
     for one, other in combinations(rules, 2):
-        if _overlap(one, other):
+        if _share_keys(one, other) and not events[one.id].isdisjoint(events[other.id]):
             message = (
                 f"Configuration is ambiguously defined: the rules {one.id} and {other.id} "
                 "have an event type in common, and one key could match the filters of both."
@@ -105,12 +106,10 @@ def _read_filter(element: xml.Element | None) -> dict[str, str]:
     return affixes
 
 
-def _overlap(one: NotificationRule, other: NotificationRule) -> bool:
-    return (
-        (one.prefix.startswith(other.prefix) or other.prefix.startswith(one.prefix))
-        and (one.suffix.endswith(other.suffix) or other.suffix.endswith(one.suffix))
-        and not _events_of(one).isdisjoint(_events_of(other))
-    )
+def _share_keys(one: NotificationRule, other: NotificationRule) -> bool:
+    prefixes_agree = one.prefix.startswith(other.prefix) or other.prefix.startswith(one.prefix)
+    suffixes_agree = one.suffix.endswith(other.suffix) or other.suffix.endswith(one.suffix)
+    return prefixes_agree and suffixes_agree
 
 
 def _events_of(rule: NotificationRule) -> set[str]:
