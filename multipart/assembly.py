@@ -10,7 +10,8 @@ from s3srv.index import keys
 from s3srv.index.records import Checksum, Extent, Part, Upload, decode_part
 from s3srv.index.view import View
 from s3srv.multipart import rules
-from s3srv.store import checksums, content, staging
+from s3srv.store import checksums, content, sealing, staging
+from s3srv.store.sealing import Seal
 from s3srv.store.writes import Stored
 
 # The parts of one transaction. Each takes about 25 µs.
@@ -36,13 +37,18 @@ class Assembly(Struct, frozen=True):
     replaced: int = 0
 
 
-def add_slice(txn: Txn, upload: Upload, chosen: list[ChosenPart], done: Assembly) -> Assembly:
-    """Add the next of the `chosen` parts to the manifest. It is whole after the last of them."""
+def add_slice(
+    txn: Txn, upload: Upload, chosen: list[ChosenPart], done: Assembly, seal: Seal | None
+) -> Assembly:
+    """Add the next of the `chosen` parts to the manifest. It is whole after the last of them.
+
+    `seal` is None if the upload's key is not at hand. Then no part may name a checksum.
+    """
     replaced = (upload.tally or staging.NO_PARTS).replaced
     if not done.count:
         _check_order(upload, chosen)
     parts = [
-        _matching(upload, one, _find(txn, upload, one.number))
+        _matching(upload, one, _find(txn, upload, one.number), seal)
         for one in chosen[done.count : done.count + SLICE]
     ]
     count = done.count + len(parts)
@@ -52,9 +58,12 @@ def add_slice(txn: Txn, upload: Upload, chosen: list[ChosenPart], done: Assembly
     algorithm = _algorithm(upload)
     extents, runs, size = [], [], done.size
     for part in parts:
-        checksum = Checksum(algorithm, checksums.to_text(part.digest))
+        digest = part.digest
+        if seal:
+            runs.append((seal.open_digest(algorithm, digest), part.size))
+            digest = seal.close_digest(algorithm, digest)  # format 1 left it in the clear
+        checksum = sealing.stored_checksum(algorithm, digest)
         extents.append(Extent(part.piece, size, part.size, part.number, checksum))
-        runs.append((part.digest, part.size))
         size += part.size
         if part.piece:
             txn.retain(part.piece)
@@ -64,14 +73,17 @@ def add_slice(txn: Txn, upload: Upload, chosen: list[ChosenPart], done: Assembly
         manifest=done.manifest,
         count=count,
         size=size,
-        digests=_add_digests(upload, done, runs),
+        digests=_add_digests(upload, done, runs) if seal else (),
         first_too_small=done.first_too_small or next(too_small, None),
         replaced=done.replaced if done.count else replaced,
     )
 
 
 def finish(upload: Upload, chosen: list[ChosenPart], whole: Assembly) -> Stored:
-    """The object's bytes. These checks come last, since InvalidPart outranks them."""
+    """The object's bytes, with their checksum in the clear or deferred.
+
+    These checks come last, since InvalidPart outranks them.
+    """
     if upload.checksum_type == "COMPOSITE" and chosen[-1].number != len(chosen):
         message = "With a composite checksum, part numbers must count up from 1 without a gap."
         raise S3Error("InvalidPartOrder", message, UploadId=upload.id)
@@ -83,7 +95,9 @@ def finish(upload: Upload, chosen: list[ChosenPart], whole: Assembly) -> Stored:
             PartNumber=part.number,
             ETag=part.etag,
         )
-    if upload.checksum_type == "COMPOSITE":
+    if not whole.digests:
+        checksum = sealing.deferred(_algorithm(upload))
+    elif upload.checksum_type == "COMPOSITE":
         checksum = checksums.composite(_algorithm(upload), list(whole.digests))
     else:
         checksum = Checksum(_algorithm(upload), checksums.to_text(whole.digests[0]))
@@ -102,7 +116,7 @@ def _add_digests(
     if upload.checksum_type == "COMPOSITE":
         return (*done.digests, *(digest for digest, _ in runs))
     algorithm, before = _algorithm(upload), [(digest, done.size) for digest in done.digests]
-    return (checksums.from_text(algorithm, checksums.combined(algorithm, before + runs).value),)
+    return (checksums.joined(algorithm, before + runs)[0],)
 
 
 def _check_order(upload: Upload, chosen: list[ChosenPart]) -> None:
@@ -116,10 +130,16 @@ def _find(view: View, upload: Upload, number: int) -> Part | None:
     return staging.find_part(view, upload.id, number) if 1 <= number <= rules.MAX_PARTS else None
 
 
-def _matching(upload: Upload, one: ChosenPart, part: Part | None) -> Part:
-    if part is None or part.etag != one.etag or one.checksum not in (None, part.checksum):
-        raise S3Error("InvalidPart", UploadId=upload.id, PartNumber=one.number, ETag=one.etag)
+def _matching(upload: Upload, one: ChosenPart, part: Part | None, seal: Seal | None) -> Part:
+    if part is None or part.etag != one.etag:
+        raise _invalid(upload, one)
+    if one.checksum and (seal is None or one.checksum != seal.open(part.checksum)):
+        raise _invalid(upload, one)
     return part
+
+
+def _invalid(upload: Upload, one: ChosenPart) -> S3Error:
+    return S3Error("InvalidPart", UploadId=upload.id, PartNumber=one.number, ETag=one.etag)
 
 
 def _check_again(view: View, upload: Upload, chosen: list[ChosenPart]) -> None:
@@ -133,4 +153,5 @@ def _check_again(view: View, upload: Upload, chosen: list[ChosenPart]) -> None:
         # A part's row stays for as long as its upload's does.
         while (part := decode_part(next(rows)[1])).number < one.number:
             pass
-        _matching(upload, one, part)
+        if part.etag != one.etag:
+            raise _invalid(upload, one)

@@ -9,6 +9,7 @@ import hashlib
 from contextlib import suppress
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from s3srv.errors import S3Error
 from s3srv.index import keys
@@ -19,10 +20,10 @@ from s3srv.multipart.assembly import ChosenPart as ChosenPart
 from s3srv.multipart.rows import find_upload, no_such_upload
 from s3srv.store import checksums, freeing, receipts, staging
 from s3srv.store.change import SERVER, Change
-from s3srv.store.encryption import CUSTOMER
 from s3srv.store.keyring import Keyring
 from s3srv.store.objects import Objects
 from s3srv.store.preconditions import Preconditions
+from s3srv.store.sealing import Seal, seal_if_unlocked
 from s3srv.store.writes import Stored, Write, add_version
 
 
@@ -33,9 +34,15 @@ class Completion(Struct, frozen=True):
     checksum: Checksum | None = None
     checksum_type: ChecksumType | None = None
     size: int | None = None
-    # Needed if the upload named a checksum algorithm. It must be right whenever it is given.
+    # Needed if the upload named a checksum algorithm, or this names any checksum. It must be
+    # right whenever it is given.
     customer_key: bytes | None = None
     origin: Origin = SERVER
+
+    @property
+    def names_a_checksum(self) -> bool:
+        """Whether it is right or wrong would tell of the content."""
+        return self.checksum is not None or any(part.checksum for part in self.parts)
 
 
 async def complete(
@@ -66,6 +73,10 @@ async def complete(
     return outcome
 
 
+def receipt_token(upload_id: str) -> str:
+    return f"complete {upload_id}"
+
+
 async def _fingerprint(key: str, parts: list[ChosenPart]) -> bytes:
     """What a repeat must have in common with the Complete that made the object."""
     # One part more than an upload can have is enough to match no receipt.
@@ -85,26 +96,33 @@ def _advance(
     keyring: Keyring,
     done: Assembly,
 ) -> Assembly | Version:
-    token = f"complete {upload_id}"
+    token = receipt_token(upload_id)
     upload = find_upload(change.txn, change.bucket, key, upload_id)
     if upload is None:
         receipt = receipts.find(change.txn, change.bucket, token)
         if receipt is None or receipt.fingerprint != fingerprint:
             raise no_such_upload(upload_id)
-        return receipt.version
-    encrypted_by_customer = upload.encryption and upload.encryption.algorithm == CUSTOMER
-    if completion.customer_key or (encrypted_by_customer and upload.checksum_algorithm):
-        keyring.unlock(upload.encryption, completion.customer_key)
-    done = assembly.add_slice(change.txn, upload, completion.parts, done)
+        seal = seal_if_unlocked(keyring, receipt.version.encryption, completion.customer_key)
+        return _in_the_clear(receipt.version, seal)
+    seal = seal_if_unlocked(keyring, upload.encryption, completion.customer_key)
+    if seal is None and (upload.checksum_algorithm or completion.names_a_checksum):
+        keyring.unlock(upload.encryption, completion.customer_key)  # names the key that it lacks
+    done = assembly.add_slice(change.txn, upload, completion.parts, done, seal)
     if done.count < len(completion.parts):
         return done
     stored = assembly.finish(upload, completion.parts, done)
     _check_expectations(upload, completion, stored)
+    if seal:
+        stored = replace(stored, checksum=seal.close(stored.checksum))
     staging.discard_upload(change, keys.upload(change.bucket.name, key, upload_id), upload_id)
     write = Write(upload.attributes, None, completion.preconditions, upload.expires_in)
     version = add_version(change, key, stored, write, "ObjectCreated:CompleteMultipartUpload")
     receipts.keep(change, token, fingerprint, version)
-    return version
+    return _in_the_clear(version, seal)
+
+
+def _in_the_clear(version: Version, seal: Seal | None) -> Version:
+    return replace(version, checksum=seal.open(version.checksum) if seal else None)
 
 
 def _check_expectations(upload: Upload, completion: Completion, stored: Stored) -> None:

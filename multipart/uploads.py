@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 
+from msgspec.structs import replace
+
 from s3srv.errors import invalid_argument
 from s3srv.index import keys, listing
 from s3srv.index.listing import Page, Query
@@ -20,14 +22,15 @@ from s3srv.index.records import (
 )
 from s3srv.index.view import View
 from s3srv.multipart import rules
-from s3srv.multipart.completion import Completion, complete
+from s3srv.multipart.completion import Completion, complete, receipt_token
 from s3srv.multipart.rows import find_upload, no_such_upload
-from s3srv.store import keyring, locks, staging, usage
+from s3srv.store import keyring, receipts, staging, usage
 from s3srv.store.body import Body
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.change import SERVER, Change
 from s3srv.store.checksums import DEFAULT_ALGORITHM
 from s3srv.store.ingest import Received
+from s3srv.store.sealing import Seal, seal_if_unlocked
 from s3srv.store.store import Store
 from s3srv.store.writes import Write, check_write
 
@@ -52,8 +55,6 @@ class Uploads:
         """`write` describes the finished object. Its expiry counts from Complete."""
         check_write(key, write.expires_in)
         checksum_type = rules.checksum_type(checksum_algorithm, checksum_type)
-        if write.attributes.retention or write.attributes.legal_hold is not None:
-            locks.require_lock_enabled(bucket)
         encryption = keyring.choose(bucket, write.encryption)
         data_key = await self._objects.keyring.lock(encryption) if encryption else None
         upload = Upload(
@@ -94,8 +95,7 @@ class Uploads:
         """Stage a part in a new file. For UploadPartCopy, the body is `Download.as_body`."""
         rules.check_part(upload, number, body.checksum_algorithm)
         data_key = self._objects.keyring.unlock(upload.encryption, customer_key)
-        if bucket.quota:
-            await self._core.kv.read(_refuse_early, bucket, upload, number, body.size or 0)
+        await self._core.kv.read(_refuse_early, bucket, upload, number, body.size or 0)
         algorithm = upload.checksum_algorithm or DEFAULT_ALGORITHM
         shown = upload.checksum_algorithm or body.checksum_algorithm
         with await self._objects.receiver.receive(body, algorithm, data_key, upload.id) as received:
@@ -108,11 +108,20 @@ class Uploads:
                 checksum=received.checksum(shown) if shown else None,
                 digest=received.digests[algorithm],
             )
-            await self._objects.change(bucket, SERVER, _put_part, key, upload, part, received)
+            seal = Seal(data_key)
+            digest = seal.close_digest(algorithm, part.digest)
+            stored = replace(part, checksum=seal.close(part.checksum), digest=digest)
+            await self._objects.change(bucket, SERVER, _put_part, key, upload, stored, received)
         return part
 
-    async def parts(self, upload: Upload, after: int, limit: int) -> tuple[list[Part], bool]:
-        """The parts numbered above `after`, and whether there are more."""
+    async def parts(
+        self, upload: Upload, after: int, limit: int, customer_key: bytes | None = None
+    ) -> tuple[list[Part], bool]:
+        """The parts numbered above `after`, and whether there are more.
+
+        Without the key of an encrypted upload, they have no checksums.
+        """
+        seal = seal_if_unlocked(self._objects.keyring, upload.encryption, customer_key)
 
         def query(view: View) -> list[Part]:
             start = keys.part(upload.id, min(after, rules.MAX_PARTS) + 1)
@@ -120,7 +129,8 @@ class Uploads:
             return [decode_part(value) for _, value in islice(rows, limit + 1)]
 
         parts = await self._core.kv.read(query)
-        return parts[:limit], len(parts) > limit
+        shown = [replace(it, checksum=seal.open(it.checksum) if seal else None) for it in parts]
+        return shown[:limit], len(parts) > limit
 
     async def page(self, bucket: Bucket, query: Query, after_id: str | None = None) -> Page[Upload]:
         """Uploads by key, each key's oldest first; after upload `after_id` of `query.after`."""
@@ -134,6 +144,10 @@ class Uploads:
         await self._objects.change(bucket, SERVER, _abort, key, upload_id)
         self._core.blobs.close_group(upload_id)
 
+    async def was_completed(self, bucket: Bucket, upload_id: str) -> bool:
+        """Whether a Complete of an upload that has ended could be a repeat."""
+        return await self._core.kv.read(receipts.find, bucket, receipt_token(upload_id)) is not None
+
     async def complete(
         self, bucket: Bucket, key: str, upload_id: str, completion: Completion
     ) -> Version:
@@ -144,8 +158,9 @@ class Uploads:
 
 
 def _refuse_early(view: View, bucket: Bucket, upload: Upload, number: int, size: int) -> None:
-    old = staging.find_part(view, upload.id, number)
-    usage.check_quota(bucket, usage.of(view, bucket.name), 0, size - (old.size if old else 0))
+    if usage.is_limited(view, bucket):
+        old = staging.find_part(view, upload.id, number)
+        usage.check_growth(view, bucket, 0, size - (old.size if old else 0))
 
 
 def _put_part(change: Change, key: str, upload: Upload, part: Part, received: Received) -> None:

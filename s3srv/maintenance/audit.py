@@ -25,6 +25,7 @@ from s3srv.maintenance.findings import Finding
 from s3srv.maintenance.pieces import blob_files
 from s3srv.maintenance.scratch import Scratch, joined
 from s3srv.maintenance.victims import name_in, upload_of_part
+from s3srv.store import accounts
 from s3srv.store.bucket_rows import find_bucket
 from s3srv.store.encryption import sealed_size
 from s3srv.store.manifests import fork_from
@@ -35,6 +36,12 @@ _DERIVED = {
     keys.NULL: "the pointer to a null version",
     keys.ACCESS_KEY: "the user of an access key",
     keys.USER_ID: "the user of an id",
+}
+# A store has these once a writer has opened it in format 2.
+_DERIVED_FOR_ACCOUNTS = {
+    keys.EMAIL: "the user of an e-mail address",
+    keys.OWNED: "the list of an account's buckets",
+    keys.ACCOUNT_USAGE: "the usage of an account",
 }
 
 
@@ -267,8 +274,20 @@ class Audit:
             user = records.decode_user(value)
             rows = keys.named(keys.ACCESS_KEY, user.access_key), keys.named(keys.USER_ID, user.id)
             self._expected.update(dict.fromkeys(rows, user.name.encode()))
+            if user.email:
+                self._expected.update({accounts.email_key(user.email): user.name.encode()})
+        self._expect_accounts()
+        indexed = view.get(keys.ACCOUNTS_INDEXED) is not None
         expected = self._expected.view()
-        for kind, what in _DERIVED.items():
+        for kind, what in (_DERIVED | _DERIVED_FOR_ACCOUNTS if indexed else _DERIVED).items():
             for row, true, said in joined(under(expected, kind), under(view, kind)):
                 if said != true:
                     self._correct(row, true, f"{what} is wrong, in the row {row!r}")
+
+    def _expect_accounts(self) -> None:
+        totals = accounts.Totals()
+        for _, value in under(self._rows.view(), keys.BUCKET):
+            bucket = records.decode_bucket(value)
+            self._expected.update({accounts.owned_key(bucket): b""})
+            totals.add(bucket, self._usage.get(bucket.name, Usage()))
+        self._expected.update(totals.rows())

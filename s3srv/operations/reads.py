@@ -11,6 +11,7 @@ from s3srv.operations.actor import Actor, Target
 from s3srv.store.download import Download
 from s3srv.store.encryption import CUSTOMER
 from s3srv.store.locks import require_lock_enabled
+from s3srv.store.sealing import seal_if_unlocked
 
 _GET = "s3:GetObject"
 _GET_TAGS = "s3:GetObjectTagging"
@@ -110,14 +111,17 @@ def describe(actor: Actor, target: Target, version: Version) -> Description:
     """For a version that the caller has just read or written."""
     metadata, tags = shows_metadata(actor, target, version), shows_tags(actor, target, version)
     shown = _limited(_without_locks(actor, target, version), metadata=metadata, tags=tags)
+    if shown.encryption and shown.checksum:
+        seal = seal_if_unlocked(actor.store.objects.keyring, shown.encryption, None)
+        shown = replace(shown, checksum=seal.open(shown.checksum) if seal else None)
     return Description(shown, metadata, tags, is_public(actor, target, version))
 
 
 def describe_listed(actor: Actor, target: Target, version: Version) -> Description:
-    """For an entry of a listing, which shows neither locks nor access."""
+    """For an entry of a listing, which shows no checksum, locks or access."""
     metadata = shows_metadata(actor, target, version)
     tags = bool(version.tags) and shows_tags(actor, target, version)
-    unlocked = replace(version, retention=None, legal_hold=None)
+    unlocked = replace(version, checksum=None, retention=None, legal_hold=None)
     return Description(_limited(unlocked, metadata=metadata, tags=tags), metadata, tags, False)
 
 

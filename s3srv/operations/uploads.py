@@ -80,11 +80,18 @@ async def admit_completion(
     actor: Actor, named: UploadTarget, preconditions: Preconditions | None
 ) -> Upload | None:
     """The upload may be gone, since a Complete can be repeated."""
+    bucket, key = named.target.bucket, named.target.key
+    # Read first: if the upload is still open afterwards, this is not the object that it made.
+    latest = await actor.store.objects.find(bucket, key) if preconditions else None
     upload = await _find(actor, named)
     effect = _effect_of(actor, named, upload, {})
     effect.preconditions = preconditions
     require_write(actor, named.target, effect)
     await require_guessing(actor, named.target, preconditions)
+    if upload and preconditions:
+        preconditions.check(key, None if latest and latest.delete_marker else latest)
+    if upload is None and not await Uploads(actor.store).was_completed(bucket, named.upload_id):
+        raise no_such_upload(named.upload_id)
     return upload
 
 
@@ -107,9 +114,8 @@ async def abort_upload(actor: Actor, named: UploadTarget, if_initiated: int | No
 
 async def list_parts(actor: Actor, named: UploadTarget, after: int, limit: int) -> PartPage:
     upload = await _for_managing(actor, named, "s3:ListMultipartUploadParts")
-    if named.customer_key is not None:
-        actor.store.objects.keyring.unlock(upload.encryption, named.customer_key)
-    return PartPage(upload, *await Uploads(actor.store).parts(upload, after, limit))
+    found = await Uploads(actor.store).parts(upload, after, limit, named.customer_key)
+    return PartPage(upload, *found)
 
 
 async def list_uploads(

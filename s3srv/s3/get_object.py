@@ -45,13 +45,14 @@ async def object_reply(request: Request, opened: Opened) -> Reply:
     if not READ_CONDITIONS.isdisjoint(sent) and is_not_modified(sent, version):
         return Reply(304, {name: headers[name] for name in _IN_304 if name in headers})
 
-    span, checksum = None, version.checksum
+    span, checksum = None, None
     if number:
         span, checksum = await _part(opened, number, headers)
-    elif "range" in sent and (span := _range(request, version)) and span.length < version.size:
-        checksum = None
+    elif "range" in sent:
+        span = _range(request, version)
     if "x-amz-checksum-mode" in sent and _checksum_mode(sent["x-amz-checksum-mode"]):
-        add_checksum(headers, checksum)
+        whole = not number and (span is None or span.length == version.size)
+        add_checksum(headers, await download.checksum() if whole else checksum)
     status, start, length = 200, 0, version.size
     if span:
         status, start, length = 206, span.start, span.length
@@ -139,7 +140,7 @@ async def _part(
 ) -> tuple[Span | None, Checksum | None]:
     version = opened.version
     if not version.extents:
-        return Span(0, version.size) if version.size else None, version.checksum
+        return Span(0, version.size) if version.size else None, await opened.download.checksum()
     headers["x-amz-mp-parts-count"] = str(version.extents)
     (part,) = await opened.download.extents(number - 1, 1)
     checksum = None
@@ -157,11 +158,10 @@ async def get_object_attributes(request: Request) -> Reply:
     headers = {"Last-Modified": http_date(version.modified)}
     if request.bucket.versioning:
         headers["x-amz-version-id"] = version.version_id
+    checksum = await opened.download.checksum() if "Checksum" in asked else None
     elements = {
         "ETag": xml.leaf("ETag", version.etag),
-        "Checksum": xml.node("Checksum", checksum_xml(version.checksum))
-        if version.checksum
-        else "",
+        "Checksum": xml.node("Checksum", checksum_xml(checksum)) if checksum else "",
         "ObjectParts": await _parts_xml(request, opened) if "ObjectParts" in asked else "",
         "StorageClass": xml.leaf("StorageClass", version.storage_class),
         "ObjectSize": xml.leaf("ObjectSize", version.size),

@@ -16,7 +16,6 @@ from s3srv.s3.config import (
     versioning,
     website,
 )
-from s3srv.s3.config.editing import reading_lifecycle
 from s3srv.s3.copy_object import copy_object
 from s3srv.s3.delete_object import delete_object, delete_objects
 from s3srv.s3.get_object import get_object, get_object_attributes
@@ -70,8 +69,7 @@ ROUTES = (
     Route("GetBucketEncryption", "GET", "bucket", "encryption", encryption.get_encryption),
     Route("PutBucketEncryption", "PUT", "bucket", "encryption", encryption.put_encryption),
     Route("DeleteBucketEncryption", "DELETE", "bucket", "encryption", encryption.delete_encryption),
-    Route("GetBucketLifecycleConfiguration", "GET", "bucket", "lifecycle",
-          reading_lifecycle(lifecycle.get_lifecycle)),
+    Route("GetBucketLifecycleConfiguration", "GET", "bucket", "lifecycle", lifecycle.get_lifecycle),
     Route("PutBucketLifecycleConfiguration", "PUT", "bucket", "lifecycle", lifecycle.put_lifecycle),
     Route("DeleteBucketLifecycle", "DELETE", "bucket", "lifecycle", lifecycle.delete_lifecycle),
     Route("GetBucketNotificationConfiguration", "GET", "bucket", "notification",

@@ -20,6 +20,21 @@ _SLICE_ROWS = 200
 _SLICE_BYTES = 256 * 1024
 
 
+class Totals:
+    """Works out the ACCOUNT_USAGE rows from those of the buckets."""
+
+    def __init__(self) -> None:
+        self._by_owner: defaultdict[str, Usage] = defaultdict(Usage)
+
+    def add(self, bucket: Bucket, used: Usage) -> None:
+        if bucket.owner != ROOT_ID and used != Usage():
+            self._by_owner[bucket.owner] = usage.total(self._by_owner[bucket.owner], used)
+
+    def rows(self) -> dict[bytes, bytes]:
+        totals = self._by_owner.items()
+        return {keys.named(keys.ACCOUNT_USAGE, owner): encode(used) for owner, used in totals}
+
+
 def owned_key(bucket: Bucket) -> bytes:
     return keys.scoped(keys.OWNED, bucket.owner, bucket.name)
 
@@ -88,13 +103,11 @@ async def index_accounts(kv: KeyValueStore) -> None:
 
 
 async def _index(kv: KeyValueStore) -> None:
-    totals: defaultdict[str, Usage] = defaultdict(Usage)
-    after = ""
+    totals, after = Totals(), ""
     while buckets := await kv.read(bucket_slice, None, "", after):
         await kv.transact(_put_all, dict.fromkeys(map(owned_key, buckets), b""))
         for bucket in buckets:
-            used = await kv.read(usage.of, bucket.name)
-            totals[bucket.owner] = usage.total(totals[bucket.owner], used)
+            totals.add(bucket, await kv.read(usage.of, bucket.name))
         after = buckets[-1].name
     after = ""
     while users := await kv.read(user_slice, after):
@@ -102,12 +115,7 @@ async def _index(kv: KeyValueStore) -> None:
             _put_all, {email_key(it.email): it.name.encode() for it in users if it.email}
         )
         after = users[-1].name
-    rows = {
-        keys.named(keys.ACCOUNT_USAGE, owner): encode(used)
-        for owner, used in totals.items()
-        if owner != ROOT_ID and used != Usage()
-    }
-    await kv.transact(_put_all, rows | {keys.ACCOUNTS_INDEXED: b""})
+    await kv.transact(_put_all, totals.rows() | {keys.ACCOUNTS_INDEXED: b""})
 
 
 def _put_all(txn: Txn, rows: dict[bytes, bytes]) -> None:

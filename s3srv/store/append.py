@@ -11,13 +11,14 @@ from msgspec.structs import replace
 
 from s3srv.errors import S3Error
 from s3srv.index.records import MICROS, Bucket, Checksum, Extent, Version
-from s3srv.store import checksums, content
+from s3srv.store import checksums, content, usage
 from s3srv.store.body import Body
 from s3srv.store.change import Change
 from s3srv.store.ingest import Received
 from s3srv.store.objects import Objects
 from s3srv.store.preconditions import ANY, Preconditions
-from s3srv.store.writes import Write, check_write
+from s3srv.store.sealing import Seal, is_deferred
+from s3srv.store.writes import Write, check_write, stored_of
 
 MAX_EXTENTS = 100_000
 
@@ -50,14 +51,24 @@ async def append_object(
     authorise(base)
     _check_offset(base, offset)
     _check_nothing_else_changes(base, write)
+    if write.preconditions:
+        write.preconditions.check(key, base)
+    # Where versions are kept, the old one stays and counts too.
+    kept = bucket.versioning == "Enabled"
+    growth = (body.size or 0) + (base.size if kept else 0)
+    if bucket.versioning != "Suspended":  # there it may destroy a null version, and so shrink
+        await objects.core.kv.read(usage.check_growth, bucket, int(kept), growth)
     customer_key = write.encryption.customer_key if write.encryption else None
     data_key = objects.keyring.unlock(base.encryption, customer_key)
+    base_checksum = None
+    if is_deferred(base.checksum):
+        base_checksum = await _combined(objects, bucket, key, base, customer_key)
     algorithm = _running_crc(base) or checksums.DEFAULT_ALGORITHM
     with await objects.receiver.receive(body, algorithm, data_key) as received:
         if not received.size:
             raise S3Error("EntityTooSmall", "An append must bring at least one byte.")
         spare_id = objects.core.blobs.new_id()
-        step = (key, base, received, spare_id, write, authorise)
+        step = (key, base, base_checksum, Seal(data_key), received, spare_id, write, authorise)
         version = await objects.change(bucket, write.origin, _extend, *step)
     sent = body.checksum_algorithm
     return Appended(version, received.checksum(sent) if sent else None)
@@ -78,6 +89,21 @@ async def _create(
             raise S3Error("InvalidWriteOffset") from None
         raise
     return Appended(version, version.checksum)
+
+
+async def _combined(
+    objects: Objects, bucket: Bucket, key: str, base: Version, customer_key: bytes | None
+) -> Checksum | None:
+    """The checksum of `base`, which Complete has deferred."""
+    with await objects.open(bucket, key) as download:
+        if download.version is None or stored_of(download.version) != stored_of(base):
+            raise _replaced()
+        download.unlock(customer_key)
+        return await download.checksum()
+
+
+def _replaced() -> S3Error:
+    return S3Error("ConditionalRequestConflict", "The object was replaced during the append.")
 
 
 def _check_offset(version: Version, offset: int) -> None:
@@ -116,6 +142,8 @@ def _extend(
     change: Change,
     key: str,
     base: Version,
+    base_checksum: Checksum | None,
+    seal: Seal,
     received: Received,
     spare_id: bytes,
     write: Write,
@@ -131,14 +159,16 @@ def _extend(
     _check_offset(current, base.size)
     algorithm = _running_crc(current)
     if current.encryption != base.encryption or algorithm != _running_crc(base):
-        raise S3Error("ConditionalRequestConflict", "The object was replaced during the append.")
+        raise _replaced()
+    if is_deferred(current.checksum) and current.content != base.content:
+        raise _replaced()
     checksum = None
-    if algorithm and current.checksum:
-        so_far = checksums.from_text(algorithm, current.checksum.value)
+    if algorithm and (before := seal.open(current.checksum) or base_checksum):
+        so_far = checksums.from_text(algorithm, before.value)
         runs = [(so_far, current.size), (received.digests[algorithm], received.size)]
-        checksum = checksums.combined(algorithm, runs)
+        checksum = seal.close(checksums.combined(algorithm, runs))
     received.keep(change.txn)
-    own_checksum = received.checksum(algorithm) if algorithm else None
+    own_checksum = seal.close(received.checksum(algorithm)) if algorithm else None
     number = content.extents(change.txn, current, max(current.extents - 1, 0), 1)[0].number + 1
     extent = Extent(received.piece, current.size, received.size, number, own_checksum)
     manifest, count = content.extend(change.txn, current, extent, spare_id)

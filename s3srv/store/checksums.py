@@ -114,10 +114,16 @@ def composite(algorithm: str, digests: list[bytes]) -> Checksum:
 
 def combined(algorithm: str, runs: Iterable[tuple[bytes, int]]) -> Checksum:
     """The CRC of a whole object, from the CRC and the size of each run of its bytes."""
+    return Checksum(algorithm, to_text(joined(algorithm, runs)[0]))
+
+
+def joined(algorithm: str, runs: Iterable[tuple[bytes, int]]) -> tuple[bytes, int]:
+    """The CRC and the size of the one run that these make together."""
     spec = ALGORITHMS[algorithm]
     assert spec.combine is not None
-    value = 0
+    value = total = 0
     for digest, size in runs:
         if size:
             value = spec.combine(value, int.from_bytes(digest), size)
-    return Checksum(algorithm, to_text(value.to_bytes(spec.size)))
+            total += size
+    return value.to_bytes(spec.size), total

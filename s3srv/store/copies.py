@@ -17,6 +17,7 @@ from s3srv.store.change import SERVER, Change
 from s3srv.store.download import Download
 from s3srv.store.objects import Objects
 from s3srv.store.preconditions import Preconditions
+from s3srv.store.sealing import Seal
 from s3srv.store.writes import Stored, Write, add_version, check_write, stored_of
 
 _EVENT = "ObjectCreated:Copy"
@@ -48,7 +49,7 @@ async def copy_object(
 ) -> Version:
     """Copy an open, authorised version. The copy keeps its ETag and parts if it shares its bytes.
 
-    Raises SourceChanged: see `retrying`.
+    The version that it returns has its checksum in the clear. Raises SourceChanged: see `retrying`.
     """
     check_write(key, write.expires_in)
     version = source.version
@@ -68,8 +69,12 @@ async def copy_object(
         body.checksum_algorithm = checksum_algorithm or inherited
         return await objects.put(bucket, key, body, write, _EVENT)
     if checksum_algorithm and not _is_full(version.checksum, checksum_algorithm):
-        stored = replace(stored, checksum=await _checksum(source, version, checksum_algorithm))
-    return await objects.change(bucket, write.origin, _share, source, key, stored, write)
+        checksum: Checksum | None = await _checksum(source, version, checksum_algorithm)
+    else:
+        checksum = await source.checksum()
+    stored = replace(stored, checksum=Seal(old_key).close(checksum))
+    copy = await objects.change(bucket, write.origin, _share, source, key, stored, write)
+    return replace(copy, checksum=checksum)
 
 
 async def retrying(attempt: Callable[[], Awaitable[T]]) -> T:

@@ -9,17 +9,19 @@ import asyncio
 from types import TracebackType
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from s3srv.disk.interfaces import BlobStore, PieceReader, Snapshot
 from s3srv.errors import S3Error
-from s3srv.index.records import Bucket, Extent, Piece, Version
+from s3srv.index.records import Bucket, Checksum, Extent, Piece, Version
 from s3srv.index.view import View
-from s3srv.store import content
+from s3srv.store import checksums, content
 from s3srv.store.body import Body
 from s3srv.store.content import SHORT_LIST
 from s3srv.store.core import Core
 from s3srv.store.encryption import BLOCK, SEALED_BLOCK, PieceCipher, sealed_size
 from s3srv.store.keyring import DataKey, Keyring
+from s3srv.store.sealing import Seal, is_deferred
 
 # Multiples of the blocks that are checksummed and encrypted. A client that stops reading keeps a
 # chunk in memory. Large chunks are read only while at most _CROWD downloads are open, so no more
@@ -29,6 +31,7 @@ SMALL_CHUNK = 128 * 1024
 _CROWD = 32
 # Small extents are joined, so that each does not cost a write to the client. Each takes 20 µs.
 _EXTENTS_IN_A_CHUNK = 32
+_CHECKSUMS_AT_ONCE = 200
 
 
 class Downloads:
@@ -111,9 +114,31 @@ class Download:
         return self._key
 
     async def extents(self, first: int, limit: int) -> list[Extent]:
-        """The object's parts, from index `first`. It must come before `select`."""
+        """The object's parts, from index `first`. It must come between `unlock` and `select`."""
         assert self._snapshot is not None and self.version is not None
-        return await self._snapshot.read(content.extents, self.version, first, limit)
+        found = await self._snapshot.read(content.extents, self.version, first, limit)
+        if self.version.encryption is None:
+            return found
+        seal = Seal(self._key)
+        return [replace(extent, checksum=seal.open(extent.checksum)) for extent in found]
+
+    async def checksum(self) -> Checksum | None:
+        """The object's checksum, in the clear. It must come between `unlock` and `select`."""
+        assert self.version is not None
+        stored = self.version.checksum
+        if stored is None or self.version.encryption is None:
+            return stored
+        if not is_deferred(stored):
+            return Seal(self._key).open(stored)
+        algorithm, runs = stored.algorithm, []
+        for first in range(0, self.version.extents, _CHECKSUMS_AT_ONCE):
+            for extent in await self.extents(first, _CHECKSUMS_AT_ONCE):
+                if extent.checksum is None:  # a repair has made it up
+                    return None
+                runs.append((checksums.from_text(algorithm, extent.checksum.value), extent.size))
+            runs = [checksums.joined(algorithm, runs)]
+            await asyncio.sleep(0)
+        return checksums.combined(algorithm, runs)
 
     async def select(self, start: int, length: int) -> None:
         """Choose, once, the bytes that `read` gives. They must lie within the object."""

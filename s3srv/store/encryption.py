@@ -54,14 +54,19 @@ def _decrypt(cipher: "AESGCM", nonce: bytes, data: bytes | memoryview) -> bytes 
         return None
 
 
-def wrap(wrapping_key: bytes, data_key: bytes) -> bytes:
-    nonce = os.urandom(_NONCE)
-    return nonce + _cipher(wrapping_key).encrypt(nonce, data_key, None)
+class Wrapper:
+    """Encrypts short secrets, such as data keys, each with a random nonce."""
 
+    def __init__(self, key: bytes) -> None:
+        self._cipher = _cipher(key)
 
-def unwrap(wrapping_key: bytes, wrapped: bytes) -> bytes | None:
-    """The data key, or None if `wrapping_key` is the wrong one."""
-    return _decrypt(_cipher(wrapping_key), wrapped[:_NONCE], wrapped[_NONCE:])
+    def wrap(self, secret: bytes) -> bytes:
+        nonce = os.urandom(_NONCE)
+        return nonce + self._cipher.encrypt(nonce, secret, None)
+
+    def unwrap(self, wrapped: bytes) -> bytes | None:
+        """None if the key is the wrong one."""
+        return _decrypt(self._cipher, wrapped[:_NONCE], wrapped[_NONCE:])
 
 
 def sealed_size(size: int) -> int:

@@ -8,7 +8,7 @@ from s3srv.disk.interfaces import KeyValueStore, Txn
 from s3srv.errors import S3Error
 from s3srv.index import keys
 from s3srv.index.records import Bucket, Encryption
-from s3srv.store.encryption import CUSTOMER, EncryptionRequest, derive, unwrap, wrap
+from s3srv.store.encryption import CUSTOMER, EncryptionRequest, Wrapper, derive
 
 DEFAULT_KMS_KEY = "alias/aws/s3"
 
@@ -63,7 +63,7 @@ class Keyring:
             await self._record_fingerprint()
         record = Encryption(
             request.algorithm,
-            wrap(wrapping, key),
+            Wrapper(wrapping).wrap(key),
             request.kms_key_id,
             request.kms_context,
             bool(request.bucket_key),
@@ -86,7 +86,7 @@ class Keyring:
         if record is None:
             return None
         wrapping = self._wrapping_key(record.algorithm, record.kms_key_id, customer_key)
-        key = unwrap(wrapping, record.wrapped_key)
+        key = Wrapper(wrapping).unwrap(record.wrapped_key)
         if key is not None:
             return DataKey(key, record)
         if needs_customer_key:
@@ -94,6 +94,12 @@ class Keyring:
                 "InvalidRequest", "The provided encryption key is not the one that was used."
             )
         raise S3Error("MasterKeyUnavailable", "The master key does not open this object's key.")
+
+    def can_unlock(self, record: Encryption | None, customer_key: bytes | None) -> bool:
+        """Whether there is a key to try, for requests that work without one and show less."""
+        if record is None or customer_key is not None:
+            return True
+        return record.algorithm != CUSTOMER and self._master_key is not None
 
     def _wrapping_key(self, algorithm: str, name: str | None, customer_key: bytes | None) -> bytes:
         if algorithm == CUSTOMER:

@@ -7,13 +7,14 @@ bucket has gone since, even if another has taken its name.
 from collections.abc import Awaitable, Callable, Sequence
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from s3srv import cohort
-from s3srv.disk.interfaces import SMALL_BODY, Args, T
+from s3srv.disk.interfaces import Args, T
 from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Origin, Version
 from s3srv.index.view import View
-from s3srv.store import keyring, locks, usage, versions
+from s3srv.store import keyring, usage, versions
 from s3srv.store.batches import in_batches
 from s3srv.store.body import Body
 from s3srv.store.bucket_rows import same_bucket
@@ -24,6 +25,7 @@ from s3srv.store.download import Download, Downloads
 from s3srv.store.ingest import Received, Receiver
 from s3srv.store.keyring import DataKey, Keyring
 from s3srv.store.preconditions import Preconditions
+from s3srv.store.sealing import Seal
 from s3srv.store.writes import Stored, Write, add_version, check_write
 
 
@@ -45,8 +47,9 @@ class Objects:
     async def put(
         self, bucket: Bucket, key: str, body: Body, write: Write, event: str = "ObjectCreated:Put"
     ) -> Version:
+        """The version that it returns has its checksum in the clear."""
         check_write(key, write.expires_in)
-        if (body.size or 0) > SMALL_BODY:
+        if write.preconditions or usage.may_be_limited(bucket):
             await self.core.kv.read(self._refuse_early, bucket, key, body, write)
         encryption = keyring.choose(bucket, write.encryption)
         data_key = await self.keyring.lock(encryption) if encryption else None
@@ -125,10 +128,8 @@ class Objects:
         return versions.find(view, bucket, key, version_id, self.core.now())
 
     def _refuse_early(self, view: View, bucket: Bucket, key: str, body: Body, write: Write) -> None:
-        """Spare the client a long upload that its commit would refuse."""
-        if write.attributes.retention or write.attributes.legal_hold is not None:
-            locks.require_lock_enabled(bucket)
-        if not (write.preconditions or bucket.quota):
+        """Spare the client an upload that its commit would refuse."""
+        if not (write.preconditions or usage.is_limited(view, bucket)):
             return
         latest = self._find(view, bucket, key, None, None)
         if write.preconditions:
@@ -137,7 +138,7 @@ class Objects:
         if bucket.versioning != "Enabled":
             replaced = versions.stored_version(view, bucket, key, "null")
         growth = (body.size or 0) - (replaced.size if replaced else 0)
-        usage.check_quota(bucket, usage.of(view, bucket.name), 0 if replaced else 1, growth)
+        usage.check_growth(view, bucket, 0 if replaced else 1, growth)
 
 
 def _put(
@@ -150,10 +151,12 @@ def _put(
     event: str,
 ) -> Version:
     received.keep(change.txn)
-    encryption = data_key.record if data_key else None
     checksum = received.checksum(algorithm)
-    stored = Stored(received.size, received.etag, checksum, received.piece, 0, encryption)
-    return add_version(change, key, stored, write, event)
+    stored = Stored(received.size, received.etag, checksum, received.piece, 0, None)
+    if data_key is None:
+        return add_version(change, key, stored, write, event)
+    stored = replace(stored, checksum=Seal(data_key).close(checksum), encryption=data_key.record)
+    return replace(add_version(change, key, stored, write, event), checksum=checksum)
 
 
 def _delete(change: Change, deletion: Deletion, owner: str) -> Version | None:

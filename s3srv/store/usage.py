@@ -49,6 +49,11 @@ def adjust_account(txn: Txn, owner: str, change: Usage) -> None:
         txn.delete(key)
 
 
+def may_be_limited(bucket: Bucket) -> bool:
+    """Spares most writes the read that `is_limited` makes."""
+    return bucket.quota is not None or bucket.owner != ROOT_ID
+
+
 def is_limited(view: View, bucket: Bucket) -> bool:
     return bucket.quota is not None or _owners_quota(view, bucket) is not None
 
@@ -77,8 +82,3 @@ def _check(whose: str, bucket: Bucket, quota: Quota, used: Usage, objects: int, 
                 f"{whose} is {limit} {unit}. It holds {now}, and this adds {growth}.",
                 BucketName=bucket.name,
             )
-
-
-def check_quota(bucket: Bucket, used: Usage, objects: int, size: int) -> None:
-    if bucket.quota:
-        _check("The bucket's quota", bucket, bucket.quota, used, objects, size)

@@ -4,7 +4,6 @@ from collections.abc import Awaitable, Callable
 
 from s3srv.disk.interfaces import T
 from s3srv.errors import S3Error
-from s3srv.index.configs import LifecycleRule
 from s3srv.index.records import Version
 from s3srv.operations import settings
 from s3srv.operations.settings import Setting
@@ -37,17 +36,3 @@ def missing(request: Request, code: str) -> S3Error:
 
 def version_headers(request: Request, version: Version) -> dict[str, str]:
     return {"x-amz-version-id": version.version_id} if request.bucket.versioning else {}
-
-
-async def set_on_bucket(request: Request, lifecycle: tuple[LifecycleRule, ...]) -> None:
-    await settings.put(request.actor, request.bucket, settings.LIFECYCLE, lifecycle)
-
-
-def reading_lifecycle(
-    handler: Callable[[Request], Awaitable[Reply]],
-) -> Callable[[Request], Awaitable[Reply]]:
-    def authorised(request: Request) -> Awaitable[Reply]:
-        get_setting(request, settings.LIFECYCLE)
-        return handler(request)
-
-    return authorised

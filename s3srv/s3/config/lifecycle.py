@@ -9,8 +9,9 @@ from s3srv.index.configs import (
     Transition,
 )
 from s3srv.pacing import Pacer
+from s3srv.operations.settings import LIFECYCLE
 from s3srv.s3 import xml
-from s3srv.s3.config.editing import missing, set_on_bucket
+from s3srv.s3.config.editing import delete_setting, get_setting, missing, put_setting
 from s3srv.s3.config.lifecycle_rules import read_rules
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
@@ -21,7 +22,7 @@ _MINIMUM_SIZE = "x-amz-transition-default-minimum-object-size"
 
 
 async def get_lifecycle(request: Request) -> Reply:
-    rules = request.bucket.lifecycle
+    rules = get_setting(request, LIFECYCLE)
     if not rules:
         raise missing(request, "NoSuchLifecycleConfiguration")
     headers: dict[str, str] = {_MINIMUM_SIZE: rules[0].minimum_size}
@@ -33,15 +34,18 @@ async def get_lifecycle(request: Request) -> Reply:
 
 
 async def put_lifecycle(request: Request) -> Reply:
-    minimum_size = one_of(request.headers, _MINIMUM_SIZE, MINIMUM_SIZES) or MINIMUM_SIZES[0]
-    root = await request.read_xml("LifecycleConfiguration", "BucketLifecycleConfiguration")
-    await set_on_bucket(request, lifecycle=await read_rules(root, minimum_size))
-    return Reply(200, {_MINIMUM_SIZE: minimum_size})
+    rules = await put_setting(request, LIFECYCLE, _read_configuration)
+    return Reply(200, {_MINIMUM_SIZE: rules[0].minimum_size})
 
 
 async def delete_lifecycle(request: Request) -> Reply:
-    await set_on_bucket(request, lifecycle=())
-    return Reply(204)
+    return await delete_setting(request, LIFECYCLE)
+
+
+async def _read_configuration(request: Request) -> tuple[LifecycleRule, ...]:
+    minimum_size = one_of(request.headers, _MINIMUM_SIZE, MINIMUM_SIZES) or MINIMUM_SIZES[0]
+    root = await request.read_xml("LifecycleConfiguration", "BucketLifecycleConfiguration")
+    return read_rules(root, minimum_size)
 
 
 def _render_rule(rule: LifecycleRule) -> str:

@@ -1,0 +1,84 @@
+"""What a bucket's description says of anonymous callers is what they can do."""
+
+import pytest
+
+from conformance.operations import xml
+from tests.operations.scene import rule
+
+NOTHING = dict.fromkeys(("read", "list", "write", "delete"), "none") | {"configure": False}
+READ = ("Allow", "s3:GetObject", "*")
+# As `mc anonymous set public` writes it.
+BY_MC = [
+    ("Allow", ["s3:GetBucketLocation", "s3:ListBucket", "s3:ListBucketMultipartUploads"], None),
+    ("Allow", ["s3:AbortMultipartUpload", "s3:DeleteObject", "s3:GetObject", "s3:PutObject"], "*"),
+]
+EVERYTHING = dict.fromkeys(("read", "list", "write", "delete"), "all")
+
+
+def tried(root, bucket, key):
+    anyone, path = root.anonymous, f"{bucket}/{key}"
+    requests = {
+        "read": ("GET", path),
+        "list": ("GET", f"{bucket}?prefix={key}"),
+        "write": ("PUT", path),
+        "delete": ("DELETE", path),
+    }
+    return {verb: anyone.send(*request).status < 300 for verb, request in requests.items()}
+
+
+@pytest.mark.parametrize(
+    ("acl", "statements", "shown"),
+    [
+        ("private", [], {}),
+        ("private", [READ], {"read": "all"}),
+        ("private", BY_MC, EVERYTHING),
+        ("private", [("Allow", "s3:PutObject", "*")], {"write": "all"}),
+        ("private", [("Allow", "s3:GetObject", "open/*")], {"read": "some"}),
+        ("private", [READ, ("Deny", "s3:GetObject", "shut/*")], {"read": "some"}),
+        ("private", [READ, ("Deny", "s3:*", "*")], {}),
+        ("private", [("Allow", "s3:GetObject", "${aws:username}/*")], {}),
+        ("private", [(*READ, {"StringEquals": {"aws:PrincipalType": "User"}})], {}),
+        (
+            "private",
+            [("Allow", "s3:ListBucket", None, {"StringLike": {"s3:prefix": "open/*"}})],
+            {"list": "some"},
+        ),
+        ("private", [("Allow", "s3:PutBucketCORS", None)], {"configure": True}),
+        ("public-read", [], {"list": "all"}),
+        ("public-read-write", [], {"list": "all", "write": "all", "delete": "all"}),
+        ("authenticated-read", [], {}),
+    ],
+    ids=str,
+)
+def test_the_description_agrees_with_what_anonymous_callers_can_do(root, acl, statements, shown):
+    bucket = root.new_bucket({"x-amz-acl": acl})
+    for key in ("open/k", "shut/k"):
+        root.ok("PUT", f"{bucket}/{key}")
+    rules = [
+        rule(effect, action, bucket, key, **{"Condition": condition[0]} if condition else {})
+        for effect, action, key, *condition in statements
+    ]
+    if rules:
+        root.set_policy(bucket, *rules)
+    described = root.api.ok("GET", f"_buckets/{bucket}")
+    assert described["anonymous"] == NOTHING | shown
+    assert described["access"] == ("public" if shown else "private")
+    opened, shut = tried(root, bucket, "open/k"), tried(root, bucket, "shut/k")
+    found = {verb: ("none", "some", "all")[opened[verb] + shut[verb]] for verb in opened}
+    assert found | {"configure": shown.get("configure", False)} == described["anonymous"]
+
+
+def test_a_public_access_block_shows_as_private(root, new_bucket):
+    bucket = new_bucket(access="public")
+    block = xml("PublicAccessBlockConfiguration/RestrictPublicBuckets", "true")
+    root.ok("PUT", f"{bucket}?publicAccessBlock", None, block)
+    described = root.api.ok("GET", f"_buckets/{bucket}")
+    assert (described["access"], described["anonymous"]) == ("private", NOTHING)
+
+
+def test_bucket_list_says_what_anyone_can_do(server, root, bucket, new_bucket):
+    root.set_policy(bucket, *(rule(effect, action, bucket, key) for effect, action, key in BY_MC))
+    readable = new_bucket(access="public")
+    lines = {line.split()[0]: line for line in server.run("bucket", "list").stdout.splitlines()}
+    assert "public: read, list, write, delete" in lines[bucket]
+    assert "public" in lines[readable].split()
