@@ -8,8 +8,8 @@ from s3srv.index.configs import (
     LifecycleRule,
     Transition,
 )
-from s3srv.pacing import Pacer
 from s3srv.operations.settings import LIFECYCLE
+from s3srv.pacing import Pacer
 from s3srv.s3 import xml
 from s3srv.s3.config.editing import delete_setting, get_setting, missing, put_setting
 from s3srv.s3.config.lifecycle_rules import read_rules
@@ -45,7 +45,7 @@ async def delete_lifecycle(request: Request) -> Reply:
 async def _read_configuration(request: Request) -> tuple[LifecycleRule, ...]:
     minimum_size = one_of(request.headers, _MINIMUM_SIZE, MINIMUM_SIZES) or MINIMUM_SIZES[0]
     root = await request.read_xml("LifecycleConfiguration", "BucketLifecycleConfiguration")
-    return read_rules(root, minimum_size)
+    return await read_rules(root, minimum_size)
 
 
 def _render_rule(rule: LifecycleRule) -> str:
