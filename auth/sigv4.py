@@ -3,12 +3,12 @@
 import hmac
 import re
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
 from hashlib import sha256
 from urllib.parse import quote, unquote_to_bytes, urlencode, urlsplit
 
 from s3srv.auth.signing_time import format_stamp
 from s3srv.auth.wire import signature_mismatch, to_wire, utf8
+from s3srv.caches import MIB, cached
 
 ALGORITHM = "AWS4-HMAC-SHA256"
 UNSIGNED_PAYLOAD = "UNSIGNED-PAYLOAD"
@@ -77,7 +77,12 @@ class SigningKey:
         return signature.isascii() and hmac.compare_digest(self.sign(message), signature)
 
 
-@lru_cache(maxsize=2048)
+def _bytes_held(secret: str, scope: str) -> int:
+    """Most of them are OpenSSL's."""
+    return 1000 + len(secret) + len(scope)
+
+
+@cached(16 * MIB, _bytes_held)
 def signing_key(secret: str, scope: str) -> SigningKey:
     key = b"AWS4" + utf8(secret)
     for part in scope.encode("latin-1").split(b"/"):

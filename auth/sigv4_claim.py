@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from functools import lru_cache
 from typing import ClassVar
 
 from msgspec import Struct
@@ -11,6 +10,7 @@ from s3srv.auth import sigv4
 from s3srv.auth.head import Head
 from s3srv.auth.signing_time import check_not_expired, check_started, parse_stamp, read_request_time
 from s3srv.auth.wire import EXPIRES_IN, from_wire, query_headers, signature_mismatch, to_wire
+from s3srv.caches import MIB, cached
 from s3srv.errors import S3Error
 
 # These bound what a caller without a key can put in the caches.
@@ -172,7 +172,11 @@ def read_stamp(stamp: str, refuse: Refusal) -> float:
         ) from None
 
 
-@lru_cache(maxsize=512)
+def _bytes_held(preamble: str) -> int:
+    return 1000 + 3 * len(preamble) + 120 * preamble.count(";")
+
+
+@cached(24 * MIB, _bytes_held)
 def _parse_preamble(preamble: str) -> tuple[Credential, SignedHeaders]:
     """The header up to its signature, which a client repeats all day."""
     if len(preamble) > MAX_AUTHORIZATION_LENGTH:

@@ -16,6 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
+from s3srv.caches import MIB, Cache
 from s3srv.index import keys
 from s3srv.index.bindings import plyvel
 from s3srv.index.no_mmap import forbid_mmap
@@ -28,7 +29,7 @@ _WRITE_BUFFER = 8 * 1024 * 1024
 # In a store that outgrows the cache, each row read costs one block's checksum and decompression.
 _BLOCK = 2048
 _BLOCK_CACHE = 16 * 1024 * 1024
-_HOT_ROWS = 10_000
+_HOT_BYTES = 32 * MIB
 _ABSENT = b"absent"
 _TABLE = re.compile(r"/(\d+\.ldb): ")
 _READ_AT_ONCE = 1024 * 1024
@@ -36,6 +37,8 @@ _READ_AT_ONCE = 1024 * 1024
 _SHORTAGES = (errno.ENOSPC, errno.EDQUOT, errno.EMFILE, errno.ENFILE)
 
 Changes = Mapping[bytes, bytes | None]
+# None stands for a row that is known to be absent.
+HotRows = Cache[bytes, bytes | None]
 
 
 class IndexDamaged(Exception):
@@ -91,22 +94,21 @@ class IndexView:
 
     __slots__ = ("_hot", "_snapshot")
 
-    def __init__(self, snapshot: Any, hot: dict[bytes, bytes | None]) -> None:
+    def __init__(self, snapshot: Any, hot: HotRows | None) -> None:
         self._snapshot = snapshot
         self._hot = hot
 
     def get(self, key: bytes) -> bytes | None:
-        value: bytes | None = self._hot.get(key, _ABSENT)
+        hot = self._hot
+        value = _ABSENT if hot is None else hot.get(key, _ABSENT)
         if value is not _ABSENT:
             return value
         try:
             value = cast("bytes | None", self._snapshot.get(key, verify_checksums=True))
         except plyvel.Error as error:
             raise IndexDamaged(_describe(error)) from error
-        if key[0] in keys.HOT:
-            if len(self._hot) >= _HOT_ROWS:
-                self._hot.clear()
-            self._hot[key] = value
+        if key[0] in keys.HOT and hot is not None:
+            _remember(hot, key, value)
         return value
 
     def scan(self, start: bytes, stop: bytes) -> Iterator[Row]:
@@ -121,12 +123,24 @@ class IndexView:
             raise IndexDamaged(_describe(error)) from error
         raise IndexDamaged("a scan ran past the last row")
 
-    def take_cache(self, changes: Changes) -> dict[bytes, bytes | None]:
-        """Hand the cache of hot rows to the view that follows this one by `changes`."""
-        hot, self._hot = self._hot, {}
-        for key in hot.keys() & changes.keys():
-            hot[key] = changes[key]
+    def take_cache(self, changes: Changes) -> HotRows | None:
+        """Hand the cache of hot rows to the view that follows this one by `changes`.
+
+        This view does without from then on, so that those which downloads keep open hold no rows.
+        """
+        hot, self._hot = self._hot, None
+        if hot is not None:
+            for key in hot.keys() & changes.keys():
+                before, value = hot.get(key, _ABSENT), changes[key]
+                if before is not _ABSENT and len(value or b"") <= len(before or b""):
+                    hot.swap(key, value)
+                else:
+                    _remember(hot, key, value)
         return hot
+
+
+def _remember(hot: HotRows, key: bytes, value: bytes | None) -> None:
+    hot.put(key, value, 70 + len(key) + len(value or b""))
 
 
 class Index:
@@ -155,8 +169,8 @@ class Index:
     def batch(self, changes: Changes, applied: bytes) -> Batch:
         return Batch(self._db.write_batch(), changes, applied)
 
-    def view(self, hot: dict[bytes, bytes | None] | None = None) -> IndexView:
-        return IndexView(self._db.snapshot(), {} if hot is None else hot)
+    def view(self, hot: HotRows | None = None) -> IndexView:
+        return IndexView(self._db.snapshot(), hot or Cache(_HOT_BYTES))
 
     def flush(self) -> bool:
         """Put all that has been written into tables, so that a restart need not replay it.

@@ -7,11 +7,15 @@ answers about half of the look-ups, and a scan does not flush it.
 """
 
 import random
+import threading
 from collections import OrderedDict
-from typing import Generic, TypeVar
+from collections.abc import Callable
+from functools import wraps
+from typing import Generic, TypeVar, TypeVarTuple
 
 K = TypeVar("K")
 V = TypeVar("V")
+Args = TypeVarTuple("Args")
 
 MIB = 1024 * 1024
 
@@ -47,6 +51,10 @@ class Cache(Generic[K, V]):
         while recent.room < 0:
             self._settle(*recent.pop_oldest(), displace=random.random() < _CHANCE_TO_DISPLACE)
 
+    def swap(self, key: K, value: V) -> None:
+        """A quicker `put`, for a key that is here and a value no larger than its present one."""
+        self._values[key] = value
+
     def _settle(self, key: K, size: int, *, displace: bool) -> None:
         settled = self._settled
         if size > (settled.capacity if displace else settled.room):
@@ -55,6 +63,29 @@ class Cache(Generic[K, V]):
         settled.add(key, size)
         while settled.room < 0:
             del self._values[settled.pop_oldest()[0]]
+
+
+def cached(
+    max_bytes: int, size_of: Callable[[*Args], int]
+) -> Callable[[Callable[[*Args], V]], Callable[[*Args], V]]:
+    """For a pure function, in any thread. `size_of` gives the bytes of its arguments and result."""
+
+    def decorate(function: Callable[[*Args], V]) -> Callable[[*Args], V]:
+        cache: Cache[tuple[*Args], V] = Cache(max_bytes)
+        look_up, putting = cache.get, threading.Lock()
+
+        @wraps(function)
+        def remembering(*args: *Args) -> V:
+            result = look_up(args)
+            if result is None:
+                result = function(*args)
+                with putting:
+                    cache.put(args, result, size_of(*args))
+            return result
+
+        return remembering
+
+    return decorate
 
 
 class _Queue(Generic[K]):

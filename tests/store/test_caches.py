@@ -1,13 +1,16 @@
 """Caches stay within their bytes, lose hits gradually, and never give a stale answer."""
 
+import operator
 import random
 
 import pytest
 from msgspec.structs import replace
 
+from s3srv.auth.bucket_keys import bucket_secret
 from s3srv.auth.model import Grant
+from s3srv.auth.sigv4 import signing_key
 from s3srv.caches import MIB, Cache
-from s3srv.index import keys
+from s3srv.index import keys, leveldb
 from s3srv.index.configs import CorsRule, Expiration, LifecycleFilter, LifecycleRule
 from s3srv.index.configs import NotificationRule as Notification
 from s3srv.index.records import Bucket, Version, encode
@@ -66,6 +69,40 @@ def test_the_sizes_of_the_entries_never_add_up_to_more_than_the_bound():
         cache.put(name, size, size)
         assert cache.get(name) in (size, None)
         assert sum(map(cache.get, cache.keys())) <= 100_000
+
+
+def test_a_cached_function_runs_once_for_each_of_10_000_users_and_buckets():
+    def results():
+        keys = [signing_key(f"secret-{n}", "20300101/us-east-1/s3/aws4_request") for n in numbers]
+        return keys + [bucket_secret("root", f"bucket-{n}", 0) for n in numbers]
+
+    numbers = range(10_000)
+    assert all(map(operator.is_, results(), results()))
+
+
+def test_hot_rows_stay_within_their_bytes_and_follow_every_change(tmp_path, monkeypatch):
+    monkeypatch.setattr(leveldb, "_HOT_BYTES", 200_000)
+    index, rows = leveldb.Index(tmp_path / "index"), {}
+    names = [keys.named(keys.BUCKET, str(number)) for number in range(60)]
+    views = [index.view()]
+
+    def churn():
+        for _ in range(100):
+            sizes = {name: random.choice([0, 10, 20_000]) for name in random.sample(names, 20)}
+            changes = {name: random.randbytes(size) or None for name, size in sizes.items()}
+            index.batch(changes, b"").write()
+            rows.update(changes)
+            views.append(index.view(views[-1].take_cache(changes)))
+            for name in random.sample(names, 20):
+                assert views[-1].get(name) == rows.get(name)
+            # Anyone can ask for a row that does not exist, by an access key as long as a head.
+            assert {
+                view.get(keys.ACCESS_KEY + random.randbytes(20_000)) for view in views[-2:]
+            } == {None}
+        rows.clear()
+
+    assert bytes_held_by(churn)[0] < 240_000
+    index.close()
 
 
 def lifecycle(wanted, count):
