@@ -1,10 +1,13 @@
 """The XML reader and writer."""
 
+import asyncio
+import threading
 from xml.etree import ElementTree
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from lxml import etree
 
 from s3srv.errors import S3Error
 from s3srv.s3 import xml
@@ -35,6 +38,9 @@ def test_any_error_is_a_document_that_a_strict_parser_reads(text):
         (b"<![CDATA[&#1;<]]>", "&#1;<"),
         (b"&amp;#1;", "&#1;"),
         (b" a&#13;\n", " a\r\n"),
+        (b"<![CDATA[<!DOCTYPE html>]]>", "<!DOCTYPE html>"),
+        (b"a<!-- b -->c<?d e?>f<G/>h", "acfh"),
+        (b"\xef\xbf\xbe\xef\xbf\xbd", "\ufffe\ufffd"),
     ],
 )
 def test_text_is_read_exactly(content, text):
@@ -77,6 +83,12 @@ def test_namespaces_are_ignored():
         b"<A>\xff</A>",
         b"<A>&#xD800;</A>",
         b'<!DOCTYPE A [<!ENTITY e "x">]><A>&e;</A>',
+        b"<!DOCTYPE A><A/>",
+        b"<A>&e;</A>",
+        b'<A><p:B/><C xml:space="warns"/></A>',
+        b'<A xmlns="not a URI"/>junk',
+        b'<A xmlns="not a URI"><B></A>',
+        pytest.param(b"<A>%b</A>" % (b"x<!---->" * 20_000), id="a long text in short runs"),
         b"<A>" * 100 + b"</A>" * 100,
         pytest.param(b"<A>" + b"<B/>" * xml.MAX_ELEMENTS + b"</A>", id="too many elements"),
     ],
@@ -99,3 +111,50 @@ def test_a_bad_document_is_malformed(body):
 def test_a_schema_error_names_its_element(read, reason):
     with pytest.raises(S3Error, match=reason):
         read(xml.parse(b"<A><Twice/><Twice/><Word>w</Word></A>", "A"))
+
+
+def test_a_namespace_need_not_be_a_valid_uri():
+    assert xml.parse(b'<A xmlns="http://s3.amazonaws.com/doc/2006-03-01/ ">a</A>', "A").text == "a"
+
+
+def test_text_is_read_exactly_wherever_a_long_document_is_sliced():
+    key = b"<Key><![CDATA[<&#1;<\x01]]>&#1;\xc3\xa9</Key>"
+    for shift in range(len(key)):
+        root = xml.parse(b"<A>%b%b</A>" % (b" " * (16_340 + shift), key * 2), "A")
+        assert root.texts("Key") == ["<&#1;<\x01\x01é"] * 2
+
+
+def test_a_long_list_may_be_indented():
+    assert len(xml.parse(b"<A>%b</A>" % (b"\n        <B/>" * 10_000), "A").children) == 10_000
+
+
+def test_lxml_runs_in_a_thread_that_ends_so_that_the_names_it_has_seen_are_freed(monkeypatch):
+    threads, real = [], etree.fromstring
+
+    def watched(*arguments):
+        threads.append(threading.current_thread())
+        return real(*arguments)
+
+    monkeypatch.setattr(etree, "fromstring", watched)
+    assert asyncio.run(xml.parse_in_turns(b"<A>a</A>", "A")).text == "a"
+    (thread,) = threads
+    thread.join(30)
+    assert not thread.is_alive()
+
+
+def test_a_long_document_is_parsed_over_many_turns_of_the_loop(monkeypatch):
+    steps = []
+
+    async def step(_):
+        steps.append(None)
+
+    monkeypatch.setattr("s3srv.pacing.Pacer.step", step)
+    body = b"<A>%b</A>" % (b"<B>%b</B>" % (b"x" * 93) * 10_000)
+    assert len(asyncio.run(xml.parse_in_turns(body, "A")).children) == 10_000
+    assert len(steps) > len(body) // 16_384 + 10_000 // 256  # to screen it, and to copy it
+
+
+def test_an_error_quotes_only_the_ends_of_long_input():
+    reply = error_reply(S3Error("NoSuchKey", "m" * 10**6 + " why", Key="k" * 10**6), "1")
+    assert len(reply.body) < 40_000
+    assert ElementTree.fromstring(reply.body).findtext("Message").endswith(" why")

@@ -68,3 +68,13 @@ def test_a_damaged_body_has_one_outcome_wherever_it_is_split(position, replaceme
 
     data = BODY[:position] + replacement + BODY[position + 1 :]
     assert outcome(data[:cut], data[cut:]) == outcome(data)
+
+
+@pytest.mark.parametrize("most_lines", [1, 2, 3])
+def test_decoding_stops_after_so_many_lines_and_goes_on_from_what_is_left(most_lines):
+    decoder, data, pieces = ChunkDecoder(), BODY + b"GET", []
+    while not decoder.done:
+        pieces.append(decoder.feed(data, most_lines))
+        data = decoder.leftover
+    assert (b"".join(pieces), data) == (b"ab\r\n0123456789", b"GET")
+    assert len(pieces) == -(-7 // most_lines)  # BODY has seven lines of framing

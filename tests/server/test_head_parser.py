@@ -151,3 +151,11 @@ def test_a_damaged_head_is_parsed_or_refused_but_never_crashes(edits):
         if parsed is not None:
             head = parsed[0].head
             assert not set("\0\r\n") & set("".join([head.raw_path, *head.headers.values()]))
+
+
+def test_headers_and_parameters_are_limited_but_all_the_metadata_that_s3_allows_fits():
+    metadata = [b"x-amz-meta-%d:" % number for number in range(1050)]
+    assert len(request(b"/", *metadata).head.headers) == 1051
+    for target, lines in (b"/", metadata * 2), (b"/?" + b"a&" * 200, metadata):
+        with pytest.raises(S3Error, match="more than 1,200 headers and query parameters"):
+            request(target, *lines)
