@@ -12,6 +12,8 @@ Only the event loop's thread touches a budget.
 
 from collections.abc import Callable
 
+from s3srv.auth.model import Caller
+
 _MIB = 1024 * 1024
 
 # A document or a reply may be this large without any share of the budget.
@@ -23,6 +25,10 @@ MOST_BORROWED = 32 * _MIB
 
 # Who is charged: a caller's name, or None for all anonymous callers together.
 Payer = str | None
+
+
+def payer_of(caller: Caller) -> Payer:
+    return None if caller.kind == "anonymous" else caller.name
 
 
 class Budget:

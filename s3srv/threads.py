@@ -1,6 +1,7 @@
 """Work that leaves the event loop for a thread."""
 
 import asyncio
+import importlib
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,11 +13,20 @@ Args = TypeVarTuple("Args")
 # With more threads than processors, jobs that start together all end late and together, and the
 # disk idles until they do.
 _processors = ThreadPoolExecutor(os.cpu_count() or 1, "compute")
+# Not sys.modules, which has a module before its import has ended.
+_imported: set[str] = set()
 
 
 def compute(function: Callable[[*Args], T], *args: *Args) -> asyncio.Future[T]:
     """For short work that releases the GIL and never waits, such as a hash."""
     return asyncio.get_running_loop().run_in_executor(_processors, function, *args)
+
+
+async def import_in_thread(name: str) -> None:
+    """Load code that the start left out. On the loop, that would be one long stall."""
+    if name not in _imported:
+        await asyncio.to_thread(importlib.import_module, name)
+        _imported.add(name)
 
 
 async def finish_in_thread(function: Callable[[*Args], T], *args: *Args) -> T:

@@ -3,6 +3,7 @@
 from sanic import Blueprint, HTTPResponse, raw, text
 
 from s3srv.api.state import AdminRequest, ServerState
+from s3srv.threads import import_in_thread
 
 
 async def livez(_: AdminRequest) -> HTTPResponse:
@@ -16,7 +17,8 @@ async def readyz(request: AdminRequest) -> HTTPResponse:
 
 
 async def metrics(request: AdminRequest) -> HTTPResponse:
-    from s3srv.api import prometheus  # slow to import, and not needed to start
+    await import_in_thread("s3srv.api.prometheus")  # slow to import, and not needed to start
+    from s3srv.api import prometheus
 
     state = request.app.ctx
     body = await prometheus.render(state, ready=why_not_ready(state) is None)

@@ -7,12 +7,14 @@ import msgspec
 from msgspec import Struct
 
 from s3srv.api.exchange import Exchange
+from s3srv.api.json_body import parse_json
 from s3srv.api.models import Input
 from s3srv.api.parameters import ReadQuery, stamp_of
 from s3srv.api.state import ServerState
 from s3srv.auth.context import Client
 from s3srv.auth.head import Head
 from s3srv.auth.model import ANONYMOUS, Caller
+from s3srv.budget import Hold, payer_of
 from s3srv.errors import S3Error
 from s3srv.index.records import Bucket
 from s3srv.operations import listings, reads
@@ -54,6 +56,8 @@ class Request:
         self.bucket_name = self.key = self.name = ""
         self.found_bucket: Bucket | None = None
         self.resources = ExitStack()
+        # The memory of the request's document. The front releases it before it replies.
+        self.hold: Hold | None = None
 
     @property
     def caller(self) -> Caller:
@@ -107,14 +111,8 @@ class Request:
 
     async def read_json(self, kind: type[T]) -> T:
         """The body, whatever its Content-Type says: curl's default is that of a form."""
-        data = await read_whole(self.body(), _MAX_DOCUMENT_BYTES)
-        try:
-            text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-            return msgspec.json.decode(text.strip() or "{}", type=kind)
-        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            fields = ", ".join(kind.__struct_fields__)
-            message = f"The body is not valid: {error}. This takes a JSON object of {fields}."
-            raise S3Error("InvalidArgument", message) from None
+        self.hold = Hold(payer_of(self.caller))
+        return await parse_json(await read_whole(self.body(), _MAX_DOCUMENT_BYTES, self.hold), kind)
 
     async def open(self, target: Target) -> reads.Opened:
         """An object that the caller may read. It stays open until the request ends."""

@@ -2,7 +2,7 @@
 
 import asyncio
 import codecs
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from contextlib import AbstractAsyncContextManager, nullcontext
 from typing import TypeVar
 
@@ -42,6 +42,15 @@ async def in_turns(steps: Steps[T]) -> T:
     except StopIteration as end:
         result: T = end.value
         return result
+
+
+async def list_in_turns(items: Iterable[T]) -> list[T]:
+    """Collect items that are made as they are asked for, while other requests are served."""
+    pacer, collected = Pacer(), []
+    for item in items:
+        collected.append(item)
+        await pacer.step()
+    return collected
 
 
 def has_utf16_mark(document: bytes) -> bool:

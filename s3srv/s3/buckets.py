@@ -54,7 +54,7 @@ async def _read_configuration(request: Request, bucket: NewBucket) -> NewBucket:
     if not body.strip():
         return bucket
     # boto 2 sends the second name.
-    document = xml.parse(body, "CreateBucketConfiguration", "CreateBucketConstraint")
+    document = await xml.parse_in_turns(body, "CreateBucketConfiguration", "CreateBucketConstraint")
     if document.find("Location") or document.find("Bucket"):
         raise S3Error("NotImplemented", "Directory buckets (Location, Bucket) are not implemented.")
     location = (document.only("LocationConstraint", "Tags").get("LocationConstraint") or "").strip()

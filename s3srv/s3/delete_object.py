@@ -5,6 +5,7 @@ from msgspec.structs import replace
 from s3srv.errors import S3Error
 from s3srv.http.conditions import parse_etags, required_date, write_preconditions
 from s3srv.http.dates import parse_http_date, parse_iso_date_ms
+from s3srv.http.documents import list_in_turns
 from s3srv.operations import deletes
 from s3srv.operations.deletes import Outcome
 from s3srv.s3 import xml
@@ -13,12 +14,17 @@ from s3srv.s3.payload import require_digest
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
 from s3srv.s3.values import refuse_headers, whole_number
+from s3srv.store.body import Body
 from s3srv.store.objects import Deletion
 from s3srv.store.preconditions import Preconditions
 
 MAX_KEYS = 1000
 # Room for that many of the longest keys with every byte escaped.
 _MAX_DOCUMENT_BYTES = 8 * 1024 * 1024
+# Twice what valid keys can add up to. The reply repeats them, at up to five times their length.
+_MAX_NAMED_LENGTH = 2 * MAX_KEYS * 1024
+_MAX_ETAG_LENGTH = 256
+_WRONG_COUNT = f"Delete must list from 1 to {MAX_KEYS} objects"
 
 
 async def delete_object(request: Request) -> Reply:
@@ -44,15 +50,28 @@ async def delete_objects(request: Request) -> Reply:
     bypass = asks_to_bypass(request.headers)
     body = request.body()
     require_digest(body)
-    document = xml.parse(await request.read_body(_MAX_DOCUMENT_BYTES, body), "Delete")
+    quiet, deletions = await _read_document(request, body, bypass)
+    outcomes = await deletes.delete_objects(request.actor, request.bucket, deletions)
+    reported = (pair for pair in outcomes if not quiet or isinstance(pair[1], S3Error))
+    return xml_reply("DeleteResult", *await list_in_turns(_outcome_xml(*pair) for pair in reported))
+
+
+async def _read_document(request: Request, body: Body, bypass: bool) -> tuple[bool, list[Deletion]]:
+    """Whether the reply is to be quiet, and what to delete."""
+    document = await xml.parse_in_turns(
+        await request.read_body(_MAX_DOCUMENT_BYTES, body), "Delete"
+    )
+    # Counted first, so that a hostile list is not walked at all.
+    if len(document.children) > MAX_KEYS + 1:
+        raise xml.malformed(_WRONG_COUNT)
     quiet = document.only("Object", "Quiet").boolean("Quiet")
     listed = document.all("Object")
     if not 1 <= len(listed) <= MAX_KEYS:
-        raise xml.malformed(f"Delete must list from 1 to {MAX_KEYS} objects")
-    deletions = [_read_deletion(element, bypass) for element in listed]
-    outcomes = await deletes.delete_objects(request.actor, request.bucket, deletions)
-    reported = (pair for pair in outcomes if not quiet or isinstance(pair[1], S3Error))
-    return xml_reply("DeleteResult", *(_outcome_xml(*pair) for pair in reported))
+        raise xml.malformed(_WRONG_COUNT)
+    deletions = await list_in_turns(_read_deletion(element, bypass) for element in listed)
+    if sum(len(one.key) + len(one.version_id or "") for one in deletions) > _MAX_NAMED_LENGTH:
+        raise xml.malformed(f"its keys and version ids exceed {_MAX_NAMED_LENGTH:,} characters")
+    return bool(quiet), deletions
 
 
 def _read_deletion(element: xml.Element, bypass: bool) -> Deletion:
@@ -60,8 +79,11 @@ def _read_deletion(element: xml.Element, bypass: bool) -> Deletion:
     key, version_id = element.require("Key"), element.get("VersionId") or None
     if not key:
         raise S3Error("UserKeyMustBeSpecified", "Every object to delete needs a key.")
+    etags = element.get("ETag")
+    if etags and len(etags) > _MAX_ETAG_LENGTH:
+        raise xml.malformed(f"an ETag is longer than {_MAX_ETAG_LENGTH} characters")
     preconditions = Preconditions(
-        if_match=parse_etags(element.get("ETag")),
+        if_match=parse_etags(etags),
         if_modified_at=_modified(element.get("LastModifiedTime")),
         if_size=element.integer("Size"),
     )

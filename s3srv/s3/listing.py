@@ -2,7 +2,6 @@
 
 import string
 from collections.abc import Iterable
-from urllib.parse import quote
 
 from s3srv.operations import users
 from s3srv.operations.listings import PageRequest
@@ -11,6 +10,18 @@ from s3srv.s3.request import Request
 from s3srv.s3.values import one_of, whole_number
 
 _URL_SAFE = f"{string.ascii_letters}{string.digits}/._~-".encode()
+# What each byte becomes in a URL, as three characters. A byte that is safe is padded with NULs.
+_QUOTED = [b"%c\0\0" % byte if byte in _URL_SAFE else b"%%%02X" % byte for byte in range(256)]
+_QUOTED_COLUMNS = [bytes(column) for column in zip(*_QUOTED, strict=True)]
+
+
+def _quote(name: str) -> str:
+    """Like urllib's `quote`, whose call for each byte makes a page of long keys hold the loop."""
+    raw = name.encode()
+    quoted = bytearray(3 * len(raw))
+    for index, column in enumerate(_QUOTED_COLUMNS):
+        quoted[index::3] = raw.translate(column)
+    return quoted.translate(None, b"\0").decode()
 
 
 async def user_xml(request: Request, canonical_id: str) -> str:
@@ -36,7 +47,7 @@ class Listing:
         """Keys or prefixes as element content. Most pages have none that needs any change."""
         if not "".join(names).encode().translate(None, _URL_SAFE):
             return names
-        return list(map(quote if self._url_encoded else xml.escape, names))
+        return list(map(_quote if self._url_encoded else xml.escape, names))
 
     def name(self, element: str, name: str | None) -> str:
         return "" if name is None else xml.node(element, *self.names([name]))

@@ -9,6 +9,7 @@ from s3srv.auth.wire import EXPIRES_IN
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.http.conditions import required_date, write_preconditions
 from s3srv.http.dates import iso_date
+from s3srv.http.documents import list_in_turns
 from s3srv.http.ranges import Span
 from s3srv.index.records import MICROS, Checksum, Upload
 from s3srv.multipart.completion import ChosenPart, Completion
@@ -30,6 +31,7 @@ from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
 from s3srv.s3.sse_headers import add_encryption, customer_key
 from s3srv.s3.values import part_number, whole_number
+from s3srv.store.checksums import from_text
 from s3srv.store.lifecycle import abort_headers
 
 _COPY_RANGE = re.compile(r"bytes=([0-9]{1,19})-([0-9]{1,19})")
@@ -115,6 +117,8 @@ async def complete_multipart_upload(request: Request) -> Reply:
         checksum_type=named_type(sent),
         size=whole_number(sent, "x-amz-mp-object-size"),
     )
+    if checksum := completion.checksum:  # a malformed one is refused before the body is read
+        from_text(checksum.algorithm, checksum.value.partition("-")[0])
     upload = await uploads.admit_completion(request.actor, named, completion.preconditions)
     # Some clients repeat their extra headers on every request of an upload.
     if upload and whole_number(sent, EXPIRES_IN) not in (None, upload.expires_in):
@@ -137,10 +141,10 @@ async def _read_parts(request: Request) -> list[ChosenPart]:
     # This request's checksum headers are about the object, not about the list of its parts.
     about_body = {name: text for name, text in request.headers.items() if "-checksum-" not in name}
     body = read_payload(about_body, request.exchange.content_length, request.read, request.claim)
-    document = xml.parse(
+    document = await xml.parse_in_turns(
         await request.read_body(_MAX_COMPLETION_BYTES, body), "CompleteMultipartUpload"
     )
-    return [_chosen_part(element) for element in document.only("Part").children]
+    return await list_in_turns(map(_chosen_part, document.only("Part").children))
 
 
 def _chosen_part(element: xml.Element) -> ChosenPart:

@@ -23,10 +23,13 @@ from s3srv.s3.reply import Reply
 from s3srv.s3.request import Request
 from s3srv.s3.values import refuse_headers
 from s3srv.store.body import Body
+from s3srv.store.ingest import MAX_PIECE
 
 _OWN_PREFIXES = ("x-amz-", "x-s3srv-")
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
 _URL_SIGNS = "%/:?#[]@!$&'()*+,;="
+# Before the file, and after it.
+_ROOM_FOR_FIELDS = 1024 * 1024
 
 
 async def post_object(request: Request) -> Reply:
@@ -34,6 +37,8 @@ async def post_object(request: Request) -> Reply:
     if request.claim is not None:
         message = "A form upload is signed by its fields, not by a header or a query string."
         raise S3Error("InvalidArgument", message, ArgumentName="Authorization")
+    if (length := request.exchange.content_length or 0) > MAX_PIECE + _ROOM_FOR_FIELDS:
+        raise S3Error("EntityTooLarge", ProposedSize=length, MaxSizeAllowed=MAX_PIECE)
     form = await read_form(request.headers.get("content-type", ""), request.read)
     fields = form.fields
     if not fields.get("key"):

@@ -52,22 +52,22 @@ async def put_object_acl(request: Request) -> Reply:
 
 
 async def _read_acl(request: Request, in_headers: AskedAcl) -> AskedAcl:
-    body = await request.read_body(_MAX_BYTES)
+    payload = request.body()
     if in_headers.headers:
-        if body:
+        if payload.size or await request.read_body(_MAX_BYTES, payload):
             raise S3Error("UnexpectedContent", "An ACL comes in headers or in the body, not both.")
         return in_headers
+    body = await request.read_body(_MAX_BYTES, payload)
     if not body:
         raise S3Error("MissingSecurityHeader", MissingHeaderName="x-amz-acl")
     try:
-        return _parse(body)
+        return _read_policy(await xml.parse_in_turns(body, "AccessControlPolicy"))
     except S3Error as error:
         raise S3Error("MalformedACLError", error.message) from None
 
 
-def _parse(body: bytes) -> AskedAcl:
-    root = xml.parse(body, "AccessControlPolicy").only("Owner", "AccessControlList")
-    owner = root.find("Owner")
+def _read_policy(root: xml.Element) -> AskedAcl:
+    owner = root.only("Owner", "AccessControlList").find("Owner")
     grants = root.child("AccessControlList").only("Grant").children
     if len(grants) > MAX_GRANTS:
         raise xml.malformed(f"an ACL can have at most {MAX_GRANTS} grants")
