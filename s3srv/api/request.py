@@ -111,7 +111,7 @@ class Request:
 
     async def read_json(self, kind: type[T]) -> T:
         """The body, whatever its Content-Type says: curl's default is that of a form."""
-        self.hold = Hold(payer_of(self.caller))
+        self.hold = self.resources.enter_context(Hold(payer_of(self.caller)))
         return await parse_json(await read_whole(self.body(), _MAX_DOCUMENT_BYTES, self.hold), kind)
 
     async def open(self, target: Target) -> reads.Opened:
