@@ -23,7 +23,9 @@ from s3srv.store.search import Search
 
 _TYPES = {"zip": "application/zip", "tar": "application/x-tar"}
 _SMALLEST_WRITE = 64 * 1024
-_DIRECTORY_IN_MEMORY = 1024 * 1024
+# A client that stops reading keeps this much of a zip's directory, and these records, in memory.
+_DIRECTORY_IN_MEMORY = 32 * 1024
+_KEYS_AT_ONCE = 25
 _MAX_SKIPPED_NAMED = 1000
 
 
@@ -72,7 +74,7 @@ class _Archive:
             yield piece
 
     async def _keys(self, prefix: str) -> AsyncIterator[str]:
-        steps, pacer = self._search.steps(prefix), Pacer()
+        steps, pacer = self._search.steps(prefix, _KEYS_AT_ONCE), Pacer()
         while True:
             async with self._request.exchange.while_connected():
                 entries = await anext(steps, None)
@@ -102,11 +104,12 @@ class _Archive:
             is_folder = path.endswith("/") and not version.size
             name = self._names.folder(path) if is_folder else self._names.file(path)
             await download.select(0, version.size)
-            first = await download.read()
-            yield layout.begin(Member(name, version.size, version.modified), first)
-            yield layout.add(first)
-            while piece := await download.read():
-                yield layout.add(piece)
+            piece = await download.read()
+            yield layout.begin(Member(name, version.size, version.modified), piece)
+            while piece:
+                piece = layout.add(piece)  # if that is a copy, a slow client keeps only the copy
+                yield piece
+                piece = await download.read()
         yield layout.end()
 
     def _skip(self, key: str, refusal: S3Error) -> None:

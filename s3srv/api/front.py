@@ -17,6 +17,7 @@ from s3srv.api.routes import find_route
 from s3srv.api.state import AdminRequest
 from s3srv.api.status import NATIVE
 from s3srv.errors import S3Error
+from s3srv.http.chunks import write_chunk
 from s3srv.http.dates import http_date
 from s3srv.metrics import RequestRecord
 from s3srv.operations.actor import NamesDeleteMarker
@@ -73,10 +74,10 @@ async def _respond(request: Request) -> int:
     exchange.start(reply.status, reply.headers | common)
     if reply.pieces is not None:
         async with aclosing(reply.pieces) as pieces:
-            await exchange.write(first)
+            await write_chunk(exchange.write, first)
+            first = b""
             async for piece in pieces:
-                await exchange.write(piece)
-        first = b""
+                await write_chunk(exchange.write, piece)
     await exchange.write(first, last=True)
     return reply.status
 

@@ -1,6 +1,9 @@
 """Joins the native API to the Sanic app. The API itself is imported at its first request."""
 
+import asyncio
 import logging
+from importlib import import_module
+from types import ModuleType
 
 from msgspec import json
 from sanic import HTTPResponse, Request, raw
@@ -13,6 +16,8 @@ _METHODS = ("GET", "HEAD", "PUT", "POST", "PATCH", "DELETE", "OPTIONS")
 
 log = logging.getLogger(__name__)
 
+_modules: dict[str, ModuleType] = {}
+
 
 def add_routes(app: App) -> None:
     # Sanic's router would normalise keys, so it is asked only whether a path is under /v1/.
@@ -22,15 +27,19 @@ def add_routes(app: App) -> None:
 
 
 async def _answer(request: AdminRequest, **_: str) -> None:
-    from s3srv.api import front
-
-    await front.serve(request)
+    await (await _loaded("s3srv.api.front")).serve(request)
 
 
 async def _describe(_: Request) -> HTTPResponse:
-    from s3srv.api import openapi
+    openapi = await _loaded("s3srv.api.openapi")
+    return raw(await asyncio.to_thread(openapi.document), content_type=_JSON)
 
-    return raw(openapi.document(), content_type=_JSON)
+
+async def _loaded(name: str) -> ModuleType:
+    """The first import takes about 100 ms, for which the event loop cannot be spared."""
+    if name not in _modules:
+        _modules[name] = await asyncio.to_thread(import_module, name)
+    return _modules[name]
 
 
 def _refuse(request: Request, failure: Exception) -> HTTPResponse:

@@ -12,6 +12,7 @@ from time import perf_counter
 from s3srv import cohort
 from s3srv.auth.claim import hoisted_headers, read_claim
 from s3srv.errors import S3Error
+from s3srv.http.chunks import write_chunk
 from s3srv.metrics import RequestRecord
 from s3srv.s3 import address, cors, website
 from s3srv.s3.exchange import Exchange
@@ -114,9 +115,12 @@ async def _send(request: Request, reply: Reply) -> None:
         request.bytes_out = 0 if request.head.method == "HEAD" else len(reply.body)
         return
     exchange.start(reply.status, headers, reply.length)
-    piece = reply.body
+    piece, reply.body = reply.body, b""
     while piece and reply.rest:
-        await exchange.write(piece)
+        if request.bytes_out + len(piece) < reply.length:
+            await exchange.write(piece)
+        else:
+            await write_chunk(exchange.write, piece)
         request.bytes_out += len(piece)
         piece = await reply.rest()
 

@@ -31,7 +31,7 @@ def jobs(store: Store, settings: Settings, deliveries: Mapping[str, Delivery]) -
         Job("freeing", free, 1),
         Job("checkpoint", upkeep.checkpoint_if_due, 2),
         Job("compaction", upkeep.compact, 2),
-        Job("index-tidying", upkeep.tidy_index, 2),
+        Job("index-tidying", upkeep.tidy_index, 0.5),
         Job("orphans", partial(upkeep.sweep_orphans, orphan_age), _often_enough(orphan_age)),
         *([Job("abandoned-uploads", abort, _often_enough(upload_age))] if upload_age else []),
         _scrub(store, settings),

@@ -180,12 +180,16 @@ def _delete_or_abort_uploads(change: Change) -> list[str]:
     if any(first_under(txn, keys.scope(kind, name)) for kind in (keys.CURRENT, keys.OLDER)):
         raise S3Error("BucketNotEmpty", BucketName=name)
     rows = list(islice(under(txn, keys.scope(keys.UPLOAD, name)), _UPLOADS_AT_ONCE))
-    uploads = [(row, decode_upload(value).id) for row, value in rows]
-    for row, upload_id in uploads:
-        staging.discard_upload(change, row, upload_id)
-    if not uploads:
+    aborted = []
+    for row, value in rows:
+        upload = decode_upload(value)
+        staging.discard_upload(change, row, upload.id)
+        aborted.append(upload.id)
+        if upload.tally is None:  # its parts had to be counted, which is work enough
+            break
+    if not aborted:
         txn.delete(keys.named(keys.BUCKET, name))
         txn.delete(keys.named(keys.USAGE, name))
         txn.delete(accounts.owned_key(change.bucket))
         retire_key(txn, name)
-    return [upload_id for _, upload_id in uploads]
+    return aborted
