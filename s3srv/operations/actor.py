@@ -86,7 +86,10 @@ class Actor(Struct, gc=False):
     ) -> bool:
         action, stated = _on_version(action, target, obj, stated)
         context = RequestContext(self.client, stated, _NONE)
-        return is_allowed(self.caller, action, target.bucket, target.key or None, obj, context)
+        try:
+            return is_allowed(self.caller, action, target.bucket, target.key or None, obj, context)
+        except S3Error:  # the policy would take too long to answer
+            return False
 
     def refuse_if_denied(
         self,

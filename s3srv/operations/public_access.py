@@ -57,7 +57,10 @@ async def of_anonymous(bucket: Bucket) -> AnonymousAccess:
 
     async def of(action: str) -> Reach:
         await pacer.step()
-        return reach(ANONYMOUS, action, bucket)
+        try:
+            return reach(ANONYMOUS, action, bucket)
+        except S3Error:  # the policy would take too long to answer
+            return "some"
 
     async def of_any(actions: Iterable[str]) -> Reach:
         for action in actions:

@@ -1,3 +1,4 @@
+from conformance.support import put_policy, statement
 from tests.console.support import BUCKET, api, fetch, refusal_of
 from tests.console.user import section
 
@@ -29,6 +30,18 @@ def test_buckets_show_their_usage_and_can_be_filtered(user, s3srv, bucket):
     user.sees_names("logs")
     user.fill("Filter buckets", "zzz")
     user.sees("No bucket matches")
+
+
+def test_the_settings_say_what_anyone_can_really_do(user, bucket):
+    put_policy(
+        bucket.s3,
+        BUCKET,
+        statement("Allow", "s3:ListBucket", BUCKET),
+        statement("Allow", ["s3:GetObject", "s3:PutObject"], f"{BUCKET}/*"),
+    )
+    user.open(SETTINGS_PAGE)
+    user.sees("Public, writable", ".page-header")
+    user.sees("Anyone can read, list and write the objects. It takes keys to delete.")
 
 
 def test_access_versioning_and_quota_take_effect(user, s3srv, bucket):

@@ -63,6 +63,7 @@ def _users(server):
     _put(theirs, "theirs", "note")
     native(server, "POST", "_buckets/theirs/key")
     native(server, "PATCH", "_buckets/theirs", quota={"bytes": 10**9, "objects": 1000})
+    native(server, "PATCH", "_users/reader", quota={"bytes": 10**10}, may_create_buckets=False)
 
 
 def _plain(server):

@@ -306,6 +306,10 @@ def _blob_without_its_row(rows):
             lambda rows, kind=kind: (_first(rows, kind), None)
             for kind in (keys.MANIFEST, keys.NULL, keys.SEGMENT, keys.ACCESS_KEY, keys.USER_ID)
         ),
+        *(
+            lambda rows, kind=kind: (_first(rows, kind), None)
+            for kind in (keys.OWNED, keys.EMAIL, keys.ACCOUNT_USAGE)
+        ),
     ],
 )
 def test_rows_that_disagree_are_worked_out_again(data, mistake):

@@ -21,8 +21,8 @@ from s3srv.maintenance.findings import Progress
 from s3srv.maintenance.repair import repair_store
 from tests.faults.session import Unsynced, opened
 from tests.faults.simulated import SimulatedDisk, lay_out
-from tests.ops.answers import answers_of, cut_to
-from tests.ops.support import BLOB_SIZE, body_of, contents, is_clean, report, stored_rows
+from tests.ops.answers import USER_KEYS, answers_of, cut_to
+from tests.ops.support import BLOB_SIZE, body_of, contents, is_clean, native, report, stored_rows
 from tests.server.support import admin, wait_for_log
 from tests.store.harness import Harness
 
@@ -56,6 +56,24 @@ def start_and_write(data, options=None):
             await session.put("new", b"new")
 
     asyncio.run(run())
+
+
+@pytest.mark.parametrize("flags", [(), ("--keep-format",)], ids=str)
+def test_a_user_from_format_1_lists_its_own_buckets(old, serve, flags):
+    theirs = serve(old, *flags).endpoint.using(USER_KEYS).client()
+    assert [bucket["Name"] for bucket in theirs.list_buckets()["Buckets"]] == ["theirs"]
+
+
+def test_what_format_1_stored_counts_against_an_accounts_new_quota(old, serve):
+    server = serve(old)
+    limited = native(server, "PATCH", "_users/reader", quota={"bytes": 101})
+    assert limited["usage"] == {"objects": 1, "bytes": 100, "staged_bytes": 0}
+    s3 = server.client()
+    with refused(403, "QuotaExceeded"):
+        s3.put_object(Bucket="theirs", Key="more", Body=b"12")
+    s3.put_object(Bucket="theirs", Key="k", GrantRead='emailAddress="reader@example.com"')
+    server.stop()
+    assert is_clean(old)
 
 
 def test_a_writer_raises_the_format_and_keeps_the_salt_and_every_stored_byte(old):
