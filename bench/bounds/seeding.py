@@ -33,16 +33,23 @@ class _Unsynced(Files):
 
 
 @asynccontextmanager
-async def seeding(run: Run) -> AsyncIterator["Seeder"]:
+async def opened_store(run: Run) -> AsyncIterator[Store]:
     """Stops the server, opens its store in this process, and starts the server again."""
     run.server.kill()
     root = client.ACCESS_KEY, client.SECRET_KEY
     store = await Store.open(StoreOptions(run.server.data, *root, disk=DiskOptions(_Unsynced())))
     try:
-        yield Seeder(store, await store.buckets.get("bench"))
+        yield store
     finally:
         await store.close()
     run.server.start()
+
+
+@asynccontextmanager
+async def seeding(run: Run) -> AsyncIterator["Seeder"]:
+    """Fill the bucket `bench`."""
+    async with opened_store(run) as store:
+        yield Seeder(store, await store.buckets.get("bench"))
 
 
 class Seeder:
