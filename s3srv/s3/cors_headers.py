@@ -35,14 +35,20 @@ class HeaderNames:
     def _fitting(self, pattern: str) -> int:
         start, star, end = pattern.partition("*")
         if not star:
-            return 1 << bisect_left(self._sorted, pattern) if pattern in self._distinct else 0
+            return self._named(pattern)
         first, past = _starting_with(self._sorted, start)
         found = (1 << past - first) - 1 << first
         if found and end:
             found &= self._ending_with(end)
-        if found and start and end:  # the two must not overlap
-            found &= self._no_shorter_than(len(start) + len(end))
+        if found and start and end:
+            # The two must not overlap. Of each length, there is only one name in which they do.
+            for length in self._lengths_from(max(len(start), len(end)), len(start) + len(end)):
+                if overlapping := self._named(start + end[len(start) + len(end) - length :]):
+                    found &= ~overlapping
         return found
+
+    def _named(self, name: str) -> int:
+        return 1 << bisect_left(self._sorted, name) if name in self._distinct else 0
 
     def _ending_with(self, suffix: str) -> int:
         if suffix not in self._with_suffix:
@@ -51,9 +57,8 @@ class HeaderNames:
             self._with_suffix[suffix] = self._as_set(places[first:past])
         return self._with_suffix[suffix]
 
-    def _no_shorter_than(self, length: int) -> int:
-        lengths, sets = self._by_length
-        return sets[bisect_left(lengths, length)]
+    def _lengths_from(self, least: int, past: int) -> list[int]:
+        return self._lengths[bisect_left(self._lengths, least) : bisect_left(self._lengths, past)]
 
     def _as_set(self, places: Sequence[int]) -> int:
         if not places:
@@ -76,15 +81,8 @@ class HeaderNames:
         return [spelled[place] for place in places], places
 
     @cached_property
-    def _by_length(self) -> tuple[list[int], list[int]]:
-        """The names' lengths in order and, for each, the names that are at least so long."""
-        places: dict[int, list[int]] = {}
-        for place, name in enumerate(self._sorted):
-            places.setdefault(len(name), []).append(place)
-        lengths, sets = sorted(places), [0]
-        for length in reversed(lengths):
-            sets.append(sets[-1] | self._as_set(places[length]))
-        return lengths, sets[::-1]
+    def _lengths(self) -> list[int]:
+        return sorted(set(map(len, self._distinct)))
 
 
 def _starting_with(ordered: Sequence[str], prefix: str) -> tuple[int, int]:
