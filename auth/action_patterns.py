@@ -4,7 +4,8 @@ All the actions are laid end to end, a bit for each character and one for each e
 runs over all of them at once: its state has a bit set wherever a match could go on.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from sys import getsizeof
 
 from s3srv.auth.actions import RESOURCE_ACTIONS, SERVICE_ACTIONS
 from s3srv.auth.policy_json import malformed
@@ -25,9 +26,32 @@ _PLACES = {letter: _places_of(letter) for letter in set(_LAID_OUT) - {"\n"}} | {
 _END_PLACES = [place for place, found in enumerate(_LAID_OUT) if found == "\n"]
 _ENDING_AT = dict(zip(_END_PLACES, _BY_LOWER_CASE.values(), strict=True))
 
+# Policies repeat a few lists of names, and a set of actions can be most of a statement's memory.
+# So the first short lists that are seen keep their sets for good, and all policies share those.
+_MAX_SHARED = 500
+_MAX_SHARED_LENGTH = 400
+_shared: dict[tuple[str, ...], frozenset[str]] = {}
+_shared_ids = {id(RESOURCE_ACTIONS)}
 
-def actions_named(names: Iterable[str]) -> frozenset[str]:
+
+def actions_named(names: Sequence[str]) -> frozenset[str]:
     """Raises MalformedPolicy for a name that stands for no action."""
+    key = tuple(names)
+    actions = _shared.get(key)
+    if actions is None:
+        actions = _resolve(names)
+        if len(_shared) < _MAX_SHARED and len(",".join(names)) <= _MAX_SHARED_LENGTH:
+            _shared[key] = actions
+            _shared_ids.add(id(actions))
+    return actions
+
+
+def memory_of_actions(actions: frozenset[str]) -> int:
+    """The bytes that a statement holds by having this set."""
+    return 0 if id(actions) in _shared_ids else getsizeof(actions)
+
+
+def _resolve(names: Sequence[str]) -> frozenset[str]:
     actions, ends = [], 0
     for name in names:
         lower = name.lower()

@@ -6,13 +6,13 @@ from sys import getsizeof
 
 from msgspec import Struct
 
-from s3srv.auth.action_patterns import actions_named
+from s3srv.auth.action_patterns import actions_named, memory_of_actions
 from s3srv.auth.actions import BUCKET_ACTIONS, OBJECT_ACTIONS, RESOURCE_ACTIONS
 from s3srv.auth.condition_keys import Question
 from s3srv.auth.conditions import Condition, parse_conditions
 from s3srv.auth.evaluation import Evaluation
 from s3srv.auth.patterns import ANY_RUN, Template, fits, matches, parse_template, split_tokens
-from s3srv.auth.policy_json import malformed, read_document, strings
+from s3srv.auth.policy_json import malformed, read_checked_document, read_document, strings
 from s3srv.auth.principals import Principals, parse_principals
 from s3srv.auth.text_search import Text
 from s3srv.caches import MIB, Cache
@@ -116,6 +116,7 @@ _parsed: Cache[str, Policy] = Cache(64 * MIB)
 
 
 def parse_policy(text: str) -> Policy:
+    """For a policy that `validate_policy` has accepted, now or when it was stored."""
     policy = _parsed.get(text)
     if policy is None:
         policy = _parse(text)
@@ -126,17 +127,19 @@ def parse_policy(text: str) -> Policy:
 def _memory_held(text: str, policy: Policy) -> int:
     """An upper estimate, in bytes. Measuring every object would take longer than parsing."""
     wildcards = text.count("*") + text.count("?")
-    size = 3 * getsizeof(text) + 40 * wildcards + 200 * text.count("${")
+    size = 200 + 2 * getsizeof(text) + 40 * wildcards + 200 * text.count("${")
     for statement in policy.statements:
-        size += 200 + 200 * len(statement.resources) + statement.principals.memory_held()
-        size += sum(200 + condition.operands.memory_held() for condition in statement.conditions)
-        if statement.actions is not RESOURCE_ACTIONS:
-            size += getsizeof(statement.actions)
+        size += 120 + statement.principals.memory_held()
+        for resource in statement.resources:
+            size += 130 + getsizeof(resource.arn)
+        size += memory_of_actions(statement.actions)
+        for condition in statement.conditions:
+            size += 200 + condition.operands.memory_held()
     return size
 
 
 def _parse(text: str) -> Policy:
-    document = read_document(text)
+    document = read_checked_document(text)
     _check_fields(document, _POLICY_FIELDS)
     version = document.get("Version", _FIRST_VERSION)
     if version not in (_CURRENT_VERSION, _FIRST_VERSION):
@@ -155,6 +158,7 @@ def _parse(text: str) -> Policy:
 
 def validate_policy(text: str, bucket_name: str) -> None:
     """Raise MalformedPolicy unless all of the policy can be evaluated for this bucket."""
+    read_document(text)
     for number, statement in enumerate(parse_policy(text).statements, 1):
         reachable: set[frozenset[str]] = set()
         for resource in statement.resources:
@@ -221,7 +225,7 @@ def _parse_statement(element: object, *, variables: bool) -> Statement:
         principals=parse_principals(principals),
         not_principal=not_principal,
         actions=actions,
-        resources=tuple(_parse_resource(arn, variables) for arn in strings(arns, "Resource")),
+        resources=tuple([_parse_resource(arn, variables) for arn in strings(arns, "Resource")]),
         not_resource=not_resource,
         conditions=parse_conditions(element.get("Condition", {}), actions, variables=variables),
     )

@@ -13,6 +13,7 @@ MAX_POLICY_TEXT = 5 * MAX_POLICY_BYTES
 _MAX_DEPTH = 8
 # It skips strings and all else in one step, and ends with the text if no bracket is left.
 _NEXT_BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]++|\\.)*+"?)*+([\[\]{}]?)', re.DOTALL)
+_decode_checked = json.JSONDecoder(parse_int=str, parse_float=str).decode
 
 
 def malformed(message: str) -> S3Error:
@@ -25,6 +26,12 @@ def decode_policy(body: bytes) -> str:
         return body.decode(json.detect_encoding(body))
     except UnicodeDecodeError as error:
         raise malformed(f"The policy is not UTF-8 (byte {error.start}): save it as UTF-8") from None
+
+
+def read_checked_document(text: str) -> dict[str, object]:
+    """Like `read_document` but several times quicker, for a text that has passed that."""
+    document: dict[str, object] = _decode_checked(text.removeprefix("\ufeff"))
+    return document
 
 
 def read_document(text: str) -> dict[str, object]:

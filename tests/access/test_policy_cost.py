@@ -140,6 +140,8 @@ def condition_of(operator, shape, count=300):
 SHAPES = {
     "public read": [statement(Action="s3:GetObject")],
     "users": [statement(Principal={"AWS": f"u{n}"}, Action="s3:Get*") for n in range(30)],
+    "actions": [statement(Action=None, NotAction="s3:Get*")] * 10,
+    "long keys": [statement(Resource=f"{BUCKET_ARN}/{'k' * 1000}/*")],
     "many users": [statement(Principal={"AWS": [f"u{n}" for n in range(300)]})],
     "resources": [statement(Resource=[f"{BUCKET_ARN}/{n}/*" for n in range(100)])],
     "wildcards": condition_of("StringLike", "{}*ab*cd?ef*gh*ij*kl*mn*op"),
