@@ -5,7 +5,6 @@ Public adds one statement, that anyone may read the objects. The rest of the pol
 
 import json
 from collections.abc import Iterable
-from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -14,6 +13,7 @@ from s3srv.auth import acl, policy
 from s3srv.auth.actions import BUCKET_ACTIONS, s3_actions
 from s3srv.auth.forecast import Reach, reach
 from s3srv.auth.model import ANONYMOUS
+from s3srv.auth.policy_json import read_checked_document
 from s3srv.errors import S3Error
 from s3srv.index.records import Bucket
 from s3srv.pacing import Pacer
@@ -102,10 +102,16 @@ def _policy_of(bucket: Bucket, *, public: bool) -> str | None:
     if bucket.policy is None:
         return plain if public else None
     [ours] = json.loads(plain)["Statement"]
-    document: dict[str, Any] = json.loads(bucket.policy)
+    # Numbers stay text: as floats, 1.10 would become 1.1 and 1e999 would no longer be JSON.
+    document = read_checked_document(bucket.policy)
     found = document["Statement"]
     statements = found if isinstance(found, list) else [found]
     if (ours in statements) == public:
         return bucket.policy
     statements = [*statements, ours] if public else [one for one in statements if one != ours]
-    return json.dumps(document | {"Statement": statements}) if statements else None
+    if not statements:
+        return None
+    text = json.dumps(document | {"Statement": statements}, ensure_ascii=False)
+    if public:  # it may have outgrown the limit
+        policy.validate_policy(text, bucket.name)
+    return text

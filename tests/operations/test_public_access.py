@@ -1,5 +1,7 @@
 """What a bucket's description says of anonymous callers is what they can do."""
 
+import json
+
 import pytest
 
 from conformance.operations import xml
@@ -82,3 +84,22 @@ def test_bucket_list_says_what_anyone_can_do(server, root, bucket, new_bucket):
     lines = {line.split()[0]: line for line in server.run("bucket", "list").stdout.splitlines()}
     assert "public: read, list, write, delete" in lines[bucket]
     assert "public" in lines[readable].split()
+
+
+def test_making_a_bucket_public_keeps_the_numbers_in_its_policy(root, bucket):
+    condition = {"StringEquals": {"aws:Referer": "NUMBERS"}}
+    denial = rule("Deny", "s3:GetObject", bucket, "*", Condition=condition)
+    text = json.dumps({"Statement": denial}).replace('"NUMBERS"', f"[1.10, 1e999, {'9' * 5000}]")
+    root.ok("PUT", f"{bucket}?policy", None, text)
+    root.ok("PUT", f"{bucket}/k")
+    root.api.ok("PATCH", f"_buckets/{bucket}", {"access": "public"})
+    for referer, status in ("1.10", 403), ("1e999", 403), ("1.1", 200):
+        assert root.anonymous.send("GET", f"{bucket}/k", {"Referer": referer}).status == status
+
+
+def test_a_policy_with_no_room_for_the_public_statement_is_left_as_it_is(root, bucket):
+    denial = rule("Deny", "s3:GetObject", bucket, "k", Sid="s" * 20_280)
+    root.set_policy(bucket, denial)
+    reply = root.api.call("PATCH", f"_buckets/{bucket}", {"access": "public"})
+    assert (reply.status, b"maximum allowed size" in reply.body) == (400, True)
+    assert json.loads(root.ok("GET", f"{bucket}?policy").body)["Statement"] == [denial]
