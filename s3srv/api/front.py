@@ -16,9 +16,11 @@ from s3srv.api.route import Route, key_of
 from s3srv.api.routes import find_route
 from s3srv.api.state import AdminRequest
 from s3srv.api.status import NATIVE
+from s3srv.budget import ALLOWANCE, payer_of
 from s3srv.errors import S3Error
 from s3srv.http.chunks import write_chunk
 from s3srv.http.dates import http_date
+from s3srv.http.large_reply import send_large_body
 from s3srv.metrics import RequestRecord
 from s3srv.operations.actor import NamesDeleteMarker
 
@@ -63,22 +65,30 @@ async def _respond(request: Request) -> int:
     try:
         reply = await _answer(request)
         # What fails before the first byte can still be told as an error.
-        first = reply.body if reply.pieces is None else await anext(reply.pieces, b"")
+        if reply.pieces is not None:
+            reply.body = await anext(reply.pieces, b"")
     except ConnectionError:
         raise
     except Exception as failure:
         reply = error_reply(_report(request, failure))
-        first = reply.body
+    finally:
+        if request.hold is not None:
+            request.hold.release()
     exchange = request.exchange
     common = _SAFETY_HEADERS | {"Date": http_date(int(time())), "X-Request-Id": request.id}
+    large = reply.pieces is None and len(reply.body) > ALLOWANCE and exchange.method != "HEAD"
+    if large:
+        common["Content-Length"] = str(len(reply.body))
     exchange.start(reply.status, reply.headers | common)
     if reply.pieces is not None:
         async with aclosing(reply.pieces) as pieces:
-            await write_chunk(exchange.write, first)
-            first = b""
+            await write_chunk(exchange.write, reply.body)
+            reply.body = b""
             async for piece in pieces:
                 await write_chunk(exchange.write, piece)
-    await exchange.write(first, last=True)
+    elif large:
+        await send_large_body(exchange, reply, payer_of(request.caller))
+    await exchange.write(reply.body, last=True)
     return reply.status
 
 

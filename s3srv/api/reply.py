@@ -14,7 +14,7 @@ Pieces = AsyncGenerator[bytes | memoryview, None]
 class Reply(Struct):
     status: int = 200
     headers: dict[str, str] = {}
-    body: bytes = b""
+    body: bytes | memoryview = b""
     # A body that streams. Without a Content-Length among the headers, it is sent in chunks.
     pieces: Pieces | None = None
 

@@ -11,8 +11,10 @@ from time import perf_counter
 
 from s3srv import cohort
 from s3srv.auth.claim import hoisted_headers, read_claim
+from s3srv.budget import ALLOWANCE, payer_of
 from s3srv.errors import S3Error
 from s3srv.http.chunks import write_chunk
+from s3srv.http.large_reply import send_large_body
 from s3srv.metrics import RequestRecord
 from s3srv.s3 import address, cors, website
 from s3srv.s3.exchange import Exchange
@@ -52,6 +54,9 @@ class Front:
                 reply = await self._answer(request)
             except Exception as failure:
                 reply = error_reply(_report(request, failure), request.id)
+            finally:
+                if request.hold is not None:
+                    request.hold.release()
             try:
                 await _send(request, reply)
             except ConnectionError:
@@ -111,8 +116,12 @@ async def _send(request: Request, reply: Reply) -> None:
     if "origin" in request.headers and request.found_bucket:
         headers |= cors.reply_headers(request.found_bucket.cors, request.head)
     if reply.length is None:
-        exchange.reply(reply.status, headers, bytes(reply.body))
         request.bytes_out = 0 if request.head.method == "HEAD" else len(reply.body)
+        if request.bytes_out <= ALLOWANCE:
+            exchange.reply(reply.status, headers, bytes(reply.body))
+        else:
+            exchange.start(reply.status, headers, len(reply.body))
+            await send_large_body(exchange, reply, payer_of(request.actor.caller))
         return
     exchange.start(reply.status, headers, reply.length)
     piece, reply.body = reply.body, b""

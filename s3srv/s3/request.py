@@ -1,15 +1,15 @@
 """One request as handlers see it: who asks, about what, and the means to read its body."""
 
-from msgspec import Struct, field
+from msgspec import Struct
 
 from s3srv.auth.claim import Claim
 from s3srv.auth.context import Client
 from s3srv.auth.model import ANONYMOUS
+from s3srv.budget import Hold, payer_of
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.index.records import Bucket
 from s3srv.operations.actor import Actor, Target
 from s3srv.s3 import xml
-from s3srv.s3.document_budget import DocumentBudget
 from s3srv.s3.exchange import Exchange
 from s3srv.s3.payload import read_payload
 from s3srv.store.body import Body, read_whole
@@ -27,7 +27,6 @@ class Service(Struct, frozen=True):
     region: str
     allow_insecure_sse_c: bool
     webhooks: frozenset[str]
-    documents: DocumentBudget = field(default_factory=DocumentBudget)
 
 
 class Request:
@@ -45,6 +44,7 @@ class Request:
         "found_bucket",
         "head",
         "headers",
+        "hold",
         "id",
         "key",
         "operation",
@@ -71,6 +71,8 @@ class Request:
         self.claim: Claim | None = None
         self.bytes_in = self.bytes_out = 0
         self.error_code: str | None = None
+        # The memory of the request's document. The front releases it before it replies.
+        self.hold: Hold | None = None
         # Closed after the reply.
         self.downloads: list[Download] = []
 
@@ -131,16 +133,14 @@ class Request:
 
     async def read_body(self, limit: int = MAX_DOCUMENT_BYTES, body: Body | None = None) -> bytes:
         """The whole payload, verified. Give `body` if it has already been asked for."""
-        body = body or self.body()
-        size = limit if body.size is None else min(body.size, limit)
-        with self.service.documents.holding(size, signed=self.claim is not None):
-            return await read_whole(body, limit)
+        self.hold = self.hold or Hold(payer_of(self.actor.caller))
+        return await read_whole(body or self.body(), limit, self.hold)
 
     async def read_xml(self, *roots: str, limit: int = MAX_DOCUMENT_BYTES) -> xml.Element:
         document = await self.read_body(limit)
         if not document:
             raise S3Error("MissingRequestBodyError")
-        return xml.parse(document, *roots)
+        return await xml.parse_in_turns(document, *roots)
 
     def close(self) -> None:
         while self.downloads:

@@ -84,14 +84,11 @@ def add_chunk(chunks: Chunks, chunk: bytes | memoryview) -> None:
         chunks.append(bytearray(chunk))
 
 
-async def read_whole(body: Body, limit: int, hold: Hold | None = None) -> bytes:
+async def read_whole(body: Body, limit: int, hold: Hold) -> bytes:
     """A document that is parsed rather than stored, verified.
 
     It is counted in `hold` as it arrives. The caller releases that when done with the document.
     """
-    if hold is None:
-        with Hold(None) as hold:
-            return await read_whole(body, limit, hold)
     _check_length(body.size or 0, limit)
     data = await _receive_whole(body, limit, hold)
     names = algorithms_for(body)
