@@ -12,7 +12,6 @@ from s3srv.http.conditions import is_not_modified, range_applies
 from s3srv.http.ranges import Span, parse_ranges
 from s3srv.index.records import Version
 from s3srv.operations import listings, reads
-from s3srv.store import copies
 from s3srv.store.download import Download
 
 READ_HEADERS = {
@@ -31,7 +30,7 @@ _CODE = frozenset({"script", "worker", "sharedworker", "serviceworker", "xslt"})
 
 async def get_object(request: Request) -> Reply:
     _refuse_running(request.head.headers)
-    return await copies.retrying(lambda: _get(request))
+    return await _get(request)
 
 
 async def describe_object(request: Request) -> Reply:
@@ -96,7 +95,7 @@ async def _get(request: Request) -> Reply:
         headers["Content-Disposition"] = attachment(request.key.rpartition("/")[2] or "object")
     spans = _spans(sent, version)
     if len(spans) > 1:
-        return await _several_ranges(request, version, spans, headers)
+        return await _several_ranges(request, opened, spans, headers)
     span = spans[0] if spans else Span(0, version.size)
     headers["Content-Length"] = str(span.length)
     if spans:
@@ -119,8 +118,9 @@ def _spans(sent: Mapping[str, str], version: Version) -> list[Span]:
 
 
 async def _several_ranges(
-    request: Request, version: Version, spans: list[Span], headers: dict[str, str]
+    request: Request, opened: reads.Opened, spans: list[Span], headers: dict[str, str]
 ) -> Reply:
+    download, version = opened.download, opened.version
     boundary, kind = secrets.token_hex(16), headers["Content-Type"]
     heads = [
         f"\r\n--{boundary}\r\nContent-Type: {kind}\r\n"
@@ -134,24 +134,16 @@ async def _several_ranges(
     headers.pop("Content-Encoding", None)  # it would claim that the framing is encoded too
     if request.exchange.method == "HEAD":
         return Reply(206, headers)
-    downloads = [await _select(request, version, span) for span in spans]
+    download.unlock(None)
+    await download.select_ranges([(span.start, span.length) for span in spans])
 
     async def pieces() -> Pieces:
-        for head, download in zip(heads, downloads, strict=True):
-            yield head + await download.read()
-            while piece := await download.read():
+        for head in heads:
+            download.next_range()
+            piece: bytes | memoryview = head + await download.read()
+            while piece:
                 yield piece
+                piece = await download.read()
         yield tail
 
     return Reply(206, headers, pieces=pieces())
-
-
-async def _select(request: Request, version: Version, span: Span) -> Download:
-    """Every range is opened before the reply starts, so all come from one version."""
-    download = (await request.open(request.target)).download
-    if download.version != version:
-        request.resources.close()
-        raise copies.SourceChanged
-    download.unlock(None)
-    await download.select(span.start, span.length)
-    return download

@@ -67,6 +67,9 @@ class _Cursor(Struct, frozen=True, gc=False):
     guess: int = SHORT_LIST
 
 
+_Open = list[tuple[_Run, PieceReader]]
+
+
 class Download:
     """A version as it was when it was looked up. Close it, or use it in a `with` block.
 
@@ -78,6 +81,7 @@ class Download:
         "_counted",
         "_held",
         "_key",
+        "_later",
         "_open",
         "_snapshot",
         "_unopened",
@@ -101,8 +105,10 @@ class Download:
         self._counted = False
         self._snapshot: Snapshot | None = snapshot
         self._key: DataKey | None = None
-        self._open: list[tuple[_Run, PieceReader]] = []
+        self._open: _Open = []
         self._unopened: _Cursor | None = None
+        # The same two for each range that is still to come, the last one first.
+        self._later: list[tuple[_Open, _Cursor | None]] = []
         self._held = version if version is not None and version.extents > SHORT_LIST else None
         if self._held:
             downloads.core.holds.take(self._held.content, self._held.extents)
@@ -142,21 +148,20 @@ class Download:
 
     async def select(self, start: int, length: int) -> None:
         """Choose, once, the bytes that `read` gives. They must lie within the object."""
-        snapshot, version, blobs = self._snapshot, self.version, self._all.core.blobs
-        assert snapshot is not None and version is not None
-        assert self._key is not None or version.encryption is None
-        if length and not version.extents:
-            piece, place = version.content, await snapshot.read(blobs.locate, version.content)
-            run = _Run(piece, place, version.size, start, start + length)
-            self._open.append((run, blobs.open(piece, place)))
-        elif length:
-            self._unopened = _Cursor(start, start + length)
-            while self._unopened and not self._held:
-                await self._open_more(snapshot, self._unopened)
-        self._snapshot = None
-        snapshot.close()
-        self._counted = True
-        self._all.count += 1
+        await self._prepare(start, length)
+        self._end_selecting()
+
+    async def select_ranges(self, ranges: list[tuple[int, int]]) -> None:
+        """Like `select`, for several starts and lengths. Call `next_range` before reading each."""
+        for start, length in reversed(ranges):
+            await self._prepare(start, length)
+            self._later.append((self._open, self._unopened))
+            self._open, self._unopened = [], None
+        self._end_selecting()
+
+    def next_range(self) -> None:
+        assert not self._open and self._unopened is None
+        self._open, self._unopened = self._later.pop()
 
     async def read(self) -> bytes | memoryview:
         """The next selected bytes, verified, or b"" at their end."""
@@ -191,6 +196,8 @@ class Download:
             self._all.count -= 1
         if self._held:
             self._drop_hold()
+        while self._later:
+            self._open += self._later.pop()[0]
         while self._open:
             self._open.pop()[1].close()
 
@@ -202,12 +209,32 @@ class Download:
     ) -> None:
         self.close()
 
+    async def _prepare(self, start: int, length: int) -> None:
+        snapshot, version, blobs = self._snapshot, self.version, self._all.core.blobs
+        assert snapshot is not None and version is not None
+        assert self._key is not None or version.encryption is None
+        if length and not version.extents:
+            piece, place = version.content, await snapshot.read(blobs.locate, version.content)
+            run = _Run(piece, place, version.size, start, start + length)
+            self._open.append((run, blobs.open(piece, place)))
+        elif length:
+            self._unopened = _Cursor(start, start + length)
+            while self._unopened and not self._held:
+                await self._open_more(snapshot, self._unopened)
+
+    def _end_selecting(self) -> None:
+        assert self._snapshot is not None
+        self._snapshot.close()
+        self._snapshot = None
+        self._counted = True
+        self._all.count += 1
+
     async def _open_more(self, snapshot: Snapshot, cursor: _Cursor) -> None:
         assert self.version is not None
         blobs = self._all.core.blobs
         runs, self._unopened = await snapshot.read(_find_chunk, blobs, self.version, cursor)
         self._open += [(run, blobs.open(run.piece, run.place)) for run in runs]
-        if self._unopened is None:
+        if self._unopened is None and not self._later:
             self._drop_hold()
 
     def _drop_hold(self) -> None:
