@@ -1,5 +1,6 @@
 """Measures that do not depend on the machine's speed: lines of Python run, and bytes held."""
 
+import asyncio
 import gc
 import sys
 import tracemalloc
@@ -35,3 +36,21 @@ def bytes_held_by(make):
         return tracemalloc.get_traced_memory()[0], result
     finally:
         tracemalloc.stop()
+
+
+async def longest_turn(work):
+    """The most lines that run in one turn of the event loop while `work` is awaited."""
+    loop, longest, before = asyncio.get_running_loop(), 0, 0
+
+    def end_turn():
+        nonlocal longest, before, handle
+        longest, before = max(longest, lines.count - before), lines.count
+        handle = loop.call_soon(end_turn)
+
+    with counting_lines() as lines:
+        handle = loop.call_soon(end_turn)
+        try:
+            await asyncio.ensure_future(work)
+        finally:
+            handle.cancel()
+    return max(longest, lines.count - before)

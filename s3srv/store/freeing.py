@@ -25,12 +25,12 @@ _COST_OF_A_LIST = 3
 
 
 class _Slice(Struct):
+    room: int
     # Manifests, each with the number of extents that it keeps. A fork comes before its parent.
     cuts: list[tuple[bytes, int]] = []
     # PART rows, and the FREEING rows of the uploads that have no others.
     parts: list[bytes] = []
     finished: list[bytes] = []
-    room: int = SLICE
     # The FREEING row at which the next slice starts, if there is one.
     resume: bytes | None = None
 
@@ -63,7 +63,7 @@ async def _one_pass(core: Core) -> int:
 
 
 def _plan(view: View, start: bytes, holds: Holds) -> _Slice:
-    plan = _Slice()
+    plan = _Slice(room=SLICE)
     for row, _ in view.scan(start, keys.past(keys.FREEING)):
         target = row.removeprefix(keys.FREEING)
         if target.startswith(keys.MANIFEST):

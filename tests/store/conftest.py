@@ -1,6 +1,9 @@
+from contextlib import closing
+
 import pytest
 
 from tests.store.harness import Harness
+from tests.store.long_lists import Lists, shrink_slices
 
 
 @pytest.fixture
@@ -19,3 +22,14 @@ def open_store(tmp_path):
 @pytest.fixture
 def disk(open_store):
     return open_store()
+
+
+@pytest.fixture
+def tiny_slices(monkeypatch):
+    shrink_slices(monkeypatch)
+
+
+@pytest.fixture
+def lists(tmp_path):
+    with closing(Lists(tmp_path / "data")) as store:
+        yield store
