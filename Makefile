@@ -79,4 +79,5 @@ bench-bounds: $(VENV)/.installed-run
 # Power cuts and full disks mount images, so they need root, e2fsprogs and xfsprogs.
 test-faults: $(VENV)/.installed-dev
 	S3SRV_REQUIRE_MOUNTS=1 FUZZ_ROUNDS=15000 \
-		$(BIN)/pytest tests/faults tests/auth/test_fuzz.py --long-faults --capture=no -v $(ARGS)
+		$(BIN)/pytest tests/faults tests/auth/test_fuzz.py tests/store/test_lists_*.py \
+		--long-faults --capture=no -v $(ARGS)
