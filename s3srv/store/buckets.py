@@ -132,7 +132,7 @@ def pass_to_root(txn: Txn, owner: str) -> list[str]:
         used = usage.of(txn, bucket.name)
         usage.adjust_account(txn, owner, Usage(-used.objects, -used.bytes, -used.staged_bytes))
         txn.delete(accounts.owned_key(bucket))
-        passed = replace(bucket, owner=ROOT_ID)
+        passed = replace(bucket, owner=ROOT_ID, first_owner=owner)
         _put(txn, passed)
         accounts.add_bucket(txn, passed)
         retire_key(txn, bucket.name)
