@@ -4,6 +4,7 @@ from s3srv.auth.model import Permission
 
 ADMIN = "s3srv:Admin"
 MANAGE_BUCKET_KEY = "s3srv:ManageBucketKey"
+MANAGE_EVENTS = "s3srv:ManageEvents"
 CREATE_BUCKET = "s3:CreateBucket"
 LIST_ALL_MY_BUCKETS = "s3:ListAllMyBuckets"
 
@@ -12,8 +13,10 @@ def s3_actions(names: str) -> frozenset[str]:
     return frozenset(f"s3:{name}" for name in names.split())
 
 
+# For root and the bucket's owner.
+OWNER_ACTIONS = frozenset({MANAGE_BUCKET_KEY, MANAGE_EVENTS})
 # No bucket policy has a say in these.
-SERVICE_ACTIONS = frozenset({ADMIN, MANAGE_BUCKET_KEY, CREATE_BUCKET, LIST_ALL_MY_BUCKETS})
+SERVICE_ACTIONS = OWNER_ACTIONS | {ADMIN, CREATE_BUCKET, LIST_ALL_MY_BUCKETS}
 
 POLICY_ACTIONS = s3_actions("GetBucketPolicy PutBucketPolicy DeleteBucketPolicy")
 

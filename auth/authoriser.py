@@ -146,7 +146,7 @@ def _service_refusal(caller: Caller, action: str, bucket: BucketAccess | None) -
         return None
     if caller.kind == "bucket-key":
         return _Refusal.BUCKET_KEY
-    if action == actions.MANAGE_BUCKET_KEY:
+    if action in actions.OWNER_ACTIONS:
         return None if bucket is not None and bucket.owner == caller.id else _Refusal.OWNER_ONLY
     if action == actions.CREATE_BUCKET:
         return None if caller.may_create_buckets else _Refusal.NO_NEW_BUCKETS

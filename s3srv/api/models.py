@@ -407,9 +407,56 @@ class Space(Struct):
 
 
 class Webhook(Struct):
+    """`dropped` counts the events that a full backlog lost. `allowed` is null if any bucket may use
+    the webhook. `configured` is false if it has had events, and the server now runs without it."""
+
     name: str
     backlog: int
     dropped: int
+    failing_buckets: int = 0
+    not_allowed_buckets: int = 0
+    configured: bool = True
+    allowed: list[str] | None = None
+
+
+class WebhookList(Struct):
+    webhooks: list[Webhook]
+
+
+class QueuedEvent(Struct):
+    sequence: int
+    name: str
+    key: str
+    version_id: str | None
+    time: datetime
+
+
+class BucketBacklog(Struct):
+    """One bucket's events for one webhook. `account` is the id of the account that made the bucket.
+    The last four fields tell of a failing bucket. `next_try` is the earliest time of that try."""
+
+    bucket: str
+    account: str
+    owner_name: str | None
+    state: Literal["waiting", "failing", "not_allowed"]
+    backlog: int
+    oldest: QueuedEvent
+    failures: int
+    last_answer: str | None
+    last_try: datetime | None
+    next_try: datetime | None
+
+
+class BacklogList(Struct):
+    buckets: list[BucketBacklog]
+    next_cursor: str | None
+
+
+class EventsDropped(Struct):
+    """`backlog` is what the bucket still has waiting."""
+
+    dropped: int
+    backlog: int
 
 
 class Status(Struct):

@@ -67,6 +67,24 @@ class RunQuery(Input, frozen=True):
     wait: Annotated[bool, Meta(description="Reply when the run has ended.")] = False
 
 
+class BacklogsQuery(Input, frozen=True):
+    held: Annotated[bool, Meta(description="Only buckets that are failing or not allowed.")] = False
+    cursor: Cursor = ""
+    limit: Limit = MAX_KEYS
+
+
+class DropQuery(Input, frozen=True):
+    account: Annotated[
+        str | None, Meta(description="Needed if several accounts have had a bucket of this name.")
+    ] = None
+
+
+class DropOldestQuery(DropQuery, frozen=True):
+    sequence: Annotated[
+        int | None, Meta(description="Answer 412 unless the oldest event has this number.")
+    ] = None
+
+
 def moment_of(stamp: int) -> datetime:
     return _EPOCH + stamp * _MICROSECOND
 

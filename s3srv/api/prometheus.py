@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Iterator, Mapping
 from itertools import accumulate
+from typing import get_args
 
 from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import (
@@ -21,6 +22,7 @@ from s3srv.loop_lag import LAG_BOUNDS, LoopLag
 from s3srv.metrics import LATENCY_BOUNDS, Metrics
 from s3srv.tasks.scheduler import JobStatus
 from s3srv.tasks.scrub_state import ScrubState, load_state
+from s3srv.tasks.webhooks import Delivery, Reason
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -49,6 +51,7 @@ async def render(state: ServerState, *, ready: bool) -> bytes:
         families += _tasks(opened.scheduler.statuses())
         families += _scrub(await asyncio.to_thread(load_state, opened.store.disk.directory.path))
         families += _webhooks(await opened.store.events.outboxes())
+        families.append(_held_buckets(opened.deliveries))
         families += _space(await opened.store.disk.space())
     return generate_latest(_Gathered(families))
 
@@ -124,6 +127,16 @@ def _webhooks(outboxes: Mapping[str, Outbox]) -> Iterator[Metric]:
     dropped = {name: outbox.dropped for name, outbox in outboxes.items()}
     yield _gauge("s3srv_webhook_backlog", "Events not yet delivered", "webhook", waiting)
     yield _counter("s3srv_webhook_dropped", "Events that a full backlog lost", "webhook", dropped)
+
+
+def _held_buckets(deliveries: Mapping[str, Delivery]) -> Metric:
+    held = GaugeMetricFamily(
+        "s3srv_webhook_held_buckets", "Buckets whose events are held", labels=["webhook", "reason"]
+    )
+    for name, delivery in deliveries.items():
+        for reason in get_args(Reason):
+            held.add_metric([name, reason], delivery.held[reason])
+    return held
 
 
 def _counter(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:

@@ -1,6 +1,6 @@
 """The native API's routing table."""
 
-from s3srv.api import buckets, bulk, links, listing, status, users
+from s3srv.api import buckets, bulk, links, listing, status, users, webhooks
 from s3srv.api import models as m
 from s3srv.api import parameters as q
 from s3srv.api.change_object import change_object, copy_object
@@ -12,6 +12,7 @@ from s3srv.errors import S3Error
 _OBJECT = "/v1/{bucket}/{key}"
 _BUCKET = "/v1/_buckets/{bucket}"
 _USER = "/v1/_users/{name}"
+_WEBHOOK = "/v1/_webhooks/{name}"
 
 # fmt: off
 ROUTES = (
@@ -86,6 +87,20 @@ ROUTES = (
           "Remove a user", replies={200: m.UserRemoved}),
     Route("RotateUserKey", "POST", f"{_USER}/key", users.rotate_key,
           "Replace a user's key pair", body=m.NewKeys, replies={200: m.UserWithSecret}),
+
+    # Webhooks
+    Route("ListWebhooks", "GET", "/v1/_webhooks", webhooks.list_webhooks,
+          "The webhooks, their backlogs, and who may use them", replies={200: m.WebhookList}),
+    Route("ListBacklogs", "GET", _WEBHOOK, webhooks.list_backlogs,
+          "The buckets whose events wait for a webhook, and why", q.BacklogsQuery,
+          replies={200: m.BacklogList}),
+    Route("GetBucketBacklog", "GET", f"{_WEBHOOK}/{{bucket}}", webhooks.get_bucket_backlog,
+          "One bucket's waiting events: no entry if there are none", replies={200: m.BacklogList}),
+    Route("DropOldestEvent", "DELETE", f"{_WEBHOOK}/{{bucket}}/oldest", webhooks.drop_oldest,
+          "Drop the oldest of a bucket's waiting events", q.DropOldestQuery,
+          replies={200: m.EventsDropped}),
+    Route("DropEvents", "DELETE", f"{_WEBHOOK}/{{bucket}}/events", webhooks.drop_all,
+          "Drop all of a bucket's waiting events", q.DropQuery, replies={200: m.EventsDropped}),
 
     # The server
     Route("WhoAmI", "GET", "/v1/_me", status.who_am_i,

@@ -31,7 +31,6 @@ class ServerState:
     endpoint_url: str  # of the S3 port, as a client on this machine reaches it
     region: str
     domains: tuple[str, ...]
-    webhooks: frozenset[str]
     metrics: Metrics
     observe: Callable[[RequestRecord], None]  # counts, logs and traces a finished request
     stall_seconds: float

@@ -11,9 +11,9 @@ from s3srv.api.links import endpoint_url
 from s3srv.api.parameters import RunQuery
 from s3srv.api.reply import Reply, json_reply
 from s3srv.api.request import Request
+from s3srv.api.webhooks import describe_webhooks
 from s3srv.auth.wire import utf8
 from s3srv.errors import S3Error
-from s3srv.index.records import Outbox
 from s3srv.metrics import LATENCY_BOUNDS, Metrics
 from s3srv.operations import server
 from s3srv.store.store import Store
@@ -44,7 +44,6 @@ async def get_status(request: Request) -> Reply:
     state, store = request.state, request.store
     space = await store.disk.space()
     buckets, usage = await _usage(store)
-    outboxes = dict.fromkeys(state.webhooks, Outbox()) | await store.events.outboxes()
     stats = store.disk.stats
     status = models.Status(
         version=_version(),
@@ -63,9 +62,7 @@ async def get_status(request: Request) -> Reply:
         syncs=models.Syncs(
             stats.windows, stats.writes, stats.sync_seconds, stats.journal_bytes, stats.failures
         ),
-        webhooks=[
-            models.Webhook(name, box.backlog, box.dropped) for name, box in sorted(outboxes.items())
-        ],
+        webhooks=await describe_webhooks(request),
         tasks=_tasks(request),
     )
     return json_reply(status)

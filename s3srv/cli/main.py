@@ -17,6 +17,7 @@ COMMANDS = {
     "status": "status:status",
     "bucket": "bucket:app",
     "user": "user:app",
+    "webhook": "webhook:app",
     "du": "objects:du",
     "share": "objects:share",
     "restore": "objects:restore",

@@ -9,6 +9,7 @@ from s3srv.cli.client import Address, Client, path_of
 from s3srv.cli.options import Data
 from s3srv.cli.output import AsJson, count, print_fields, print_json, print_table
 from s3srv.cli.units import format_duration, format_size
+from s3srv.cli.webhook import print_webhooks
 from s3srv.server.settings import DEFAULT_DATA
 
 
@@ -45,8 +46,7 @@ def _print(found: models.Status) -> None:
     )
     if found.webhooks:
         print()
-        rows = [(hook.name, f"{hook.backlog:,}", f"{hook.dropped:,}") for hook in found.webhooks]
-        print_table("WEBHOOK,>BACKLOG,>DROPPED", rows)
+        print_webhooks(found.webhooks)
     print()
     print_table("TASK,>RUNS,LAST RUN,OUTCOME", [_task(task, found.now) for task in found.tasks])
 

@@ -1,6 +1,6 @@
 """Reading and changing a bucket's configurations: a row for each, with the rights that it takes."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, Generic, Literal
 
@@ -19,7 +19,7 @@ from s3srv.index.configs import (
     Website,
 )
 from s3srv.index.records import Bucket
-from s3srv.operations import acls
+from s3srv.operations import acls, webhooks
 from s3srv.operations.actor import Actor, Target
 
 Versioning = Literal["Enabled", "Suspended"]
@@ -34,6 +34,8 @@ class Setting(Generic[T]):
     read: Callable[[Bucket], T]
     write: Callable[[Bucket, T], Bucket]
     delete_action: str | None = None
+    # Refuses a value that the right to put this setting is not enough for.
+    vet: Callable[[Actor, Bucket, T], Awaitable[None]] | None = None
 
 
 def get(actor: Actor, bucket: Bucket, setting: Setting[T]) -> T:
@@ -47,6 +49,9 @@ def admit_put(actor: Actor, bucket: Bucket, setting: Setting[T]) -> None:
 
 async def put(actor: Actor, bucket: Bucket, setting: Setting[T], value: T) -> None:
     """The right is decided at the commit, since the body may have been slow to come."""
+    if setting.vet:
+        admit_put(actor, bucket, setting)
+        await setting.vet(actor, bucket, value)
     await actor.store.buckets.edit(bucket, lambda current: changed(actor, current, setting, value))
 
 
@@ -126,7 +131,12 @@ CORS: Setting[tuple[CorsRule, ...]] = _field("BucketCORS", "cors")
 ENCRYPTION: Setting[DefaultEncryption | None] = _field("EncryptionConfiguration", "encryption")
 LIFECYCLE: Setting[tuple[LifecycleRule, ...]] = _field("LifecycleConfiguration", "lifecycle")
 LOCATION: Setting[str | None] = _field("BucketLocation", "location")
-NOTIFICATIONS: Setting[tuple[NotificationRule, ...]] = _field("BucketNotification", "notifications")
+NOTIFICATIONS: Setting[tuple[NotificationRule, ...]] = Setting(
+    "BucketNotification",
+    lambda bucket: bucket.notifications,
+    lambda bucket, rules: replace(bucket, notifications=rules),
+    vet=webhooks.require_allowed,
+)
 PUBLIC_ACCESS_BLOCK: Setting[PublicAccessBlock | None] = _field(
     "BucketPublicAccessBlock", "public_access_block"
 )

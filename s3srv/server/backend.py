@@ -53,8 +53,8 @@ class Backend:
             writable = not store.disk.outdated
             if writable:
                 await self._create_buckets(store)
-            limits = settings.webhook_limits
-            await warn_of_misfits(store, limits)
+            store.events.limits = settings.webhook_limits
+            await warn_of_misfits(store)
             front = Front(
                 store,
                 domains=settings.domains,
@@ -64,7 +64,7 @@ class Backend:
                 observe=self.observe if len(self._observers) > 1 else self.metrics.observe,
             )
             deliveries = {
-                name: Delivery(store, name, url, settings.region, limits[name])
+                name: Delivery(store, name, url, settings.region)
                 for name, url in settings.webhooks.items()
             }
             jobs = background.jobs(store, settings, deliveries) if writable else []

@@ -42,7 +42,6 @@ class Server:
             endpoint_url=sockets.url_of(s3, tls is not None),
             region=settings.region,
             domains=settings.domains,
-            webhooks=frozenset(settings.webhooks),
             metrics=backend.metrics,
             observe=backend.observe,
             stall_seconds=settings.stall_timeout_seconds,

@@ -170,15 +170,13 @@ class Settings:
         return webhooks
 
     @property
-    def webhook_limits(self) -> "dict[str, WebhookLimit | None]":
-        """For each webhook, who may use it. None: anyone."""
-        limits: dict[str, WebhookLimit | None] = dict.fromkeys(self.webhooks)
-        if self.webhook_allow:
-            # It loads the store's code, which the commands that only call a server do without.
-            from s3srv.server.webhook_flags import parse_limits
+    def webhook_limits(self) -> "dict[str, WebhookLimit]":
+        if not self.webhook_allow:
+            return {}
+        # It loads the store's code, which the commands that only call a server do without.
+        from s3srv.server.webhook_flags import parse_limits
 
-            limits |= parse_limits(self.webhook_allow, limits)
-        return limits
+        return parse_limits(self.webhook_allow, self.webhooks)
 
 
 def _is_http_url(url: str) -> bool:

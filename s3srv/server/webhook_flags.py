@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 
 from s3srv.auth.model import ROOT_ID
 from s3srv.errors import OperatorError, S3Error
@@ -54,10 +54,10 @@ def parse_limits(texts: Iterable[str], webhooks: Collection[str]) -> dict[str, W
     return {name: WebhookLimit(accounts) for name, accounts in allowed.items()}
 
 
-async def warn_of_misfits(store: Store, limits: Mapping[str, WebhookLimit | None]) -> None:
+async def warn_of_misfits(store: Store) -> None:
     """These cannot stop a start: only a running server can add the user or the bucket."""
-    for name, limit in limits.items():
-        for account, buckets in limit.accounts.items() if limit else ():
+    for name, limit in store.events.limits.items():
+        for account, buckets in limit.accounts.items():
             if misfit := await store.core.kv.read(_misfit, account, buckets or ()):
                 log.warning("--webhook-allow for %s: %s", name, misfit)
 

@@ -1,7 +1,7 @@
 """The outboxes: events are queued with their changes, within limits, until they are delivered."""
 
 import asyncio
-from collections.abc import AsyncGenerator, AsyncIterator, Collection
+from collections.abc import AsyncGenerator, AsyncIterator, Collection, Mapping
 from itertools import islice
 from typing import NamedTuple
 
@@ -67,6 +67,8 @@ class Events:
     def __init__(self, core: Core) -> None:
         self._core = core
         self._kv = core.kv
+        # The operator's, by webhook. Any bucket may use a webhook that has none.
+        self.limits: Mapping[str, WebhookLimit] = {}
 
     async def outboxes(self) -> dict[str, Outbox]:
         """The counters of every webhook that has ever had an event."""
@@ -126,8 +128,13 @@ class Events:
     async def head(self, queue_id: QueueId) -> QueueHead | None:
         return await self._kv.read(_head, queue_id)
 
-    async def is_within(self, queue_id: QueueId, limit: WebhookLimit) -> bool:
-        return await self._kv.read(
+    async def allows(self, webhook: str, bucket: Bucket) -> bool:
+        limit = self.limits.get(webhook)
+        return limit is None or await self._kv.read(limit.covers, bucket.name, bucket.owner)
+
+    async def may_deliver(self, queue_id: QueueId) -> bool:
+        limit = self.limits.get(queue_id.webhook)
+        return limit is None or await self._kv.read(
             lambda view: limit.covers(view, queue_id.bucket, queues.owner_of(view, queue_id))
         )
 

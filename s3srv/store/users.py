@@ -21,6 +21,7 @@ from s3srv.store import accounts, buckets, usage
 from s3srv.store.bucket_rows import find_bucket
 from s3srv.store.bucket_secrets import BucketSecrets, key_generation
 from s3srv.store.core import Core
+from s3srv.store.webhook_limits import retire_names
 
 _NAME = re.compile(r"[\w+=,.@$-]{1,64}", re.ASCII)
 _ID = re.compile(r"[\w+=,.@$-]{1,128}", re.ASCII)
@@ -150,6 +151,10 @@ class Users:
     async def by_email(self, email: str) -> User | None:
         return await self._core.kv.read(_by_email, email)
 
+    async def name_of(self, canonical_id: str) -> str | None:
+        user = ROOT if canonical_id == ROOT_ID else await self.by_id(canonical_id)
+        return user.name if user else None
+
     async def display_name(self, canonical_id: str) -> str | None:
         """None if the id is neither root's nor a user's."""
         if canonical_id == ROOT_ID:
@@ -252,6 +257,6 @@ def _remove_or_pass_buckets(txn: Txn, name: str) -> tuple[list[str], bool]:
         # Or the user could make buckets as fast as they are taken away.
         txn.put(keys.named(keys.USER, name), encode(replace(user, may_create_buckets=False)))
         return passed, False
-    _take(txn, name)
+    retire_names(txn, _take(txn, name))
     txn.delete(keys.named(keys.ACCOUNT_QUOTA, user.id))
     return passed, True

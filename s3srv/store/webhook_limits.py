@@ -26,6 +26,14 @@ class WebhookLimit:
                 return True
         return False
 
+    def spelled(self) -> list[str]:
+        """As --webhook-allow takes it."""
+        words = []
+        for account, buckets in self.accounts.items():
+            named = [f"bucket:{account}/{name}" for name in sorted(buckets or ())]
+            words += named or [f"account:{account}"]
+        return words
+
 
 def account_named(view: View, account: str) -> str | None:
     """The id of the first user who ever had this name or id, if there has been one."""

@@ -24,7 +24,6 @@ from s3srv.errors import S3Error
 from s3srv.index.records import Event, Outbox
 from s3srv.store.event_queues import QueueId
 from s3srv.store.store import Store
-from s3srv.store.webhook_limits import WebhookLimit
 from s3srv.tasks.event_message import message
 from s3srv.tasks.webhook_batch import Batch
 from s3srv.tasks.webhook_client import DeliveryError, WebhookClient
@@ -60,10 +59,7 @@ class Hold(Struct, frozen=True, gc=False):
 class Delivery:
     """The work goes on in tasks, from the first `run` until `stop`."""
 
-    def __init__(
-        self, store: Store, name: str, url: str, region: str, limit: WebhookLimit | None = None
-    ) -> None:
-        self.limit = limit
+    def __init__(self, store: Store, name: str, url: str, region: str) -> None:
         self.holds: dict[QueueId, Hold] = {}
         self.held: Counter[Reason] = Counter()
         self._events = store.events
@@ -190,7 +186,7 @@ class Delivery:
         self._grown_in_turn.discard(queue_id)
         more = False
         try:
-            if self.limit is None or await self._events.is_within(queue_id, self.limit):
+            if await self._events.may_deliver(queue_id):
                 more = await self._deliver(queue_id, lane, slot)
                 self._hold(queue_id, None)
             else:

@@ -46,6 +46,7 @@ def refusal(caller, action, bucket, obj=None):
     [
         ("s3srv:Admin", {ROOT}),
         ("s3srv:ManageBucketKey", {ROOT, OWNER}),
+        ("s3srv:ManageEvents", {ROOT, OWNER}),
         ("CreateBucket", {ROOT, OWNER, GUEST}),
         ("ListAllMyBuckets", {ROOT, OWNER, GUEST, BUCKET_KEY}),
     ],

@@ -5,11 +5,15 @@ import pytest
 from conformance.server import Server
 from conformance.support import unique_name
 from tests.api.client import root_of
+from tests.config.receiver import Receiver
 
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("api")) as started:
+    with (
+        Receiver() as receiver,
+        Server(tmp_path_factory.mktemp("api"), "--webhook", f"hook={receiver.url}") as started,
+    ):
         yield started
         assert "ERROR" not in started.log.read_text()
 

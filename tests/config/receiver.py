@@ -7,6 +7,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 TIMEOUT = 30
 
 
+def notify_of_new_objects(s3, bucket, webhook="hook"):
+    queue = {"QueueArn": f"arn:aws:sqs:us-east-1:0:{webhook}", "Events": ["s3:ObjectCreated:*"]}
+    notifications = {"QueueConfigurations": [queue]}
+    s3.put_bucket_notification_configuration(Bucket=bucket, NotificationConfiguration=notifications)
+
+
 class Receiver(ThreadingHTTPServer):
     """Answers each record with the status that `answer` gives, and keeps those that got a 2xx."""
 
