@@ -19,6 +19,17 @@ export const server = {
   runTask: (name) => post(apiPath(["_tasks", name])),
 };
 
+/** `held` is an entry of `webhooks.held`, with its webhook's name. */
+function dropEvents({ webhook, bucket, account }, which, parameters = {}) {
+  return call("DELETE", apiPath(["_webhooks", webhook, bucket, which], { account, ...parameters }));
+}
+
+export const webhooks = {
+  held: (name, limit, signal) => get(apiPath(["_webhooks", name], { held: true, limit }), signal),
+  dropOldest: (held) => dropEvents(held, "oldest", { sequence: held.oldest.sequence }),
+  dropAll: (held) => dropEvents(held, "events"),
+};
+
 export const buckets = {
   list: async (signal) => (await get(apiPath(["_buckets"]), signal)).buckets,
   get: (name, signal) => get(apiPath(["_buckets", name]), signal),

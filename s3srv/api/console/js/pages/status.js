@@ -8,6 +8,7 @@ import { iconButton } from "../ui/controls.js";
 import { fill, h, keepingFocus } from "../ui/dom.js";
 import { notice } from "../ui/states.js";
 import { toast } from "../ui/toast.js";
+import { heldEvents } from "./held-events.js";
 import { between } from "./rates.js";
 
 const POLL_MS = 1000;
@@ -164,6 +165,7 @@ export async function statusPage(_route, signal) {
   const first = await server.status(signal);
   const charts = PLOTS.map((plot) => chart({ ...plot, seconds: PLOTTED_SECONDS }));
   const tasks = taskTable();
+  const held = heldEvents(signal);
   const [health, alerts, space] = [
     h("span", { role: "status" }),
     h("div", { class: "stack" }),
@@ -180,6 +182,7 @@ export async function statusPage(_route, signal) {
     fill(figures, statistics(status));
     fill(space, spaceUse(status));
     tasks.draw(status);
+    held.draw(status).catch(onError);
     for (const { draw } of charts) draw(points);
   }
   const onError = ({ message }) =>
@@ -195,6 +198,7 @@ export async function statusPage(_route, signal) {
         h("span", {}, `s3srv ${first.version} · ${first.endpoint_url}`),
       ]),
       alerts,
+      held.element,
       figures,
       h(
         "div",
