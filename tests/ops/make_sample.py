@@ -15,12 +15,13 @@ from pathlib import Path
 
 from conformance.server import ROOT_KEYS, Server
 from conformance.support import Upload, put_policy, set_versioning, statement
-from tests.config.receiver import Receiver
+from tests.config.receiver import Receiver, notify_of_new_objects
 from tests.ops.answers import CUSTOMER_KEY, USER_KEYS, answers_of
 from tests.ops.support import BLOB_SIZE, body_of, native
 from tests.store.harness import Harness
 
 _FAR_OFF = datetime(2999, 1, 1, tzinfo=UTC)
+_WEBHOOKS = ("hook", "audit")
 _FIFTY_YEARS = str(50 * 365 * 86400)
 # A server makes these again. Git would keep neither their modes nor their holes.
 _LEFT_OUT = ("BALLAST", "HOLD", "LOCK", "LOG*", "*.log")
@@ -30,12 +31,12 @@ def make_sample(folder):
     """`folder` gets data/ and answers.json. There are two checkpoints, and journal after them."""
     with tempfile.TemporaryDirectory() as scratch, Receiver() as receiver:
         receiver.answer = lambda _: 503
-        server = Server(scratch, "--webhook", f"hook={receiver.url}")
+        server = Server(scratch, *(f"--webhook={name}={receiver.url}" for name in _WEBHOOKS))
         server.data.mkdir()
         root = {"access_key": ROOT_KEYS.access, "secret_key": ROOT_KEYS.secret}
         (server.data / "root.key").write_text(json.dumps(root))
         with server:
-            for fill in _users, _plain, _versions, _secrets, _locks, _configurations:
+            for fill in _users, _plain, _versions, _secrets, _locks, _configurations, _removed_user:
                 fill(server)
             server.stop()
         with closing(Harness(server.data)) as store:
@@ -176,10 +177,19 @@ def _configurations(server):
     }
     s3.put_bucket_lifecycle_configuration(**site, LifecycleConfiguration={"Rules": [rule]})
     set_versioning(s3, "site")
-    queue = {"QueueArn": "arn:aws:sqs:us-east-1:0:hook", "Events": ["s3:ObjectCreated:*"]}
-    notifications = {"QueueConfigurations": [queue]}
-    s3.put_bucket_notification_configuration(**site, NotificationConfiguration=notifications)
+    notify_of_new_objects(s3, "site", "hook")
     _put(s3, "site", "index.html")
+
+
+def _removed_user(server):
+    """The user's name is retired, and its bucket passes to root with events before and after."""
+    s3 = server.client()
+    native(server, "POST", "_users", name="leaver")
+    native(server, "POST", "_buckets", name="inherited", owner="leaver")
+    notify_of_new_objects(s3, "inherited", "audit")
+    _put(s3, "inherited", "before")
+    native(server, "DELETE", "_users/leaver")
+    _put(s3, "inherited", "after")
 
 
 def _after_the_checkpoints(server):
