@@ -82,8 +82,8 @@ def appending_to_a_diverged_copy(lists, size):
     return lists.appending("copy", size * 10, b"y")
 
 
-def chain_of_forks(lists, size):
-    for _ in range(size // 3):
+def chain_of_forks(lists, forks):
+    for _ in range(forks):
         lists.append("log", [b"x"])
         lists.copy("log", "side")
         lists.append("side", [b"y"])
@@ -92,12 +92,12 @@ def chain_of_forks(lists, size):
 
 
 def deleting_a_chain_of_forks(lists, size):
-    chain_of_forks(lists, size)
+    chain_of_forks(lists, size // 3)
     return and_free(lists, delete(lists), size // 3 - SHORT_LIST)
 
 
 def reading_a_chain_of_forks(lists, size):
-    chain_of_forks(lists, size)
+    chain_of_forks(lists, size // 3)
     return lists.getting(lists.into, "log")
 
 
@@ -203,6 +203,14 @@ def test_the_longest_turn_does_not_grow(tmp_path, prepare):
 
     small, large = map(longest, SIZES)
     assert large <= 1.5 * small + _LINES_FOR_AN_ITEM * SIZES[1]
+
+
+def test_finding_an_extent_skips_most_of_a_chain_of_forks(lists):
+    def work(more_forks):
+        chain_of_forks(lists, more_forks)
+        return lists.run(longest_turn(lists.getting(lists.into, "log", span=(3, 1))))
+
+    assert work(20) * 2 > work(180)
 
 
 @pytest.fixture
