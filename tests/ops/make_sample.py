@@ -15,10 +15,12 @@ from pathlib import Path
 
 from conformance.server import ROOT_KEYS, Server
 from conformance.support import Upload, put_policy, set_versioning, statement
+from s3srv.store.content import SHORT_LIST
 from tests.config.receiver import Receiver, notify_of_new_objects
 from tests.ops.answers import CUSTOMER_KEY, USER_KEYS, answers_of
 from tests.ops.support import BLOB_SIZE, body_of, native
 from tests.store.harness import Harness
+from tests.store.long_lists import Lists, lines
 
 _FAR_OFF = datetime(2999, 1, 1, tzinfo=UTC)
 _WEBHOOKS = ("hook", "audit")
@@ -43,10 +45,12 @@ def make_sample(folder):
             store.reclaim()
             store.run(store.store.disk.upkeep.checkpoint())
         with server:
+            _forks(server)
             _after_the_checkpoints(server)
             answers = answers_of(server)
             server.stop()
-        with closing(Harness(server.data)) as store:
+        with closing(Lists(server.data, "plain")) as store:
+            _lists_to_be_freed(store)
             store.run(store.store.disk.kv.maintain_index(lambda index: index.flush()))
         shutil.copytree(server.data, folder / "data", ignore=shutil.ignore_patterns(*_LEFT_OUT))
     (folder / "answers.json").write_text(json.dumps(answers, indent=1, sort_keys=True) + "\n")
@@ -190,6 +194,25 @@ def _removed_user(server):
     _put(s3, "inherited", "before")
     native(server, "DELETE", "_users/leaver")
     _put(s3, "inherited", "after")
+
+
+def _forks(server):
+    """Copies that were appended to after their originals were: a fork, and a fork of that."""
+    s3 = server.client()
+    for offset in 0, 100:
+        _put(s3, "plain", "fork/0", WriteOffsetBytes=offset)
+    for depth in 1, 2:
+        original, copy = f"fork/{depth - 1}", f"fork/{depth}"
+        s3.copy_object(Bucket="plain", Key=copy, CopySource=f"plain/{original}")
+        for key in original, copy:
+            _put(s3, "plain", key, WriteOffsetBytes=100 + 100 * depth)
+
+
+def _lists_to_be_freed(store):
+    """A server would free these within a second. They change none of its answers."""
+    store.append("freed", lines("extent", SHORT_LIST + 1))
+    store.remove("freed")
+    store.abort("freed", store.upload("freed", lines("part", SHORT_LIST + 1))[0])
 
 
 def _after_the_checkpoints(server):

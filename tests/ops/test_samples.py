@@ -14,7 +14,7 @@ from s3srv.disk.directory import FORMAT_VERSION
 from s3srv.index import configs, keys, records
 from tests.config.receiver import Receiver
 from tests.ops.answers import answers_of, cut_to
-from tests.ops.support import BLOB_SIZE, body_of, report, stored_rows
+from tests.ops.support import BLOB_SIZE, body_of, report, run_task, stored_rows
 
 SAMPLES = sorted(path.parent for path in Path(__file__).parent.glob("samples/*/answers.json"))
 each_sample = pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
@@ -144,5 +144,7 @@ def test_work_that_a_sample_left_unfinished_goes_on(sample, serve, tmp_path):
     held = s3.head_object(Bucket="locks", Key="held")["VersionId"]
     with refused(403, "AccessDenied"):
         s3.delete_object(Bucket="locks", Key="held", VersionId=held)
+    run_task(server, "freeing")
     server.stop()
+    assert not any(row.startswith(keys.FREEING) for row in stored_rows(data))
     assert report(0, "fsck", "--data", data)["findings"] == []

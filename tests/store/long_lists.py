@@ -45,11 +45,11 @@ class Unsynced(Files):
 
 
 class Lists(Harness):
-    """A store with one bucket, `self.into`. No background job runs unless a test runs it."""
+    """A store, and a bucket `self.into`. No background job runs unless a test runs it."""
 
-    def __init__(self, path, **disk):
+    def __init__(self, path, name="bucket", **disk):
         super().__init__(path, linger_ms=0, **{"files": Unsynced()} | disk)
-        self.into = self.bucket()
+        self.into = self.run(self.store.buckets.find(name)) or self.bucket(name)
 
     def _open(self):
         super()._open()
