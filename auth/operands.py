@@ -18,7 +18,7 @@ from msgspec import Struct
 
 from s3srv.auth.context import parse_time
 from s3srv.auth.evaluation import Evaluation
-from s3srv.auth.patterns import ANY_RUN, Template, fits, parse_template, split_tokens
+from s3srv.auth.patterns import ANY_RUN, Outline, Template, fits, parse_template, split_tokens
 from s3srv.auth.policy_json import malformed
 from s3srv.auth.text_search import Text
 
@@ -54,6 +54,7 @@ class _Strings(Struct, frozen=True, gc=False):
     others: tuple[Template, ...]
     # For each of the others, a few characters that every match contains.
     clues: tuple[str, ...]
+    outlines: tuple[Outline, ...]
 
     def accept(self, value: Text, evaluation: Evaluation) -> bool:
         if self._accept_plainly(value):
@@ -71,7 +72,7 @@ class _Strings(Struct, frozen=True, gc=False):
 
     def memory_held(self) -> int:
         plain = len(self.exact) + len(self.prefixes)
-        return getsizeof(self.exact) + 60 * plain + 150 * len(self.others)
+        return getsizeof(self.exact) + 60 * plain + 220 * len(self.others)
 
     def _accept_plainly(self, value: Text) -> bool:
         value.budget.spend(10 * len(self.prefixes))
@@ -79,9 +80,12 @@ class _Strings(Struct, frozen=True, gc=False):
 
     def _candidates(self, value: Text) -> Iterator[Template]:
         if self.others:
-            for template in compress(self.others, map(value.sieve(len(self.clues)), self.clues)):
-                value.budget.spend(300 + 50 * len(template.parts))
-                yield template
+            clued = map(value.sieve(len(self.clues)), self.clues)
+            for template, outline in compress(zip(self.others, self.outlines, strict=True), clued):
+                value.budget.spend(250)
+                if outline.admits(value.string):
+                    value.budget.spend(50 + 50 * len(template.parts))
+                    yield template
 
 
 class _StringsInAnyCase(_Strings, frozen=True):
@@ -91,8 +95,8 @@ class _StringsInAnyCase(_Strings, frozen=True):
         folded = Text(evaluation.convert(str.casefold, value.string) or "", value.budget)
         if folded.string in self.exact:
             return True
-        for template in self.others:
-            value.budget.spend(300 + 200 * len(template.parts))
+        for template in self._candidates(folded):
+            value.budget.spend(150 * len(template.parts))
             tokens = template.expand(evaluation.folded_variable)
             if tokens is not None and fits(tokens, folded):
                 return True
@@ -276,7 +280,8 @@ def _in_any_case(exact: list[str], templates: list[Template]) -> _StringsInAnyCa
         Template(tuple(it.casefold() if isinstance(it, str) else it for it in template.parts))
         for template in templates
     )
-    return _StringsInAnyCase(frozenset(map(str.casefold, exact)), (), folded, ())
+    clues, outlines = ("",) * len(folded), tuple(map(Outline.of, folded))
+    return _StringsInAnyCase(frozenset(map(str.casefold, exact)), (), folded, clues, outlines)
 
 
 def _arrange(
@@ -292,4 +297,6 @@ def _arrange(
     # What few patterns share tells them apart best.
     rarity = Counter(chain.from_iterable(choices)).__getitem__
     clues = tuple(it[0] if len(it) == 1 else min(it, key=rarity) for it in choices)
-    return kind(frozenset(exact), tuple(prefixes), tuple(others), clues)
+    return kind(
+        frozenset(exact), tuple(prefixes), tuple(others), clues, tuple(map(Outline.of, others))
+    )

@@ -55,6 +55,27 @@ class Template(Struct, frozen=True, gc=False):
         return [token for token in self.widest() if token not in (ANY_RUN, ANY_CHARACTER)]
 
 
+class Outline(Struct, frozen=True, gc=False):
+    """What every match of a template has. It rules most texts out at little cost."""
+
+    shortest: int
+    start: str
+    end: str
+
+    @classmethod
+    def of(cls, template: Template) -> "Outline":
+        tokens = template.widest()
+        start, end = (
+            "" if it in (ANY_RUN, ANY_CHARACTER) else it for it in (tokens[0], tokens[-1])
+        )
+        return cls(sum(map(len, tokens)) - tokens.count(ANY_RUN), start, end)
+
+    def admits(self, text: str) -> bool:
+        return (
+            text.endswith(self.end) and text.startswith(self.start) and len(text) >= self.shortest
+        )
+
+
 def wildcard_pattern(text: str) -> list[str]:
     return [_WILDCARDS.get(token, token) for token in _TOKEN.findall(text)]
 

@@ -73,6 +73,25 @@ def test_the_largest_policies_never_reach_the_cap_with_the_longest_keys_and_tags
     assert not may(ANONYMOUS, "GetObject", bucket, key=DIGITS + "a" * 1014)
 
 
+GAPS = ["?".join(three) for three in product("environmt", repeat=3)]
+
+
+@pytest.mark.parametrize(
+    ("operator", "patterns", "denied"),
+    [
+        ("StringLike", ["?*" * count for count in range(20, 140)], "e" * 20),
+        ("StringLike", [f"*{gaps}*{end}" for gaps in GAPS for end in "YZ"], "t-t-tZ"),
+        ("StringEqualsIgnoreCase", [f"${{aws:userid}}{n}" for n in range(1000)], "Anonymous999"),
+    ],
+    ids=["too long", "another end", "any case"],
+)
+def test_the_largest_policies_answer_an_upload_with_ten_usual_tags(operator, patterns, denied):
+    denial = denying(f"ForAnyValue:{operator}", "s3:RequestObjectTagKeys", patterns)
+    bucket, tags = bucket_with(statement(), denial), {f"environment-{n}": "" for n in range(9)}
+    assert may(ANONYMOUS, "PutObject", bucket, request_tags=tags | {"owner": ""})
+    assert not may(ANONYMOUS, "PutObject", bucket, request_tags=tags | {denied: ""})
+
+
 @pytest.mark.parametrize(
     ("effect", "operator"), [("Deny", "StringLike"), ("Allow", "StringNotLike")]
 )
