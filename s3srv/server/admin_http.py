@@ -5,7 +5,7 @@ import re
 from collections.abc import AsyncIterator
 from typing import Any, cast
 
-from sanic.exceptions import BadRequest, PayloadTooLarge
+from sanic.exceptions import BadRequest, BadURL, PayloadTooLarge
 from sanic.http import Http
 from sanic.http.http1 import HTTP_CONTINUE
 
@@ -42,7 +42,12 @@ class AdminHttp(Http):
             # curl sends a query as it was typed, and Sanic would refuse one such as ?prefix=é.
             line = head.partition(b"\r\n")[0]
             buffer[: len(line)] = _NOT_ASCII.sub(lambda byte: b"%%%02X" % byte[0][0], line)
-        await super().http1_request_header()  # type: ignore[no-untyped-call]
+        try:
+            await super().http1_request_header()  # type: ignore[no-untyped-call]
+        except BadURL:
+            # Sanic would parse the URL again for its error, and fail without a reply.
+            self.url, self.keep_alive = None, False
+            raise BadRequest("The request's target is not a path or a URL.") from None
         if cast(object, self.request_body) == "chunked":
             del buffer[:2]  # Sanic leaves the head's last line break for its own decoder
             self._decoder = ChunkDecoder()

@@ -68,3 +68,8 @@ def test_a_body_that_will_be_refused_is_not_asked_for(api, bucket, method, path,
         connection.send_head(api.prepare(method, path.format(bucket), headers=headers))
         assert connection.receive().status == status
         assert is_closed(connection)
+
+
+@pytest.mark.parametrize("target", ["v1/_me", "http://[/livez"])
+def test_a_target_that_is_no_url_gets_an_error(api, target):
+    assert api.raw.request("GET", target).status == 400
