@@ -6,7 +6,7 @@ A page costs one seek, and one more for each common prefix, however many keys li
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
-from time import perf_counter
+from time import perf_counter, thread_time
 from typing import Generic, TypeVar
 
 from s3srv.index import keys
@@ -20,6 +20,10 @@ Source = Callable[[bytes, bytes], Iterator[tuple[bytes, T | None]]]
 # How many keys one call passes over, and how often it seeks, before it lets other requests run.
 _PASS_OVER_LIMIT = 1000
 SEEK_LIMIT = 100
+# After each run of entries, a call ends if it has taken this much processor time. Only very large
+# rows take so long, so a usual page without a delimiter comes from one snapshot.
+_RUN = 251
+_LONGEST_CALL_SECONDS = 0.01
 # No UTF-8 text holds this byte.
 _PAST_ALL_KEYS = b"\xff"
 
@@ -71,6 +75,7 @@ def fill(
 ) -> bytes | None:
     """Add entries from `start` on. Returns None when the page is done, or else where to go on.
 
+    If that is the last entry's key, go on after that entry: the key may have more.
     `seeks` says that the source seeks for each key, and has one entry for each.
     """
     prefix, delimiter = query.prefix.encode(), query.delimiter.encode()
@@ -81,10 +86,15 @@ def fill(
     turn = _Turn()
     while query.limit and start < stop:
         rows = source(start, stop)
-        if not (delimiter or seeks):  # nothing rolls up, so what fits can be taken at once
-            taken = [(key.decode(), item) for key, item in islice(rows, room) if item is not None]
+        while not (delimiter or seeks):  # nothing rolls up, so a run can be taken at once
+            run = islice(rows, min(room, _RUN))
+            taken = [(key.decode(), item) for key, item in run if item is not None]
             entries += taken
             room -= len(taken)
+            if len(taken) < _RUN:
+                break
+            if turn.is_overlong():
+                return entries[-1][0].encode()
         for key, item in rows:
             if item is None:
                 passed_over += 1
@@ -105,6 +115,8 @@ def fill(
             entries.append((key.decode(), item))
             if seeks and turn.ends_with_this_seek():
                 return key + b"\0"
+            if not len(entries) % _RUN and turn.is_overlong():
+                return key
         else:
             break
     return None
@@ -113,11 +125,15 @@ def fill(
 class _Turn:
     """A seek takes about 30 µs, but far longer if deleted rows follow it. So both are limited."""
 
-    __slots__ = ("_end", "_seeks")
+    __slots__ = ("_end", "_processor_end", "_seeks")
 
     def __init__(self) -> None:
         self._end = perf_counter() + TURN_SECONDS
+        self._processor_end = thread_time() + _LONGEST_CALL_SECONDS
         self._seeks = 0
+
+    def is_overlong(self) -> bool:
+        return thread_time() > self._processor_end
 
     def ends_with_this_seek(self) -> bool:
         self._seeks += 1

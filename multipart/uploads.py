@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from s3srv.errors import invalid_argument
 from s3srv.index import keys, listing
 from s3srv.index.listing import Page, Query
+from s3srv.index.outlines import upload_outline
 from s3srv.index.records import (
     Bucket,
     ChecksumType,
@@ -17,7 +18,6 @@ from s3srv.index.records import (
     Upload,
     Version,
     decode_part,
-    decode_upload,
     encode,
 )
 from s3srv.index.view import View
@@ -133,12 +133,14 @@ class Uploads:
         return shown[:limit], len(parts) > limit
 
     async def page(self, bucket: Bucket, query: Query, after_id: str | None = None) -> Page[Upload]:
-        """Uploads by key, each key's oldest first; after upload `after_id` of `query.after`."""
+        """Outlines by key, each key's oldest first; after upload `after_id` of `query.after`."""
         if after_id is not None and not _UPLOAD_ID.fullmatch(after_id):
             raise invalid_argument("upload-id-marker", after_id, "Invalid uploadId marker")
         start = listing.first_key(query, within_after=after_id is not None)
         source = partial(_uploads, query.after, after_id)
-        return await self._store.listings.page(bucket, query, source, start)
+        return await self._store.listings.page(
+            bucket, query, source, start, resume=lambda key, last: partial(_uploads, key, last.id)
+        )
 
     async def abort(self, bucket: Bucket, key: str, upload_id: str) -> None:
         await self._objects.change(bucket, SERVER, _abort, key, upload_id)
@@ -185,4 +187,4 @@ def _uploads(
     if after_id and start == after_key.encode():
         first = keys.upload(bucket.name, after_key, after_id) + b"\0"
     for row, value in view.scan(first, scope + keys.escape(stop)):
-        yield keys.key_in_family(row[len(scope) :]), decode_upload(value)
+        yield keys.key_in_family(row[len(scope) :]), upload_outline(value)

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import resource
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 
 from bench.bounds.harness import Run
@@ -32,6 +32,18 @@ def expect(status: int, response: Response) -> Response:
     if response.status != status:
         raise RuntimeError(f"expected {status}, and got {response.status}: {response.body[:500]!r}")
     return response
+
+
+def put_large_records(run: Run, method: str, targets: Iterable[str]) -> None:
+    """Objects or uploads with all the grants, tags and metadata that they can have."""
+    headers = {
+        "x-amz-grant-read": ",".join([f"id={run.server.admin('/v1/_me')['id']}"] * 100),
+        "x-amz-tagging": "&".join(f"{number:0128}={number:0256}" for number in range(10)),
+        **{f"x-amz-meta-{number:x}": "a" for number in range(490)},
+    }
+    s3 = s3_client(run)
+    for target in targets:
+        expect(200, s3.request(method, target, headers))
 
 
 def measure_crowd(

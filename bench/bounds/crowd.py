@@ -7,6 +7,7 @@ from bench.bounds.clients import (
     all_but_the_end,
     expect,
     measure_crowd,
+    put_large_records,
     s3_client,
     with_md5,
 )
@@ -95,3 +96,11 @@ async def listings(run: Run, size: int) -> None:
         connection.socket.recv(1)
 
     measure_crowd(run, s3, size, ask)
+
+
+@case("Native listings of 1,000 large records, all at once", sizes=(10, 100), flags=_PATIENT)
+async def native_listings(run: Run, size: int) -> None:
+    put_large_records(run, "PUT", (f"/bench/{number}" for number in range(1000)))
+    admin = admin_client(run)
+    request = admin.unsigned("GET", "/v1/bench", AS_ROOT)
+    measure_crowd(run, admin, size, lambda connection: connection.send_head(request))

@@ -3,7 +3,14 @@
 import json
 
 from bench import client
-from bench.bounds.clients import AS_ROOT, admin_client, expect, s3_client, with_md5
+from bench.bounds.clients import (
+    AS_ROOT,
+    admin_client,
+    expect,
+    put_large_records,
+    s3_client,
+    with_md5,
+)
 from bench.bounds.harness import Run, case
 from bench.workloads import MIB
 
@@ -101,3 +108,14 @@ async def listings(run: Run, size: int) -> None:
         for query in "list-type=2", "list-type=2&encoding-type=url", "versions&encoding-type=url":
             expect(200, s3.request("GET", f"/bench?{query}"))
         expect(200, admin_client(run).request("GET", "/v1/bench?limit=1000", AS_ROOT))
+
+
+@case("Listings of this many objects and uploads with the largest records", sizes=(100, 1000))
+async def large_records(run: Run, size: int) -> None:
+    targets = [f"/bench/{n:04}{'%26%01%3C' * 338}%F0%9F%98%80" for n in range(size)]
+    put_large_records(run, "PUT", targets)
+    put_large_records(run, "POST", (f"{target}?uploads" for target in targets))
+    with run.measured():
+        for query in "list-type=2", "versions", "uploads":
+            expect(200, s3_client(run).request("GET", f"/bench?{query}"))
+        expect(200, admin_client(run).request("GET", "/v1/bench", AS_ROOT))

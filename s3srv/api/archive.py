@@ -5,10 +5,10 @@ last entry; stored bytes that fail their checksum cut the connection.
 """
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import aclosing
 from tempfile import SpooledTemporaryFile
-from typing import Literal
+from typing import IO, Literal
 
 from s3srv.api.archive_formats import Format, Member, Tar, Zip
 from s3srv.api.archive_names import SKIPPED, EntryNames
@@ -23,8 +23,8 @@ from s3srv.store.search import Search
 
 _TYPES = {"zip": "application/zip", "tar": "application/x-tar"}
 _SMALLEST_WRITE = 64 * 1024
-# A client that stops reading keeps this much of a zip's directory, and these records, in memory.
-_DIRECTORY_IN_MEMORY = 32 * 1024
+# A client that stops reading keeps this much of a spool, and these records, in memory.
+_SPOOL_IN_MEMORY = 32 * 1024
 _KEYS_AT_ONCE = 25
 _MAX_SKIPPED_NAMED = 1000
 
@@ -40,13 +40,14 @@ def archive_reply(
     }
     if request.exchange.method == "HEAD":
         return Reply(200, headers, pieces=_nothing())
-    layout: Format = Tar()
-    if kind == "zip":
-        # On the data's disk, because the system's temporary folder may itself be memory.
-        folder = str(request.store.disk.directory.path)
-        spool = SpooledTemporaryFile(_DIRECTORY_IN_MEMORY, dir=folder)  # noqa: SIM115
-        layout = Zip(request.resources.enter_context(spool))
+    layout: Format = Zip(_spool(request)) if kind == "zip" else Tar()
     return Reply(200, headers, pieces=_joined(_Archive(request, search, layout).pieces(prefix)))
+
+
+def _spool(request: Request) -> IO[bytes]:
+    """On the data's disk, because the system's temporary folder may itself be memory."""
+    folder = str(request.store.disk.directory.path)
+    return request.resources.enter_context(SpooledTemporaryFile(_SPOOL_IN_MEMORY, dir=folder))
 
 
 class _Archive:
@@ -56,7 +57,7 @@ class _Archive:
         self._layout = layout
         self._names = EntryNames()
         self._skipped = 0
-        self._reasons: list[str] = []
+        self._reasons = _spool(request)
 
     async def pieces(self, prefix: str) -> Pieces:
         """Entries are named from the last slash of the prefix on."""
@@ -66,12 +67,22 @@ class _Archive:
                 async for piece in entry:
                     yield piece
         if self._skipped:
-            lines = [f"{self._skipped} objects were left out of this archive.", *self._reasons]
-            note = "".join(f"{line}\n" for line in lines).encode()
-            member = Member(SKIPPED, len(note), int(self._request.now))
-            yield self._layout.begin(member, note) + self._layout.add(note) + self._layout.end()
+            for piece in self._note_of_skipped():
+                yield piece
         for piece in self._layout.finish():
             yield piece
+
+    def _note_of_skipped(self) -> Iterator[bytes | memoryview]:
+        layout, reasons = self._layout, self._reasons
+        title = f"{self._skipped} objects were left out of this archive.\n".encode()
+        member = Member(SKIPPED, len(title) + reasons.tell(), int(self._request.now))
+        reasons.seek(0)
+        piece = title + reasons.read(_SMALLEST_WRITE)
+        yield layout.begin(member, piece)
+        while piece:
+            yield layout.add(piece)
+            piece = reasons.read(_SMALLEST_WRITE)
+        yield layout.end()
 
     async def _keys(self, prefix: str) -> AsyncIterator[str]:
         steps, pacer = self._search.steps(prefix, _KEYS_AT_ONCE), Pacer()
@@ -114,8 +125,8 @@ class _Archive:
 
     def _skip(self, key: str, refusal: S3Error) -> None:
         self._skipped += 1
-        if len(self._reasons) < _MAX_SKIPPED_NAMED:
-            self._reasons.append(f"{key!r}: {refusal.message}")
+        if self._skipped <= _MAX_SKIPPED_NAMED:
+            self._reasons.write(f"{key!r}: {refusal.message}\n".encode())
 
 
 async def _joined(pieces: Pieces) -> Pieces:

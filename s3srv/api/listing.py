@@ -1,16 +1,31 @@
 """GET /v1/{bucket}: a page of objects and folders, filtered and totalled if asked."""
 
+from contextlib import aclosing
+
+from msgspec import Raw, Struct, json
+
 from s3srv.api import describe, models
 from s3srv.api.archive import archive_reply
 from s3srv.api.parameters import ListQuery, from_token, stamp_of, to_token
 from s3srv.api.reply import Reply, json_reply
 from s3srv.api.request import Request
+from s3srv.budget import ALLOWANCE, Hold, payer_of
 from s3srv.errors import S3Error
+from s3srv.index.listing import Query
 from s3srv.operations import listings
-from s3srv.operations.actor import Target
+from s3srv.operations.actor import Actor, Target
 from s3srv.pacing import Pacer
+from s3srv.store.search import Search
 
 _PAGING = ("delimiter", "cursor", "limit", "totals")
+
+
+class _Page(Struct):
+    """A `models.Listing` whose items are encoded already, so that their memory is known."""
+
+    objects: list[Raw] = []
+    folders: list[Raw] = []
+    next_cursor: str | None = None
 
 
 async def list_objects(request: Request) -> Reply:
@@ -32,18 +47,39 @@ async def list_objects(request: Request) -> Reply:
                 raise S3Error("InvalidArgument", message)
         return archive_reply(request, search, asked.prefix, asked.archive)
     async with request.exchange.while_connected():
-        page, pacer = await search.page(paging.query), Pacer()
-        folders = [models.Folder(prefix) for prefix in page.prefixes]
-        for folder in folders if asked.totals else ():
-            if totals := await listings.folder_totals(actor, search, folder.prefix):
-                folder.objects, folder.bytes = totals.objects, totals.bytes
-            await pacer.step()
-        objects = []
-        for key, version in page.entries:
-            objects.append(describe.entry(actor, Target(bucket, key, at=at), version))
-            await pacer.step()
-    cursor = to_token(page.last) if page.truncated else None
-    return json_reply(models.Listing(objects, folders, cursor))
+        return json_reply(await _page(request, search, paging.query, totals=asked.totals))
+
+
+async def _page(request: Request, search: Search, query: Query, *, totals: bool) -> _Page:
+    """A page can be long in the making, so it counts against the budget as it grows."""
+    actor, exchange = request.actor, request.exchange
+    page, last, size, pacer = _Page(), "", 0, Pacer()
+    with Hold(payer_of(request.caller)) as hold:
+        async with aclosing(search.items(query)) as items:
+            async for name, version in items:
+                if len(page.objects) + len(page.folders) == query.limit:
+                    page.next_cursor = to_token(last)
+                    break
+                if version is None:
+                    encoded = json.encode(await _folder(actor, search, name, totals=totals))
+                    page.folders.append(Raw(encoded))
+                else:
+                    target = Target(search.bucket, name, at=search.at)
+                    encoded = json.encode(describe.entry(actor, target, version))
+                    page.objects.append(Raw(encoded))
+                last, size = name, size + len(encoded)
+                if size > ALLOWANCE:
+                    exchange.check_connected()  # once evicted, it must not evict others
+                    if not hold.grow_to(size - ALLOWANCE, exchange.abort):
+                        raise S3Error("SlowDown", "Too many large listings are being made at once.")
+                await pacer.step()
+    return page
+
+
+async def _folder(actor: Actor, search: Search, prefix: str, *, totals: bool) -> models.Folder:
+    if totals and (found := await listings.folder_totals(actor, search, prefix)):
+        return models.Folder(prefix, found.objects, found.bytes)
+    return models.Folder(prefix)
 
 
 def _family(request: Request, family: str) -> list[tuple[str, str]]:

@@ -30,7 +30,7 @@ async def send_large_body(exchange: _Exchange, reply: _Reply, payer: Payer) -> N
     size = len(reply.body)
     with Hold(payer) as hold:
         # The reply exists already, so it goes ahead even if no room could be made.
-        hold.grow_to(size - ALLOWANCE, evict)
+        hold.grow_to(size + _SLICE - ALLOWANCE, evict)
         for start in range(0, size, _SLICE):
             # A copy, because a view in the socket's queue would keep the whole body.
             await exchange.write(bytes(reply.body[start : start + _SLICE]))

@@ -1,6 +1,7 @@
 """ListObjects, ListObjectsV2 and ListObjectVersions."""
 
 import base64
+from functools import partial
 from typing import Any
 
 from s3srv.errors import invalid_argument
@@ -28,7 +29,7 @@ async def list_objects(request: Request) -> Reply:
         xml.leaf("MaxKeys", query.limit),
         listing.frame(page.truncated),
         *contents,
-        listing.common_prefixes(page.prefixes),
+        *listing.common_prefixes(page.prefixes),
     )
 
 
@@ -49,7 +50,7 @@ async def list_objects_v2(request: Request) -> Reply:
         xml.leaf("MaxKeys", listing.query.limit),
         listing.frame(page.truncated),
         *contents,
-        listing.common_prefixes(page.prefixes),
+        *listing.common_prefixes(page.prefixes),
     )
 
 
@@ -59,7 +60,9 @@ async def list_object_versions(request: Request) -> Reply:
     if after_version and not query.after:
         message = "A version-id marker cannot be specified without a key marker."
         raise invalid_argument("version-id-marker", after_version, message)
-    page = await listings.list_versions(request.actor, request.bucket, listing.asked, after_version)
+    page = await listing.page(
+        partial(listings.list_versions, request.actor, request.bucket, listing.asked, after_version)
+    )
     last = page.last_item if page.truncated else None
     owners = await listing.owners(item.version.owner for _, item in page.entries)
     keys = listing.names([key for key, _ in page.entries])
@@ -73,7 +76,7 @@ async def list_object_versions(request: Request) -> Reply:
         xml.leaf("MaxKeys", query.limit),
         listing.frame(page.truncated),
         *(_version(key, item, owners) for key, (_, item) in zip(keys, page.entries, strict=True)),
-        listing.common_prefixes(page.prefixes),
+        *listing.common_prefixes(page.prefixes),
     )
 
 
@@ -97,7 +100,9 @@ async def _contents(
 ) -> tuple[Page[Any], list[str]]:
     """A page of objects, and its Contents elements in pieces, which the reply joins only once."""
     describer: Describer[Any] = _FACTS_AND_OWNER if with_owners else _FACTS
-    page = await listings.list_objects(request.actor, request.bucket, listing.asked, describer)
+    page = await listing.page(
+        partial(listings.list_objects, request.actor, request.bucket, listing.asked, describer)
+    )
     facts = [item for _, item in page.entries]
     if with_owners:
         owners = await listing.owners(owner for _, owner in facts)

@@ -1,5 +1,7 @@
 """ListMultipartUploads and ListParts."""
 
+from functools import partial
+
 from s3srv.http.dates import iso_date
 from s3srv.index.records import MICROS, Part, Upload
 from s3srv.operations import uploads
@@ -18,7 +20,9 @@ async def list_multipart_uploads(request: Request) -> Reply:
     query = listing.query
     # AWS documents that this marker counts only beside a key marker.
     after_id = request.query.get("upload-id-marker", "") if query.after else ""
-    page = await uploads.list_uploads(request.actor, request.bucket, query, after_id or None)
+    page = await listing.page(
+        partial(uploads.list_uploads, request.actor, request.bucket, query, after_id or None)
+    )
     elements = [
         xml.node(
             "Upload",
@@ -38,7 +42,7 @@ async def list_multipart_uploads(request: Request) -> Reply:
         xml.leaf("MaxUploads", query.limit),
         listing.frame(page.truncated),
         *elements,
-        listing.common_prefixes(page.prefixes),
+        *listing.common_prefixes(page.prefixes),
     )
 
 

@@ -1,10 +1,15 @@
 """What the listings of objects, versions and uploads share: their parameters and their frame."""
 
+import asyncio
 import string
-from collections.abc import Iterable
+from collections.abc import Awaitable, Callable, Iterable
+from operator import itemgetter
 
+from s3srv.disk.interfaces import T
+from s3srv.index.listing import Page
 from s3srv.operations import users
 from s3srv.operations.listings import PageRequest
+from s3srv.pacing import Pacer
 from s3srv.s3 import xml
 from s3srv.s3.request import Request
 from s3srv.s3.values import one_of, whole_number
@@ -13,6 +18,10 @@ _URL_SAFE = f"{string.ascii_letters}{string.digits}/._~-".encode()
 # What each byte becomes in a URL, as three characters. A byte that is safe is padded with NULs.
 _QUOTED = [b"%c\0\0" % byte if byte in _URL_SAFE else b"%%%02X" % byte for byte in range(256)]
 _QUOTED_COLUMNS = [bytes(column) for column in zip(*_QUOTED, strict=True)]
+# Encoding this many characters of names takes ten milliseconds at worst.
+_LARGE_PAGE = 128 * 1024
+
+_encoding_large_page = asyncio.Lock()
 
 
 def _quote(name: str) -> str:
@@ -22,6 +31,14 @@ def _quote(name: str) -> str:
     for index, column in enumerate(_QUOTED_COLUMNS):
         quoted[index::3] = raw.translate(column)
     return quoted.translate(None, b"\0").decode()
+
+
+def _is_plain(text: str) -> bool:
+    return not text.encode().translate(None, _URL_SAFE)
+
+
+def _names(page: Page[T]) -> list[str]:
+    return [*map(itemgetter(0), page.entries), *page.prefixes]
 
 
 async def user_xml(request: Request, canonical_id: str) -> str:
@@ -42,12 +59,32 @@ class Listing:
         limit = whole_number(given, limit_name) if given.get(limit_name) else None
         self.asked = PageRequest(given.get("prefix"), given.get("delimiter"), after, limit)
         self.query = self.asked.query
+        self._encode = _quote if self._url_encoded else xml.escape
+        self._encoded: dict[str, str] = {}
+
+    async def page(self, read: Callable[[], Awaitable[Page[T]]]) -> Page[T]:
+        """What `read` returns. Long names are encoded here, while other requests run.
+
+        That takes megabytes, so such pages go one at a time, and are read again in their turn.
+        """
+        page = await read()
+        if sum(map(len, _names(page))) <= _LARGE_PAGE:
+            return page
+        del page
+        async with _encoding_large_page:
+            await asyncio.sleep(0)
+            page, pacer = await read(), Pacer()
+            for name in _names(page):
+                self._encoded[name] = name if _is_plain(name) else self._encode(name)
+                await pacer.step()
+            await asyncio.sleep(0)  # joining them is a step of its own
+        return page
 
     def names(self, names: list[str]) -> list[str]:
         """Keys or prefixes as element content. Most pages have none that needs any change."""
-        if not "".join(names).encode().translate(None, _URL_SAFE):
-            return names
-        return list(map(_quote if self._url_encoded else xml.escape, names))
+        if self._encoded:
+            return [self._encoded.get(name) or self._encode(name) for name in names]
+        return names if _is_plain("".join(names)) else list(map(self._encode, names))
 
     def name(self, element: str, name: str | None) -> str:
         return "" if name is None else xml.node(element, *self.names([name]))
@@ -61,11 +98,11 @@ class Listing:
             + xml.leaf("IsTruncated", truncated)
         )
 
-    def common_prefixes(self, prefixes: list[str]) -> str:
-        return "".join(
+    def common_prefixes(self, prefixes: list[str]) -> list[str]:
+        return [
             f"<CommonPrefixes><Prefix>{prefix}</Prefix></CommonPrefixes>"
             for prefix in self.names(prefixes)
-        )
+        ]
 
     async def owners(self, ids: Iterable[str]) -> dict[str, str]:
         """The Owner element for each id. With ACLs disabled, the bucket's owner owns everything."""

@@ -21,6 +21,7 @@ _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"} | {
     chr(code): f"&#x{code:x};" for code in FORBIDDEN_CODES | {0x0A, 0x0D}
 }
 _NEEDS_ESCAPE = re.compile("[&<>\x00-\x08\x0a-\x1f\ufffe\uffff]")
+_PIECES_IN_A_RUN = 100
 
 
 def escape(text: str) -> str:
@@ -53,4 +54,7 @@ def node(name: str, *children: str) -> str:
 
 def document(root: str, *children: str) -> bytes:
     start = f'{DECLARATION}<{root} xmlns="{NAMESPACE}">'
-    return "".join((start, *children, f"</{root}>")).encode()
+    pieces = (start, *children, f"</{root}>")
+    # In runs, because one wide character would make all of a joined text four times as large.
+    runs = range(0, len(pieces), _PIECES_IN_A_RUN)
+    return b"".join(["".join(pieces[first : first + _PIECES_IN_A_RUN]).encode() for first in runs])

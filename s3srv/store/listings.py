@@ -12,6 +12,7 @@ from msgspec import Struct
 from s3srv.disk.interfaces import T
 from s3srv.index import keys, listing
 from s3srv.index.listing import Page, Query
+from s3srv.index.outlines import version_outline
 from s3srv.index.records import (
     NULL_VERSION,
     Bucket,
@@ -78,17 +79,23 @@ class Listings:
         return await self.page(bucket, query, partial(_current, _whole_records, query, now), start)
 
     async def versions(
-        self, bucket: Bucket, query: Query, after_version: str | None = None
+        self, bucket: Bucket, query: Query, after_version: str | None = None, *, whole: bool = False
     ) -> Page[Listed]:
-        """Versions and delete markers, each key's newest first.
+        """Versions and delete markers, each key's newest first. They are outlines unless `whole`.
 
         With `after_version`, the page starts after that version of the key `query.after`.
         """
         if after_version not in (None, NULL_VERSION):
             versions.stamp_of(after_version)
-        source = partial(_versions, query.after, after_version, self._core.now())
+        decode = decode_version if whole else version_outline
+        now = self._core.now()
+
+        def resume(key: str, last: Listed) -> BucketSource[Listed]:
+            return partial(_versions, decode, key, last.version.version_id, now)
+
+        source = partial(_versions, decode, query.after, after_version, now)
         start = listing.first_key(query, within_after=after_version is not None)
-        return await self.page(bucket, query, source, start)
+        return await self.page(bucket, query, source, start, resume=resume)
 
     async def page(
         self,
@@ -98,7 +105,10 @@ class Listings:
         start: bytes,
         *,
         seeks: bool = False,
+        resume: Callable[[str, T], BucketSource[T]] | None = None,
     ) -> Page[T]:
+        """Where a key can have several entries, `resume` gives the source of those after one."""
+
         def fill(view: View, so_far: Page[T], start: bytes) -> tuple[Page[T], bytes | None]:
             page = Page([*so_far.entries], [*so_far.prefixes])  # a query may be run again
             rows = partial(source, view, same_bucket(view, bucket))
@@ -110,6 +120,11 @@ class Listings:
             if not more:
                 return page
             start = more
+            if page.entries and start == page.entries[-1][0].encode():
+                if resume:
+                    source = resume(*page.entries[-1])
+                else:
+                    start += b"\0"
             await asyncio.sleep(0)
 
 
@@ -150,6 +165,7 @@ def _older(view: View, bucket: Bucket, start: bytes, stop: bytes) -> Iterator[tu
 
 
 def _versions(
+    decode: Callable[[bytes], Version],
     after_key: str,
     after_version: str | None,
     now: int,
@@ -172,7 +188,7 @@ def _versions(
     older = _older(view, bucket, first_older, stop)
     # The merge is stable, so a key's CURRENT row comes before its OLDER ones.
     for key, value in heapq.merge(current, older, key=lambda row: row[0]):
-        version = versions.visible(bucket, decode_version(value), now)
+        version = versions.visible(bucket, decode(value), now)
         yield key, Listed(version, key != previous) if version else None
         previous = key
 

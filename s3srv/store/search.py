@@ -4,7 +4,7 @@ A walk is not a snapshot: like a series of listings, it may see changes made whi
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from dataclasses import dataclass, replace
 
 from s3srv.index.listing import Page, Query
@@ -14,6 +14,8 @@ from s3srv.store.listings import Listed, Listings
 
 # A step, with its caller's work on it, takes a few milliseconds.
 STEP = 200
+# A walk keeps a step's records while it waits, so large ones come in shorter steps.
+_STEP_BYTES = 192 * 1024
 
 
 @dataclass(slots=True)
@@ -38,25 +40,17 @@ class Search:
         async for page in self._pages(Query(prefix, limit=size)):
             yield page.entries
 
-    async def page(self, query: Query) -> Page[Version]:
-        """Like a listing's. A folder is on it only if it holds an object that is kept."""
-        found: Page[Version] = Page()
-        room = query.limit
-        step = STEP if self.keep else min(STEP, room + 1)
+    async def items(self, query: Query) -> AsyncGenerator[tuple[str, Version | None]]:
+        """Objects, and folders with None, in order. `query.limit` is how many are likely wanted.
+
+        A folder counts only if it holds an object that is kept.
+        """
+        step = STEP if self.keep else min(STEP, query.limit + 1)
         async for page in self._pages(replace(query, limit=step)):
             items = dict.fromkeys(page.prefixes) | dict(page.entries)
             for name, version in sorted(items.items()):
-                if version is None and self.keep and not await self._holds_any(name):
-                    continue
-                if not room:
-                    found.truncated = True
-                    return found
-                room -= 1
-                if version is None:
-                    found.prefixes.append(name)
-                else:
-                    found.entries.append((name, version))
-        return found
+                if version is not None or not self.keep or await self._holds_any(name):
+                    yield name, version
 
     async def totals(self, prefix: str) -> Totals:
         totals = Totals()
@@ -72,15 +66,33 @@ class Search:
         return False
 
     async def _pages(self, query: Query) -> AsyncIterator[Page[Version]]:
+        most = query.limit
         while True:
             await asyncio.sleep(0)
             page = await self.listings.records(self.bucket, query, self.at)
-            query = replace(query, after=page.last)
+            _shorten(page)
+            limit = min(2 * (len(page.entries) + len(page.prefixes)), most)
+            query = replace(query, after=page.last, limit=limit)
             if keep := self.keep:
                 page.entries = await _kept(page.entries, keep)
             yield page
             if not page.truncated:
                 return
+
+
+def _shorten(page: Page[Version]) -> None:
+    """End the page with the record that takes it past _STEP_BYTES."""
+    size = 0
+    for count, (key, version) in enumerate(page.entries[:-1], 1):
+        size += len(key) + 200 * len(version.grants or ())
+        for texts in version.headers, version.metadata, version.tags:
+            for name, text in texts.items():
+                size += 150 + len(name) + len(text)
+        if size > _STEP_BYTES:
+            del page.entries[count:]
+            page.prefixes = [prefix for prefix in page.prefixes if prefix < key]
+            page.truncated = True
+            return
 
 
 async def _kept(

@@ -82,7 +82,7 @@ class _BucketRound:
         while True:
             await self._pacer.step()
             query = Query(prefix, after=after, limit=_PAGE)
-            page = await store.listings.versions(bucket, query, after_version)
+            page = await store.listings.versions(bucket, query, after_version, whole=True)
             if not page.entries:
                 return
             now, schedule = store.core.now(), self._schedule_of(self._bucket)

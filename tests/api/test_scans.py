@@ -34,8 +34,8 @@ def test_a_scan_gives_way_after_each_step(disk, name):
     dry_run = Restoration(store, bucket, 0, lambda *_: None, OWNER, SERVER, dry_run=True)
     scan = {
         "totals": lambda: Search(store.listings, bucket).totals(""),
-        "filter": lambda: nothing.page(Query()),
-        "folders": lambda: nothing.page(Query(delimiter="/")),
+        "filter": lambda: drain(nothing.items(Query())),
+        "folders": lambda: drain(nothing.items(Query(delimiter="/"))),
         "past": lambda: Search(store.listings, bucket, at=2**60).totals(""),
         "versions": lambda: drain(all_versions(store.listings, bucket, "")),
         "restore": lambda: drain(dry_run.run("")),

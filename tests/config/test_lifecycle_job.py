@@ -82,7 +82,7 @@ class World:
         return self.wait(apply_lifecycle(self.store))
 
     def stored(self):
-        page = self.wait(self.store.listings.versions(self.bucket, Query(limit=10_000)))
+        page = self.wait(self.store.listings.versions(self.bucket, Query(limit=10_000), whole=True))
         return [(key, listed.version) for key, listed in page.entries]
 
     def keys(self):
@@ -98,9 +98,9 @@ class World:
     def between_scan_and_commit(self, meddle):
         scan = self.store.listings.versions
 
-        async def scan_then_meddle(*arguments):
+        async def scan_then_meddle(*arguments, **options):
             self.store.listings.versions = scan
-            page = await scan(*arguments)
+            page = await scan(*arguments, **options)
             await meddle()
             return page
 

@@ -1,8 +1,10 @@
 """Clients that stall, on a real server: what they can make it hold, and who gives way."""
 
+import io
 import json
 import select
 import socket
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -24,7 +26,8 @@ LARGE_DELETE = DELETE % (b"<!--%b-->" % (b" " * 8000) * 1000)
 def server(tmp_path_factory):
     with Server(tmp_path_factory.mktemp("memory"), "--bucket", "box") as server:
         statement = {"Effect": "Allow", "Principal": "*", "Action": "s3:*"}
-        policy = {"Statement": statement | {"Resource": ["arn:aws:s3:::box", "arn:aws:s3:::box/*"]}}
+        unreadable = {"Effect": "Deny", "Action": "s3:GetObject", "Resource": "arn:aws:s3:::box/0*"}
+        policy = {"Statement": [statement | {"Resource": "*"}, statement | unreadable]}
         reply = server.endpoint.raw().request(
             "PUT", "/box?policy", body=json.dumps(policy).encode()
         )
@@ -145,6 +148,22 @@ def test_large_replies_that_are_not_read_give_way_to_a_new_one(
             connection.socket.recv(1, socket.MSG_PEEK)
         assert connections[-1].receive().body.endswith(end)
         assert not connections[0].receive().body.endswith(end)
+
+
+def test_native_listings_count_against_the_budget_while_they_are_made(server, long_keys):
+    admin = root_of(server).raw
+    with ExitStack() as stack:
+        connections = [stack.enter_context(admin.connect()) for _ in range(10)]
+        for connection in connections:
+            connection.send_head(admin.unsigned("GET", "/v1/box"))
+        started = [one for one in connections if one.socket.recv(1, socket.MSG_PEEK)]
+    assert 1 <= len(started) < 10
+
+
+def test_an_archive_names_a_thousand_long_keys_that_it_skipped(server, long_keys):
+    reply = root_of(server).raw.request("GET", "/v1/box?prefix=0&archive=zip")
+    note = zipfile.ZipFile(io.BytesIO(reply.body)).read("{skipped}.txt").decode().splitlines()
+    assert [line[1:5] for line in note[1:]] == [f"{number:04}" for number in range(1000)]
 
 
 @pytest.mark.parametrize(

@@ -1,19 +1,35 @@
 """Listings, page by page, against the definition in AWS's API reference."""
 
 import itertools
+from operator import attrgetter
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from s3srv.index import listing
 from s3srv.index.listing import Page, Query
+from s3srv.index.records import Attributes, Summary
+from s3srv.store.body import body_of
+from s3srv.store.search import Search
+from s3srv.store.writes import Write
 from tests.store.harness import OWNER, Harness, write
+from tests.work import bytes_held_by
 
 TEXT = st.text("a/.\0é\U0001f600", max_size=3)
 KEYS = st.sets(TEXT.filter(bool), max_size=12)
 DELIMITERS = st.sampled_from(["", "/", "\0", "a/", "é"])
-SEEDED = settings(max_examples=120, derandomize=True, deadline=None, database=None)
+SEEDED = settings(
+    max_examples=80,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+# Decoded, it takes some 30 KB.
+LARGE = Write(
+    Attributes("ann", metadata={f"{n}": "ab" for n in range(300)}, storage_class="GLACIER")
+)
 names = (f"bucket-{number}" for number in itertools.count())
 
 
@@ -22,6 +38,14 @@ def disk(tmp_path_factory):
     harness = Harness(tmp_path_factory.mktemp("listing"))
     yield harness
     harness.close()
+
+
+@pytest.fixture(params=["whole", "interrupted"])
+def pages(request, monkeypatch):
+    """An interrupted page is read as if each of its rows were very slow to decode."""
+    if request.param == "interrupted":
+        monkeypatch.setattr(listing, "_RUN", 1)
+        monkeypatch.setattr(listing, "_LONGEST_CALL_SECONDS", -1)
 
 
 def defined(entries, prefix, delimiter, after=""):
@@ -51,6 +75,7 @@ def paged(fetch, identify, limit, after=""):
         after, marker = page.last, page.last_item and identify(page.last_item)
 
 
+@pytest.mark.usefixtures("pages")
 @SEEDED
 @given(keys=KEYS, prefix=TEXT, delimiter=DELIMITERS, after=TEXT, limit=st.integers(1, 4))
 def test_pages_of_objects_join_up_to_the_defined_listing(
@@ -66,6 +91,7 @@ def test_pages_of_objects_join_up_to_the_defined_listing(
     assert paged(fetch, lambda item: item.size, limit, after) == expected
 
 
+@pytest.mark.usefixtures("pages")
 @SEEDED
 @given(
     writes=st.lists(st.tuples(TEXT.filter(bool), st.booleans()), max_size=14),
@@ -100,6 +126,7 @@ def test_pages_of_versions_and_of_the_past_follow_the_history(
     )
 
 
+@pytest.mark.usefixtures("pages")
 @settings(SEEDED, max_examples=40)
 @given(keys=KEYS, delimiter=DELIMITERS, limit=st.integers(1, 4))
 def test_pages_of_uploads_give_each_keys_oldest_first(disk, keys, delimiter, limit):
@@ -137,3 +164,47 @@ def test_a_page_is_full_even_behind_thousands_of_expired_objects(disk):
     disk.time += 2
     page = disk.run(disk.store.listings.records(bucket, Query(limit=1)))
     assert ([key for key, _ in page.entries], page.truncated) == (["b"], False)
+
+
+def test_pages_of_versions_and_uploads_keep_no_metadata(disk):
+    bucket = disk.bucket(next(names), versioning="Enabled")
+    made = [disk.run(disk.objects.put(bucket, "k", body_of(b"x"), LARGE)) for _ in range(20)]
+    made.append(disk.delete(bucket, "k"))
+    held, page = bytes_held_by(lambda: disk.run(disk.store.listings.versions(bucket, Query())))
+    shown = attrgetter("version_id", "delete_marker", *Summary.__struct_fields__)
+    assert [shown(one.version) for _, one in page.entries] == list(map(shown, made[::-1]))
+    assert held < 50_000
+
+    made = [disk.run(disk.uploads.create(bucket, "k", LARGE, "bob", "CRC32")) for _ in range(20)]
+    held, page = bytes_held_by(lambda: disk.run(disk.uploads.page(bucket, Query())))
+    shown = attrgetter(
+        *("id", "stamp", "initiator", "checksum_algorithm", "checksum_type"),
+        *("attributes.owner", "attributes.storage_class"),
+    )
+    assert [shown(one) for _, one in page.entries] == list(map(shown, made))
+    assert held < 50_000
+
+
+def test_a_walk_takes_large_records_a_few_at_a_time_and_misses_none(disk):
+    bucket = disk.bucket(next(names))
+    keys = [f"{n:02}" if n % 3 else f"{n:02}/k" for n in range(60)]
+    disk.together([disk.objects.put(bucket, key, body_of(b""), LARGE) for key in keys])
+    search = Search(disk.store.listings, bucket)
+
+    async def collect(found):
+        return [each async for each in found]
+
+    steps = disk.run(collect(search.steps("")))
+    assert [key for step in steps for key, _ in step] == keys
+    assert max(map(len, steps)) < 10
+    items = disk.run(collect(search.items(Query(delimiter="/"))))
+    assert [name for name, _ in items] == [key.removesuffix("k") for key in keys]
+
+
+@pytest.mark.parametrize("delimiter", ["", "/"])
+def test_rows_that_are_slow_to_decode_end_a_call_early(monkeypatch, delimiter):
+    page, rows = Page(), ((b"%04d" % number, 1) for number in itertools.count())
+    monkeypatch.setattr(listing, "thread_time", lambda: len(page.entries) * 50e-6)
+    more = listing.fill(page, lambda *_: rows, Query(delimiter=delimiter), b"")
+    assert len(page.entries) < 300
+    assert more == page.last.encode()
