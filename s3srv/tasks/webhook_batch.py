@@ -3,10 +3,16 @@
 import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable
+from typing import NamedTuple
 
 from s3srv.index.records import Event
 from s3srv.tasks.webhook_client import DeliveryError
 from s3srv.tasks.webhook_slots import AT_ONCE, Slot, Slots
+
+
+class Failure(NamedTuple):
+    cause: str
+    status: int | None
 
 
 class Batch:
@@ -16,7 +22,8 @@ class Batch:
         self, events: dict[int, Event], post: Callable[[Event], Awaitable[None]], slots: Slots
     ) -> None:
         self.delivered: list[int] = []
-        self._failures: dict[int, DeliveryError] = {}
+        # Not the errors themselves: their tracebacks lead back here, and would make a cycle.
+        self._failures: dict[int, Failure] = {}
         self._unsent = deque(events.items())
         self._post = post
         self._slots = slots
@@ -24,7 +31,7 @@ class Batch:
         # One sender at a time waits for a slot, so that batches get slots in turn.
         self._asking = asyncio.Lock()
 
-    async def send(self, first: Slot) -> DeliveryError | None:
+    async def send(self, first: Slot) -> Failure | None:
         """Returns why the oldest event that is left was not taken. A sender ends at a failure."""
         async with asyncio.TaskGroup() as senders:
             for _ in range(min(AT_ONCE, len(self._unsent)) - 1):
@@ -52,7 +59,7 @@ class Batch:
             self.delivered.append(sequence)
         except DeliveryError as error:
             answered = error.status is not None
-            self._failures[sequence] = error
+            self._failures[sequence] = Failure(str(error), error.status)
         finally:
             self._under_way -= 1
             self._slots.give_back(slot, answered=answered)

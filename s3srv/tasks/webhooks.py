@@ -216,7 +216,7 @@ class Delivery:
             _, left = await self._events.acknowledge(queue_id, batch.delivered)
             self._note_success(queue_id)
         if failure:
-            raise failure
+            raise DeliveryError(*failure)
         return left > 0
 
     async def _post(self, event: Event) -> None:

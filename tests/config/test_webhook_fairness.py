@@ -1,6 +1,7 @@
 """One bucket's trouble holds up no other's events. A receiver that is down gets few requests."""
 
 import asyncio
+import gc
 import threading
 from collections import Counter
 from contextlib import closing, suppress
@@ -9,6 +10,7 @@ import pytest
 
 from s3srv.auth.model import ROOT_ID
 from s3srv.tasks import webhook_client, webhook_lanes, webhook_slots, webhooks
+from s3srv.tasks.webhook_batch import Batch
 from s3srv.tasks.webhook_client import DeliveryError
 from s3srv.tasks.webhooks import Delivery
 from tests.config.outbox import HOOK, announce, announce_in_format_1, event_of, queue_of
@@ -144,6 +146,19 @@ def test_all_buckets_are_delivered_once_the_receiver_is_back(stage):
     stage.until(lambda: len(stage.tried) > 16)
     stage.answer(lambda _: 200)
     stage.until(lambda: len(stage.receiver.records) == 100 and not stage.delivery.holds)
+
+
+def test_a_refusal_leaves_nothing_for_the_cycle_collector(stage):
+    """With thousands of failing buckets, collecting that would stall the event loop."""
+    stage.answer(lambda _: 400)
+    stage.add(*(f"box-{number}" for number in range(50)))
+    gc.collect()
+    gc.disable()
+    try:
+        stage.until(lambda: len(stage.delivery.holds) == 50)
+        assert sum(type(one) is Batch for one in gc.get_objects()) < 25
+    finally:
+        gc.enable()
 
 
 def test_a_drop_ends_a_hung_request_and_the_next_event_follows(stage):
