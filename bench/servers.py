@@ -31,13 +31,13 @@ class Server:
         self._command = [*_command(name, self.port, self.data, module), *flags]
         self.start()
 
-    def start(self) -> float:
+    def start(self, *more_flags: str) -> float:
         """Returns the seconds from the command to the first answer."""
         keys = {"S3SRV_ROOT_ACCESS_KEY": ACCESS_KEY, "S3SRV_ROOT_SECRET_KEY": SECRET_KEY}
         began = time.perf_counter()
         with self._log.open("ab") as log:
             self._process = subprocess.Popen(
-                self._command, env=os.environ | keys, stdout=log, stderr=log
+                [*self._command, *more_flags], env=os.environ | keys, stdout=log, stderr=log
             )
         while not self._answers():
             if self._process.poll() is not None:

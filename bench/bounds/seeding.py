@@ -33,7 +33,7 @@ class _Unsynced(Files):
 
 
 @asynccontextmanager
-async def opened_store(run: Run) -> AsyncIterator[Store]:
+async def opened_store(run: Run, *more_flags: str) -> AsyncIterator[Store]:
     """Stops the server, opens its store in this process, and starts the server again."""
     run.server.kill()
     root = client.ACCESS_KEY, client.SECRET_KEY
@@ -42,7 +42,7 @@ async def opened_store(run: Run) -> AsyncIterator[Store]:
         yield store
     finally:
         await store.close()
-    run.server.start()
+    run.server.start(*more_flags)
 
 
 @asynccontextmanager
