@@ -18,6 +18,7 @@ from s3srv.store.objects import Deletion
 from s3srv.store.store import Store, StoreOptions
 from s3srv.store.writes import Write
 from s3srv.tasks.lifecycle import apply_lifecycle
+from tests.config.outbox import queue_of
 
 LARGE = 128 * 1024
 EXPIRE = "<Expiration><Days>3</Days></Expiration>"
@@ -326,7 +327,11 @@ def test_the_job_announces_what_it_does(world):
     world.put("a", LARGE)
     world.run_at(january(19))
     world.run_at(january(21))
-    assert [event.name for event in world.wait(world.store.events.oldest("hook", 10))] == [
+    events, queue, names = world.store.events, queue_of(world.bucket.name, world.bucket.owner), []
+    while batch := world.wait(events.next_batch(queue, 10)):
+        names += [event.name for event in batch.values()]
+        world.wait(events.acknowledge(queue, list(batch)))
+    assert names == [
         "LifecycleTransition",
         "LifecycleExpiration:DeleteMarkerCreated",
         "LifecycleExpiration:Delete",
