@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from itertools import product
 
 from bench import client
+from bench.bounds.clients import AS_ROOT, admin_client, expect
 from bench.bounds.extents import finish
 from bench.bounds.harness import Run, case
 from s3srv.s3.xml import leaf, node
@@ -203,4 +204,17 @@ async def notifications(run: Run, size: int) -> None:
     with run.measured():
         await _send(run, "PUT", "/bench?notification=", rules)
         await client.call(run.port, "GET", "/bench?notification=")
+        await _send(run, "POST", "/bench?delete=", keys)
+
+
+@case("Listing, archiving and deleting this many long keys, of 600 patterns", sizes=(100, 1000))
+async def policy_bulk(run: Run, size: int) -> None:
+    names = [f"{number:04}{'a1' * 500}" for number in range(size)]
+    await client.put_all(run.port, (f"/bench/{name}" for name in names), b"")
+    denial = _statement("Deny", Resource=[f"arn:aws:s3:::bench/*a?{n}x*" for n in range(600)])
+    await _send(run, "PUT", "/bench?policy=", _policy(_statement(), denial))
+    keys = node("Delete", *(node("Object", leaf("Key", name)) for name in names))
+    with run.measured():
+        run.server.admin("/v1/bench")
+        expect(200, admin_client(run).request("GET", "/v1/bench?archive=tar", AS_ROOT))
         await _send(run, "POST", "/bench?delete=", keys)
