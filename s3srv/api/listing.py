@@ -2,12 +2,12 @@
 
 from contextlib import aclosing
 
-from msgspec import Raw, Struct, json
+from msgspec import json
 
 from s3srv.api import describe, models
 from s3srv.api.archive import archive_reply
 from s3srv.api.parameters import ListQuery, from_token, stamp_of, to_token
-from s3srv.api.reply import Reply, json_reply
+from s3srv.api.reply import Reply, encoded_json_reply
 from s3srv.api.request import Request
 from s3srv.budget import ALLOWANCE, Hold, payer_of
 from s3srv.errors import S3Error
@@ -18,14 +18,6 @@ from s3srv.pacing import Pacer
 from s3srv.store.search import Search
 
 _PAGING = ("delimiter", "cursor", "limit", "totals")
-
-
-class _Page(Struct):
-    """A `models.Listing` whose items are encoded already, so that their memory is known."""
-
-    objects: list[Raw] = []
-    folders: list[Raw] = []
-    next_cursor: str | None = None
 
 
 async def list_objects(request: Request) -> Reply:
@@ -47,33 +39,40 @@ async def list_objects(request: Request) -> Reply:
                 raise S3Error("InvalidArgument", message)
         return archive_reply(request, search, asked.prefix, asked.archive)
     async with request.exchange.while_connected():
-        return json_reply(await _page(request, search, paging.query, totals=asked.totals))
+        return encoded_json_reply(await _page(request, search, paging.query, totals=asked.totals))
 
 
-async def _page(request: Request, search: Search, query: Query, *, totals: bool) -> _Page:
-    """A page can be long in the making, so it counts against the budget as it grows."""
+async def _page(request: Request, search: Search, query: Query, *, totals: bool) -> memoryview:
+    """A `models.Listing`, encoded item by item so that it counts against the budget as it grows."""
     actor, exchange = request.actor, request.exchange
-    page, last, size, pacer = _Page(), "", 0, Pacer()
+    objects, folders = bytearray(b'{"objects":['), bytearray(b'],"folders":[')
+    room, last, cursor, pacer = query.limit, "", None, Pacer()
     with Hold(payer_of(request.caller)) as hold:
         async with aclosing(search.items(query)) as items:
             async for name, version in items:
-                if len(page.objects) + len(page.folders) == query.limit:
-                    page.next_cursor = to_token(last)
+                if not room:
+                    cursor = to_token(last)
                     break
                 if version is None:
-                    encoded = json.encode(await _folder(actor, search, name, totals=totals))
-                    page.folders.append(Raw(encoded))
+                    _append(folders, await _folder(actor, search, name, totals=totals))
                 else:
                     target = Target(search.bucket, name, at=search.at)
-                    encoded = json.encode(describe.entry(actor, target, version))
-                    page.objects.append(Raw(encoded))
-                last, size = name, size + len(encoded)
+                    _append(objects, describe.entry(actor, target, version))
+                room, last, size = room - 1, name, len(objects) + len(folders)
                 if size > ALLOWANCE:
                     exchange.check_connected()  # once evicted, it must not evict others
                     if not hold.grow_to(size - ALLOWANCE, exchange.abort):
                         raise S3Error("SlowDown", "Too many large listings are being made at once.")
                 await pacer.step()
-    return page
+    objects += folders
+    objects += b'],"next_cursor":%b}\n' % json.encode(cursor)
+    return memoryview(objects)
+
+
+def _append(array: bytearray, item: models.Entry | models.Folder) -> None:
+    if not array.endswith(b"["):
+        array += b","
+    array += json.encode(item)
 
 
 async def _folder(actor: Actor, search: Search, prefix: str, *, totals: bool) -> models.Folder:

@@ -10,6 +10,8 @@ from s3srv.errors import S3Error
 
 Pieces = AsyncGenerator[bytes | memoryview, None]
 
+_JSON_HEADERS = {"Content-Type": "application/json", "Cache-Control": "no-store"}
+
 
 class Reply(Struct):
     status: int = 200
@@ -20,8 +22,11 @@ class Reply(Struct):
 
 
 def json_reply(document: Struct, status: int = 200, headers: dict[str, str] | None = None) -> Reply:
-    own = {"Content-Type": "application/json", "Cache-Control": "no-store"}
-    return Reply(status, own | (headers or {}), json.encode(document) + b"\n")
+    return Reply(status, _JSON_HEADERS | (headers or {}), json.encode(document) + b"\n")
+
+
+def encoded_json_reply(document: memoryview) -> Reply:
+    return Reply(200, dict(_JSON_HEADERS), document)
 
 
 def error_reply(error: S3Error) -> Reply:

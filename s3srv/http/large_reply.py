@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from s3srv.budget import ALLOWANCE, Hold, Payer
+from s3srv.pacing import Pacer
 
 _SLICE = 128 * 1024
 
@@ -27,11 +28,12 @@ async def send_large_body(exchange: _Exchange, reply: _Reply, payer: Payer) -> N
         reply.body = b""
         exchange.abort()
 
-    size = len(reply.body)
+    size, pacer = len(reply.body), Pacer()
     with Hold(payer) as hold:
         # The reply exists already, so it goes ahead even if no room could be made.
         hold.grow_to(size + _SLICE - ALLOWANCE, evict)
         for start in range(0, size, _SLICE):
             # A copy, because a view in the socket's queue would keep the whole body.
             await exchange.write(bytes(reply.body[start : start + _SLICE]))
+            await pacer.step()  # a quick client never makes a write wait
     reply.body = b""

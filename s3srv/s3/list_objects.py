@@ -2,6 +2,7 @@
 
 import base64
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from s3srv.errors import invalid_argument
@@ -66,6 +67,7 @@ async def list_object_versions(request: Request) -> Reply:
     last = page.last_item if page.truncated else None
     owners = await listing.owners(item.version.owner for _, item in page.entries)
     keys = listing.names([key for key, _ in page.entries])
+    entries = (_version(key, it, owners) for key, (_, it) in zip(keys, page.entries, strict=True))
     return xml_reply(
         "ListVersionsResult",
         xml.leaf("Name", request.bucket_name),
@@ -75,7 +77,7 @@ async def list_object_versions(request: Request) -> Reply:
         xml.leaf("NextVersionIdMarker", last.version.version_id if last else None),
         xml.leaf("MaxKeys", query.limit),
         listing.frame(page.truncated),
-        *(_version(key, item, owners) for key, (_, item) in zip(keys, page.entries, strict=True)),
+        *chain.from_iterable(entries),
         *listing.common_prefixes(page.prefixes),
     )
 
@@ -133,11 +135,12 @@ _FACTS = Describer(_facts)
 _FACTS_AND_OWNER = Describer(lambda item: (_facts(item), item.owner))
 
 
-def _version(key: str, listed: Listed, owners: dict[str, str]) -> str:
+def _version(key: str, listed: Listed, owners: dict[str, str]) -> tuple[str, str, str]:
+    """In pieces, so that a long key is not copied."""
     version = listed.version
-    named = f"<Key>{key}</Key><VersionId>{version.version_id}</VersionId>"
-    named += xml.leaf("IsLatest", listed.is_latest)
     if version.delete_marker:
-        modified = xml.leaf("LastModified", iso_date(version.modified))
-        return xml.node("DeleteMarker", named, modified, owners[version.owner])
-    return xml.node("Version", named, _facts(version), owners[version.owner])
+        element, facts = "DeleteMarker", xml.leaf("LastModified", iso_date(version.modified))
+    else:
+        element, facts = "Version", _facts(version)
+    named = f"<VersionId>{version.version_id}</VersionId>{xml.leaf('IsLatest', listed.is_latest)}"
+    return f"<{element}><Key>", key, f"</Key>{named}{facts}{owners[version.owner]}</{element}>"

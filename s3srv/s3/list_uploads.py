@@ -23,15 +23,12 @@ async def list_multipart_uploads(request: Request) -> Reply:
     page = await listing.page(
         partial(uploads.list_uploads, request.actor, request.bucket, query, after_id or None)
     )
-    elements = [
-        xml.node(
-            "Upload",
-            listing.name("Key", key),
-            await _upload_xml(request, upload),
-            xml.leaf("Initiated", iso_date(upload.stamp // MICROS)),
-        )
-        for key, upload in page.entries
-    ]
+    keys = listing.names([key for key, _ in page.entries])
+    elements: list[str] = []  # in pieces, so that a long key is not copied
+    for key, (_, upload) in zip(keys, page.entries, strict=True):
+        initiated = xml.leaf("Initiated", iso_date(upload.stamp // MICROS))
+        facts = await _upload_xml(request, upload)
+        elements += "<Upload><Key>", key, f"</Key>{facts}{initiated}</Upload>"
     return xml_reply(
         "ListMultipartUploadsResult",
         xml.leaf("Bucket", request.bucket_name),

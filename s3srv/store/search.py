@@ -16,6 +16,8 @@ from s3srv.store.listings import Listed, Listings
 STEP = 200
 # A walk keeps a step's records while it waits, so large ones come in shorter steps.
 _STEP_BYTES = 192 * 1024
+# Before anything is known of their size.
+_FIRST_STEP = 50
 
 
 @dataclass(slots=True)
@@ -67,6 +69,7 @@ class Search:
 
     async def _pages(self, query: Query) -> AsyncIterator[Page[Version]]:
         most = query.limit
+        query = replace(query, limit=min(most, _FIRST_STEP))
         while True:
             await asyncio.sleep(0)
             page = await self.listings.records(self.bucket, query, self.at)
