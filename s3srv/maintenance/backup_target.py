@@ -17,6 +17,8 @@ _HARMLESS = {"LOCK", "HOLD", "lost+found", f"{RECORD_FILE}.tmp"}
 # What a server changes by itself, when it is only read from.
 _UPKEEP = frozenset(
     (keys.PIECE + keys.SEGMENT + keys.TIMER + keys.RECEIPT)
+    # Freeing. A client that changes these also changes a version's or an upload's row.
+    + (keys.FREEING + keys.MANIFEST + keys.EXTENT + keys.PART)
     # The first start on a format 1 backup derives these from its other rows.
     + (keys.EMAIL + keys.OWNED + keys.ACCOUNT_USAGE + keys.ACCOUNTS_INDEXED)
 )

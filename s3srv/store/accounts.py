@@ -99,7 +99,8 @@ async def index_accounts(kv: KeyValueStore) -> None:
         if await kv.read(needs_indexing):
             await _index(kv)
     except S3Error as error:
-        raise OperatorError(f"cannot index the store's accounts: {error.message}") from None
+        advice = "Mend that, and start this version again: the store has format 2 by now."
+        raise OperatorError(f"cannot index the accounts: {error.message} {advice}") from None
 
 
 async def _index(kv: KeyValueStore) -> None:

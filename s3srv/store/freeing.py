@@ -24,10 +24,17 @@ SLICE = 200
 _COST_OF_A_LIST = 3
 
 
+class _Cut(Struct, frozen=True):
+    manifest: bytes
+    # How many extents it had when the cut was planned, and how many it keeps.
+    count: int
+    keep: int
+
+
 class _Slice(Struct):
     room: int
-    # Manifests, each with the number of extents that it keeps. A fork comes before its parent.
-    cuts: list[tuple[bytes, int]] = []
+    # A fork comes before its parent.
+    cuts: list[_Cut] = []
     # PART rows, and the FREEING rows of the uploads that have no others.
     parts: list[bytes] = []
     finished: list[bytes] = []
@@ -36,11 +43,17 @@ class _Slice(Struct):
 
 
 async def free_dead_rows(core: Core) -> int:
-    """Free all that is dead and not held. Returns the number of extents and parts."""
+    """Free all that is dead and not held. Returns the number of extents and parts.
+
+    A list that lacks a row is skipped, and reported once the others have been freed.
+    """
     total = 0
+    damage: list[LookupError] = []
     # Freeing a fork may give its parent a FREEING row, behind the place that the pass has reached.
-    while freed := await _one_pass(core):
+    while freed := await _one_pass(core, damage):
         total += freed
+    if damage:
+        raise LookupError(f"some space cannot be freed; run `s3srv fsck`: {damage[0]}")
     return total
 
 
@@ -50,19 +63,30 @@ async def discard_draft(core: Core, manifest_id: bytes, count: int) -> None:
         await core.kv.transact(content.trim, manifest_id, keep)
 
 
-async def _one_pass(core: Core) -> int:
-    freed = 0
+async def _one_pass(core: Core, damage: list[LookupError]) -> int:
+    freed, singly = 0, False
     start: bytes | None = keys.FREEING
     while start:
-        plan = await core.kv.read(_plan, start, core.holds)
-        await asyncio.sleep(0)
-        if plan.cuts or plan.parts or plan.finished:
-            freed += await core.kv.transact(_carry_out, plan)
-        start = plan.resume
+        try:
+            plan = await core.kv.read(_plan, start, core.holds, singly)
+            await asyncio.sleep(0)
+            if plan.cuts or plan.parts or plan.finished:
+                freed += await core.kv.transact(_carry_out, plan)
+            start = plan.resume
+        except LookupError as error:
+            if singly:
+                damage.append(error)
+                assert start is not None
+                start = await core.kv.read(_past_next_row, start)
+            singly = True  # a slice of one list shows which list it is
     return freed
 
 
-def _plan(view: View, start: bytes, holds: Holds) -> _Slice:
+def _past_next_row(view: View, start: bytes) -> bytes | None:
+    return next((row + b"\0" for row, _ in view.scan(start, keys.past(keys.FREEING))), None)
+
+
+def _plan(view: View, start: bytes, holds: Holds, singly: bool) -> _Slice:
     plan = _Slice(room=SLICE)
     for row, _ in view.scan(start, keys.past(keys.FREEING)):
         target = row.removeprefix(keys.FREEING)
@@ -74,7 +98,7 @@ def _plan(view: View, start: bytes, holds: Holds) -> _Slice:
             plan.resume = row
             return plan
         plan.room -= _COST_OF_A_LIST
-        if plan.room <= 0:
+        if plan.room <= 0 or singly:
             plan.resume = row + b"\0"
             return plan
     return plan
@@ -92,12 +116,12 @@ def _plan_cuts(view: View, plan: _Slice, manifest_id: bytes, holds: Holds) -> No
                 break
             keep -= 1
             plan.room -= 1
-        plan.cuts.append((manifest_id, keep))
+        plan.cuts.append(_Cut(manifest_id, manifest.count, keep))
         if keep > manifest.first or manifest.fork is None:
             return
         plan.room -= _COST_OF_A_LIST
         manifest_id, forked_at = manifest.fork.parent, manifest.fork.extents
-    plan.cuts.append((manifest_id, 0))
+    plan.cuts.append(_Cut(manifest_id, 0, 0))
 
 
 def _plan_parts(view: View, plan: _Slice, prefix: bytes) -> None:
@@ -109,7 +133,12 @@ def _plan_parts(view: View, plan: _Slice, prefix: bytes) -> None:
 
 
 def _carry_out(txn: Txn, plan: _Slice) -> int:
-    freed = sum(content.trim(txn, manifest_id, keep) for manifest_id, keep in plan.cuts)
+    freed = 0
+    for cut in plan.cuts:
+        manifest = manifests.find(txn, cut.manifest)
+        # An extent that the plan did not see may be dead here, but not yet to downloads.
+        if manifest is None or manifest.count <= cut.count:
+            freed += content.trim(txn, cut.manifest, cut.keep)
     for row in plan.parts:
         if value := txn.get(row):
             staging.remove_part(txn, row, decode_part(value))

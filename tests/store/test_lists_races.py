@@ -1,16 +1,20 @@
 """Other requests that come between the slices of a Complete, of a download and of freeing."""
 
+import asyncio
 import hashlib
+import threading
 import zlib
+from contextlib import closing
 
 import pytest
 
 from s3srv.index import keys
 from s3srv.store import checksums
 from s3srv.store.encryption import EncryptionRequest
+from s3srv.store.objects import Deletion
 from s3srv.store.preconditions import ANY, Preconditions
-from tests.store.harness import refused
-from tests.store.long_lists import Stepped, lines
+from tests.store.harness import OWNER, refused
+from tests.store.long_lists import Lists, Stepped, Unsynced, lines
 
 pytestmark = pytest.mark.usefixtures("tiny_slices")
 
@@ -235,3 +239,42 @@ def test_a_chain_of_forks_reads_at_every_offset_and_is_freed_from_either_end(lis
     lists.remove("key", *(f"side{number}" for number in range(1, 20, 2)))
     assert lists.findings() == []
     assert lists.leftovers() == []
+
+
+class SlowDisk(Unsynced):
+    """Once `gate` is set, each sync waits for it."""
+
+    gate = None
+
+    def sync(self, fd):
+        if self.gate:
+            self.gate.acquire()
+
+
+def test_freeing_spares_an_extent_that_was_appended_and_deleted_after_its_plan(tmp_path):
+    disk = SlowDisk()
+    with closing(Lists(tmp_path, files=disk)) as lists:
+        lists.append("a", LOG[:10])
+        lists.copy("a", "fork")
+        size = lists.append("a", LOG[10:11]).size
+        lists.append("fork", [b"forked"])
+        lists.copy("a", "copy")
+        lists.remove("fork")  # its cut is followed by one of the manifest of `a`
+        disk.gate = gate = threading.Semaphore(0)
+        deletion = lists.objects.delete(lists.into, Deletion("a"), OWNER)
+        pending = []
+        for work in lists.appending("a", size, LOG[11]), deletion, lists.freeing():
+            pending.append(lists.loop.create_task(work))
+            for _ in range(50):
+                lists.run(asyncio.sleep(0))
+        gate.release()
+        lists.run(pending[0])
+        with lists.download("a") as opened:
+            lists.run(opened.select(0, opened.version.size))
+            disk.gate = None
+            gate.release(10)
+            lists.run(asyncio.wait(pending))
+            lists.append("copy", [b"x" * len(LOG[11])])
+            assert lists.rest_of(opened) == b"".join(LOG[:12])
+        lists.remove("copy")
+        assert lists.leftovers() == []

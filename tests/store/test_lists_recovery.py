@@ -9,6 +9,7 @@ import pytest
 from s3srv.disk.files import Files
 from s3srv.errors import S3Error
 from s3srv.index import keys
+from s3srv.index.records import decode_extent
 from s3srv.maintenance import backup
 from s3srv.maintenance.findings import Progress
 from s3srv.maintenance.fsck import check
@@ -232,3 +233,30 @@ def test_fsck_names_the_forks_that_share_a_rotten_extent(lists, rotten, victims)
         lists.append(key, [b"two"])
     rot(lists.path, f"log {rotten}")
     assert {one.key for one in check(lists.path, Progress()).damaged_objects} == victims
+
+
+@pytest.mark.parametrize("kind", [keys.EXTENT, keys.PIECE])
+def test_a_list_that_lacks_a_row_does_not_stop_the_freeing_of_others(lists, kind):
+    names = ["one", "two", "three"]
+    made = {name: lists.append(name, lines(name, 6)).content for name in names}
+    damaged = min(made.values())  # the first that the job comes to
+    row = keys.extent(damaged, 5)
+    if kind == keys.PIECE:
+        row = keys.PIECE + decode_extent(lists.rows(keys.EXTENT)[row]).piece
+    lists.remove(*names)
+    lists.run(lists.store.core.kv.transact(lambda txn: txn.delete(row)))
+    with pytest.raises(LookupError, match="run `s3srv fsck`"):
+        lists.free()
+    assert list(lists.rows(keys.MANIFEST)) == [keys.MANIFEST + damaged]
+
+
+def test_a_backup_in_which_a_server_has_only_freed_space_can_be_continued(lists, tmp_path):
+    lists.append("log", lines("log", 10))
+    lists.remove("log")
+    backup.back_up(lists.path, tmp_path / "nightly", backup.Options(), Progress(), Unsynced())
+    with closing(Lists(tmp_path / "nightly")) as served:
+        assert served.free() == 10
+    lists.put(lists.into, "new", b"new")
+    backup.back_up(lists.path, tmp_path / "nightly", backup.Options(), Progress(), Unsynced())
+    with closing(Lists(tmp_path / "nightly")) as served:
+        assert served.read("new") == b"new"
