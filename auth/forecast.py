@@ -14,7 +14,7 @@ from msgspec import Struct
 from s3srv.auth.actions import OBJECT_ACTIONS
 from s3srv.auth.authoriser import Reading, is_allowed
 from s3srv.auth.condition_keys import Question, actions_with_key
-from s3srv.auth.context import CLIENT_KEYS, Client, Context, RequestContext
+from s3srv.auth.context import CLIENT_KEYS, Client, Context, RequestContext, Stated
 from s3srv.auth.evaluation import Evaluation
 from s3srv.auth.model import BucketAccess, Caller
 from s3srv.auth.patterns import ANY_RUN, matches
@@ -31,13 +31,14 @@ class _Unknown(Exception):
 
 
 class _PartlyKnown(Struct, gc=False):
-    """A Context that has at most the keys about the client."""
+    """A Context that has at most the keys about the client, and those in `stated`."""
 
     client: Context | None = None
     notes: dict[str, object] = {}
+    stated: Stated = {}
 
     def __call__(self, key: str) -> Sequence[str]:
-        if self.client is None or key not in CLIENT_KEYS:
+        if self.client is None or not (key in CLIENT_KEYS or key in self.stated):
             raise _Unknown(key)
         return self.client(key)
 
@@ -51,9 +52,9 @@ class _Forecast(Evaluation):
         return question(key)
 
 
-def client_only(client: Client) -> Context:
+def from_head(client: Client, stated: Stated) -> Context:
     """The context of a request whose head has come, but not its body."""
-    return _PartlyKnown(RequestContext(client, {}, {}), client.notes)
+    return _PartlyKnown(RequestContext(client, stated, {}), client.notes, stated)
 
 
 def reach(caller: Caller, action: str, bucket: BucketAccess) -> Reach:

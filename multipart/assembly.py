@@ -42,7 +42,8 @@ def add_slice(
 ) -> Assembly:
     """Add the next of the `chosen` parts to the manifest. It is whole after the last of them.
 
-    `seal` is None if the upload's key is not at hand. Then no part may name a checksum.
+    `seal` is None if the upload's key is not at hand. Then only ETags identify the parts, since
+    to say whether a checksum is right would tell of the content.
     """
     replaced = (upload.tally or staging.NO_PARTS).replaced
     if not done.count:
@@ -133,7 +134,7 @@ def _find(view: View, upload: Upload, number: int) -> Part | None:
 def _matching(upload: Upload, one: ChosenPart, part: Part | None, seal: Seal | None) -> Part:
     if part is None or part.etag != one.etag:
         raise _invalid(upload, one)
-    if one.checksum and (seal is None or one.checksum != seal.open(part.checksum)):
+    if one.checksum and seal and one.checksum != seal.open(part.checksum):
         raise _invalid(upload, one)
     return part
 

@@ -34,15 +34,10 @@ class Completion(Struct, frozen=True):
     checksum: Checksum | None = None
     checksum_type: ChecksumType | None = None
     size: int | None = None
-    # Needed if the upload named a checksum algorithm, or this names any checksum. It must be
-    # right whenever it is given.
+    # Needed if the upload named a checksum algorithm, or `checksum` is given. It must be right
+    # whenever it is given.
     customer_key: bytes | None = None
     origin: Origin = SERVER
-
-    @property
-    def names_a_checksum(self) -> bool:
-        """Whether it is right or wrong would tell of the content."""
-        return self.checksum is not None or any(part.checksum for part in self.parts)
 
 
 async def complete(
@@ -105,7 +100,7 @@ def _advance(
         seal = seal_if_unlocked(keyring, receipt.version.encryption, completion.customer_key)
         return _in_the_clear(receipt.version, seal)
     seal = seal_if_unlocked(keyring, upload.encryption, completion.customer_key)
-    if seal is None and (upload.checksum_algorithm or completion.names_a_checksum):
+    if seal is None and (upload.checksum_algorithm or completion.checksum):
         keyring.unlock(upload.encryption, completion.customer_key)  # names the key that it lacks
     done = assembly.add_slice(change.txn, upload, completion.parts, done, seal)
     if done.count < len(completion.parts):

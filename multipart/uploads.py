@@ -25,7 +25,7 @@ from s3srv.multipart import rules
 from s3srv.multipart.completion import Completion, complete, receipt_token
 from s3srv.multipart.rows import find_upload, no_such_upload
 from s3srv.store import keyring, receipts, staging, usage
-from s3srv.store.body import Body
+from s3srv.store.body import Body, check_as_it_grows
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.change import SERVER, Change
 from s3srv.store.checksums import DEFAULT_ALGORITHM
@@ -95,7 +95,8 @@ class Uploads:
         """Stage a part in a new file. For UploadPartCopy, the body is `Download.as_body`."""
         rules.check_part(upload, number, body.checksum_algorithm)
         data_key = self._objects.keyring.unlock(upload.encryption, customer_key)
-        await self._core.kv.read(_refuse_early, bucket, upload, number, body.size or 0)
+        read = self._core.kv.read
+        await check_as_it_grows(body, lambda size: read(_check_room, bucket, upload, number, size))
         algorithm = upload.checksum_algorithm or DEFAULT_ALGORITHM
         shown = upload.checksum_algorithm or body.checksum_algorithm
         with await self._objects.receiver.receive(body, algorithm, data_key, upload.id) as received:
@@ -159,7 +160,7 @@ class Uploads:
         return version
 
 
-def _refuse_early(view: View, bucket: Bucket, upload: Upload, number: int, size: int) -> None:
+def _check_room(view: View, bucket: Bucket, upload: Upload, number: int, size: int) -> None:
     if usage.is_limited(view, bucket):
         old = staging.find_part(view, upload.id, number)
         usage.check_growth(view, bucket, 0, size - (old.size if old else 0))

@@ -234,7 +234,8 @@ class AnonymousAccess(Struct):
     """What the bucket's policy and ACL let callers without keys do to its objects.
 
     "some" means that it depends on the object or on the request. `configure` is true if they can
-    change a setting of the bucket, or delete it.
+    change a setting of the bucket, or delete it; `history` if they can read old versions; and
+    `inspect` if they can read tags, ACLs, locks or settings.
     """
 
     read: Reach = "none"
@@ -242,6 +243,8 @@ class AnonymousAccess(Struct):
     write: Reach = "none"
     delete: Reach = "none"
     configure: bool = False
+    history: bool = False
+    inspect: bool = False
 
 
 class BucketInfo(Struct):

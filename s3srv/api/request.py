@@ -22,6 +22,7 @@ from s3srv.operations.actor import Actor, Target
 from s3srv.store.body import Body, read_whole
 from s3srv.store.bucket_rows import no_such_bucket
 from s3srv.store.store import Store
+from s3srv.store.users import Credential
 
 # Room for a bulk delete's longest keys with every byte escaped.
 _MAX_DOCUMENT_BYTES = 8 * 1024 * 1024
@@ -86,7 +87,9 @@ class Request:
     def actor(self) -> Actor:
         peer, tls_version = self.exchange.peer, self.exchange.tls_version
         client = Client(peer, tls_version is not None, tls_version, self.now, self.head.headers)
-        return Actor(self.store, self.caller, client, self.id)
+        login = self.login
+        credential = Credential(login.caller, login.secret) if login.access_key else None
+        return Actor(self.store, login.caller, client, self.id, login.access_key, credential)
 
     def parameters(self, kind: type[T]) -> T:
         query = self.head.query
@@ -112,7 +115,9 @@ class Request:
     async def read_json(self, kind: type[T]) -> T:
         """The body, whatever its Content-Type says: curl's default is that of a form."""
         self.hold = self.resources.enter_context(Hold(payer_of(self.caller)))
-        return await parse_json(await read_whole(self.body(), _MAX_DOCUMENT_BYTES, self.hold), kind)
+        document = await read_whole(self.body(), _MAX_DOCUMENT_BYTES, self.hold)
+        await self.actor.renew_keys()
+        return await parse_json(document, kind)
 
     async def open(self, target: Target) -> reads.Opened:
         """An object that the caller may read. It stays open until the request ends."""

@@ -165,4 +165,5 @@ def _access(bucket: models.BucketInfo) -> str:
         for verb, reach in reaches.items()
         if reach != "none"
     ]
-    return f"public: {', '.join([*allowed, 'configure'] if anyone.configure else allowed)}"
+    allowed += (name for name in ("history", "inspect", "configure") if getattr(anyone, name))
+    return f"public: {', '.join(allowed)}"

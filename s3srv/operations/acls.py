@@ -65,7 +65,7 @@ def require_replacing(
         if asked.grants is not None:
             owner = obj.owner if obj else target.bucket.owner
             stated = header_keys(acl.acl_as_headers(grants or (), owner, target.bucket.owner))
-        actor.refuse_if_denied(action, target, obj, with_public_names(stated, grants))
+        require_other_spellings(actor, action, target, obj, stated, grants, {})
 
 
 def check_replaceable(bucket: Bucket, grants: Grants, owner_when_read: str, owner: str) -> None:
@@ -75,10 +75,38 @@ def check_replaceable(bucket: Bucket, grants: Grants, owner_when_read: str, owne
     acl.check_acl_allowed(bucket, grants, owner)
 
 
-def with_public_names(stated: Stated, grants: Grants) -> Stated:
-    """For a Deny of `public-read` and the like, which binds other spellings of the same grants."""
-    names = acl.public_canned_acls(grants)
-    return {**stated, f"s3:{CANNED}": names} if names else stated
+def require_other_spellings(
+    actor: Actor,
+    action: str,
+    target: Target,
+    obj: ObjectAccess | None,
+    stated: Stated,
+    grants: Grants,
+    tags: Mapping[str, str],
+    needs_allow: bool = True,
+) -> None:
+    """A condition that keeps out a public ACL binds it however the request spells it."""
+    if names := acl.public_canned_acls(grants):
+        stated = {**stated, f"s3:{CANNED}": names}
+        if needs_allow:
+            actor.require(action, target, obj, stated, tags)
+    actor.refuse_if_denied(action, target, obj, _with_group_headers(stated, grants), tags)
+
+
+def _with_group_headers(stated: Stated, grants: Grants) -> Stated:
+    """Adds the x-amz-grant- headers that would give the public what `grants` gives it."""
+    spelled = dict(stated)
+    for header, permission in _GRANT_HEADERS.items():
+        groups = {
+            grant.grantee
+            for grant in grants or ()
+            if acl.is_public((grant,)) and grant.permission in (permission, "FULL_CONTROL")
+        }
+        if groups:
+            sent = stated.get(f"s3:{header}", ())
+            forms = [form.format(group) for group in groups for form in ("uri={}", 'uri="{}"')]
+            spelled[f"s3:{header}"] = [*([sent] if isinstance(sent, str) else sent), *forms]
+    return spelled
 
 
 def _in_headers(headers: Mapping[str, str]) -> list[AskedGrant]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from s3srv.auth import forecast
 from s3srv.auth.acl import object_owner
@@ -13,7 +14,10 @@ from s3srv.auth.model import Caller, ObjectAccess
 from s3srv.errors import S3Error
 from s3srv.http.dates import http_date
 from s3srv.index.records import Bucket, Origin, Version
+from s3srv.index.view import View
+from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.store import Store
+from s3srv.store.users import Credential
 
 # What an action becomes when it is done to a named version.
 _ON_VERSION = {
@@ -25,6 +29,8 @@ _ON_VERSION = {
     )
     for rest in rests
 }
+# Any version can be published, or given a tag that a policy trusts, so a Deny of these binds all.
+_BIND_EVERY_VERSION = ("s3:PutObjectAcl", "s3:PutObjectTagging", "s3:DeleteObjectTagging")
 _NONE: Mapping[str, str] = {}
 
 
@@ -56,6 +62,9 @@ class Actor(Struct, gc=False):
     caller: Caller
     client: Client
     request_id: str
+    # What the caller signed in with.
+    access_key: str = ""
+    credential: Credential | None = None
 
     @property
     def origin(self) -> Origin:
@@ -64,6 +73,32 @@ class Actor(Struct, gc=False):
     def writer(self, bucket: Bucket) -> str:
         """Who owns what this caller writes without an ACL, such as a delete marker."""
         return object_owner(bucket, self.caller, None)
+
+    def confirm_keys(self, view: View) -> None:
+        """Refuse keys that were revoked while the client kept its request open."""
+        if self.credential is None or self.caller.kind == "root":
+            return
+        for current in self.store.users.credentials_in(view, self.access_key):
+            if current.secret == self.credential.secret and current.caller.id == self.caller.id:
+                self.caller = current.caller
+                return
+        raise S3Error("AccessDenied", "Access Denied: the keys were revoked during the request.")
+
+    async def renew_keys(self) -> None:
+        await self.store.core.kv.read(self.confirm_keys)
+
+    async def renewed(self, bucket: Bucket) -> Bucket:
+        """`bucket` with its present policy and ACL, for work whose pace the client has set."""
+
+        def query(view: View) -> Bucket:
+            current = same_bucket(view, bucket)
+            self.confirm_keys(view)
+            return current
+
+        return await self.store.core.kv.read(query)
+
+    async def renewed_target(self, target: Target) -> Target:
+        return replace(target, bucket=await self.renewed(target.bucket))
 
     def require_of_server(self, action: str) -> None:
         authorise(self.caller, action, None, None, None, RequestContext(self.client, _NONE, _NONE))
@@ -77,19 +112,22 @@ class Actor(Struct, gc=False):
         tags: Mapping[str, str] = _NONE,
     ) -> None:
         if target.version_id is not None or target.at is not None:
+            plain = action
             action, stated = _on_version(action, target, obj, stated)
+            # Without versioning, the version "null" is just another name for the object.
+            if plain != action and (plain in _BIND_EVERY_VERSION or not target.bucket.versioning):
+                self.refuse_if_denied(plain, Target(target.bucket, target.key), obj, stated, tags)
         context = RequestContext(self.client, stated, tags)
         authorise(self.caller, action, target.bucket, target.key or None, obj, context)
 
     def may(
         self, action: str, target: Target, obj: ObjectAccess | None = None, stated: Stated = _NONE
     ) -> bool:
-        action, stated = _on_version(action, target, obj, stated)
-        context = RequestContext(self.client, stated, _NONE)
         try:
-            return is_allowed(self.caller, action, target.bucket, target.key or None, obj, context)
-        except S3Error:  # the policy would take too long to answer
+            self.require(action, target, obj, stated)
+        except S3Error:
             return False
+        return True
 
     def refuse_if_denied(
         self,
@@ -111,10 +149,12 @@ class Actor(Struct, gc=False):
         target: Target,
         obj: ObjectAccess | None = None,
         reading: Reading = forecast.HOPEFUL,
+        stated: Stated = _NONE,
     ) -> None:
         """Refuse unless some body could get one of `actions` allowed. No key means any key."""
         first, *others = (_on_version(action, target, obj, _NONE)[0] for action in actions)
-        rest = (target.bucket, target.key or None, obj, forecast.client_only(self.client), reading)
+        context = forecast.from_head(self.client, stated)
+        rest = (target.bucket, target.key or None, obj, context, reading)
         if not any(is_allowed(self.caller, action, *rest) for action in others):
             authorise(self.caller, first, *rest)
 

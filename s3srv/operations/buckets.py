@@ -10,9 +10,11 @@ from s3srv.auth.actions import ADMIN, CREATE_BUCKET, LIST_ALL_MY_BUCKETS, MANAGE
 from s3srv.auth.model import ROOT, ROOT_ID, Ownership
 from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Quota, Usage
+from s3srv.index.view import View
 from s3srv.operations import acls, public_access, settings
 from s3srv.operations.actor import Actor, Target
 from s3srv.store.buckets import check_name
+from s3srv.store.users import is_user
 
 
 class BucketChange(Struct, frozen=True):
@@ -68,7 +70,7 @@ async def admit_creation(actor: Actor, name: str | None = None) -> Bucket | None
 async def create_bucket(actor: Actor, asked: NewBucket) -> BucketReport:
     """Refuses a name that is taken, even by the same owner."""
     await admit_creation(actor)
-    bucket, is_new = await actor.store.buckets.create(await _record_of(actor, asked))
+    bucket, is_new = await _create(actor, await _record_of(actor, asked))
     if not is_new:
         raise S3Error("BucketAlreadyOwnedByYou", f"The bucket {bucket.name} already exists.")
     return await _report(actor, bucket)
@@ -79,7 +81,7 @@ async def ensure_bucket(actor: Actor, asked: NewBucket) -> Bucket:
     bucket = await admit_creation(actor, asked.name)
     wanted = await _record_of(actor, asked)
     if bucket is None:
-        bucket, _ = await actor.store.buckets.create(wanted)
+        bucket, _ = await _create(actor, wanted)
     if (
         wanted.lock_enabled > bucket.lock_enabled
         or wanted.ownership not in (None, bucket.ownership)
@@ -153,6 +155,18 @@ async def get_key(actor: Actor, bucket: Bucket) -> str:
 async def rotate_key(actor: Actor, bucket: Bucket) -> str:
     actor.require(MANAGE_BUCKET_KEY, Target(bucket))
     return await actor.store.buckets.rotate_key(bucket)
+
+
+async def _create(actor: Actor, bucket: Bucket) -> tuple[Bucket, bool]:
+    """A bucket whose owner had just been removed would belong to nobody, and have no quota."""
+
+    def authorise(view: View) -> None:
+        actor.confirm_keys(view)
+        actor.require_of_server(CREATE_BUCKET)
+        if bucket.owner != ROOT_ID and not is_user(view, bucket.owner):
+            raise S3Error("NoSuchUser", "The bucket's owner has just been removed.")
+
+    return await actor.store.buckets.create(bucket, authorise)
 
 
 async def _record_of(actor: Actor, asked: NewBucket) -> Bucket:

@@ -63,8 +63,9 @@ async def admit_copy(actor: Actor, source: Source) -> None:
 
 async def copy_object(actor: Actor, target: Target, copy: Copy) -> Copied:
     """Who may not write there learns nothing of the source."""
+    target, source = await actor.renewed_target(target), copy.source
     actor.require_chance([PUT], target)
-    source = copy.source
+    source = replace(source, target=await actor.renewed_target(source.target))
     stated = {**source.stated, "s3:x-amz-metadata-directive": copy.metadata_directive or ()}
 
     async def attempt() -> Copied:
@@ -92,6 +93,7 @@ async def copy_object(actor: Actor, target: Target, copy: Copy) -> Copied:
 
 async def rename_object(actor: Actor, bucket: Bucket, rename: Rename) -> Version:
     """It takes the rights to read and delete the source, and to write all that the object keeps."""
+    bucket = await actor.renewed(bucket)
     on_source, on_target = rename.source_preconditions, rename.target_preconditions
     deletion = precondition_keys(on_source)
     actor.require("s3:DeleteObject", Target(bucket, rename.source), None, deletion)

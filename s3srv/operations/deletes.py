@@ -35,6 +35,7 @@ def admit_many(actor: Actor, bucket: Bucket) -> None:
 
 
 async def delete_objects(actor: Actor, bucket: Bucket, asked: list[Deletion]) -> Outcomes:
+    bucket = await actor.renewed(bucket)
     judged: list[Deletion | S3Error] = []
     pacer = Pacer()
     for one in asked:
@@ -54,6 +55,7 @@ async def delete_prefix(
     actor: Actor, bucket: Bucket, prefix: str, *, all_versions: bool
 ) -> AsyncIterator[Outcomes]:
     """Commits and yields some keys at a time."""
+    bucket = await actor.renewed(bucket)
     require_listing(actor, LIST_VERSIONS if all_versions else LIST, bucket, prefix)
     if all_versions:
         async for deletions in _versions(actor, bucket, prefix):
@@ -67,7 +69,7 @@ async def delete_histories(
     actor: Actor, bucket: Bucket, keys: list[str]
 ) -> AsyncIterator[Outcomes]:
     """Destroys every version of these keys. Commits and yields some at a time."""
-    pacer = Pacer()
+    bucket, pacer = await actor.renewed(bucket), Pacer()
     for key in keys:
         require_listing(actor, LIST_VERSIONS, bucket, key)
         await pacer.step()

@@ -88,6 +88,7 @@ async def put_retention(
         require_lock_enabled(current.bucket)
         return replace(version, retention=retention)
 
+    target = await actor.renewed_target(target)
     bypass = bypass_governance and await may_bypass_governance(actor, target)
     return await _edit(actor, _RETENTION, target, edit, "ObjectRetention:Put", bypass)
 
@@ -139,6 +140,7 @@ async def change_object(actor: Actor, target: Target, asked: ObjectChange) -> Ve
             asked.preconditions.check(target.key, original)
         return version
 
+    target = await actor.renewed_target(target)
     changed = await actor.store.objects.change(target.bucket, actor.origin, step)
     listed = actor.may("s3:ListBucket", Target(target.bucket, target.key))
     return changed if listed or actor.may("s3:GetObject", target, changed) else None

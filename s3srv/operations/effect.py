@@ -12,9 +12,10 @@ from msgspec import Struct
 from s3srv.auth import acl
 from s3srv.auth.authoriser import writes_any_acl
 from s3srv.auth.context import ACL_HEADERS, Stated
+from s3srv.auth.model import Grants
 from s3srv.http.dates import iso_date_ms
-from s3srv.index.records import Attributes, Encryption, Retention, Version
-from s3srv.operations.acls import header_keys, with_public_names
+from s3srv.index.records import Attributes, Bucket, Encryption, Retention, Version
+from s3srv.operations.acls import header_keys, require_other_spellings
 from s3srv.operations.actor import Actor, Target
 from s3srv.store.encryption import CUSTOMER, EncryptionRequest
 from s3srv.store.preconditions import ANY, Preconditions
@@ -55,7 +56,7 @@ def kept_from(version: Version, preconditions: Preconditions | None = None) -> E
 
 def require_put(actor: Actor, target: Target, effect: Effect) -> Stated:
     """s3:PutObject alone, which is all that staging a part takes. Returns the condition keys."""
-    stated = _condition_keys(effect, target.bucket.owner, actor.client.now)
+    stated = _condition_keys(effect, target.bucket, actor.client.now)
     actor.require(PUT, target, None, stated, effect.attributes.tags)
     return stated
 
@@ -133,31 +134,36 @@ def _require_acl(actor: Actor, target: Target, attributes: Attributes, stated: S
     # Many clients send "private" unasked, and it grants nothing.
     if all(stated.get(f"s3:{name}", "private") == "private" for name in ACL_HEADERS):
         return
-    bucket, grants, action = target.bucket, attributes.grants, "s3:PutObjectAcl"
+    bucket, action = target.bucket, "s3:PutObjectAcl"
+    grants = _grants_in_force(attributes, bucket)
     # Judged as the bucket owner's object, or owning the new object would be right enough.
     obj = Attributes(bucket.owner, tags=attributes.tags)
-    # A stored ACL may outlive the bucket's use of ACLs. It then lets nobody in.
-    in_force = bucket.ownership != "BucketOwnerEnforced"
-    shared = in_force and acl.grants_to_others(grants, attributes.owner, bucket.owner)
-    if shared and not writes_any_acl(actor.caller, bucket):
+    shared = acl.grants_to_others(grants, attributes.owner, bucket.owner)
+    needs_allow = shared and not writes_any_acl(actor.caller, bucket)
+    if needs_allow:
         actor.require(action, target, obj, stated)
     else:
         actor.refuse_if_denied(action, target, obj, stated)
-    if in_force and acl.is_public(grants):
+    if acl.is_public(grants):
         acl.check_not_blocked(bucket, grants)
-        if (renamed := with_public_names(stated, grants)) != stated:
-            actor.refuse_if_denied(PUT, target, None, renamed, attributes.tags)
-            actor.refuse_if_denied(action, target, obj, renamed)
+        require_other_spellings(actor, PUT, target, None, stated, grants, attributes.tags)
+        require_other_spellings(actor, action, target, obj, stated, grants, {}, needs_allow)
 
 
-def _condition_keys(effect: Effect, bucket_owner: str, now: float) -> Stated:
+def _grants_in_force(attributes: Attributes, bucket: Bucket) -> Grants:
+    """A stored ACL may outlive the bucket's use of ACLs. The store then drops it."""
+    return None if bucket.ownership == "BucketOwnerEnforced" else attributes.grants
+
+
+def _condition_keys(effect: Effect, bucket: Bucket, now: float) -> Stated:
     """Those of the PutObject that would have this effect."""
     attributes = effect.attributes
     keys: dict[str, str | Sequence[str]] = {"s3:objectcreationoperation": "true"}
     if attributes.spelled:
         keys |= header_keys(attributes.spelled)
-    if attributes.grants is not None and attributes.spelled.keys().isdisjoint(ACL_HEADERS):
-        keys |= header_keys(acl.acl_as_headers(attributes.grants, attributes.owner, bucket_owner))
+    grants = _grants_in_force(attributes, bucket)
+    if grants is not None and attributes.spelled.keys().isdisjoint(ACL_HEADERS):
+        keys |= header_keys(acl.acl_as_headers(grants, attributes.owner, bucket.owner))
     if attributes.storage_class != "STANDARD":
         keys[f"s3:{STORAGE_CLASS}"] = attributes.storage_class
     if REDIRECT in attributes.headers:

@@ -10,7 +10,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from s3srv.auth import acl, policy
-from s3srv.auth.actions import BUCKET_ACTIONS, s3_actions
+from s3srv.auth.actions import BUCKET_ACTIONS, RESOURCE_ACTIONS, s3_actions
 from s3srv.auth.forecast import Reach, reach
 from s3srv.auth.model import ANONYMOUS
 from s3srv.auth.policy_json import read_checked_document
@@ -32,6 +32,11 @@ _KINDS = (
     ("s3:DeleteObject", s3_actions("DeleteObjectVersion AbortMultipartUpload")),
 )
 _CONFIGURING = [name for name in BUCKET_ACTIONS if name.startswith(("s3:Put", "s3:Delete"))]
+# Without the location, which many clients need before they can make any other request.
+_INSPECTING = s3_actions("""
+    GetObjectAcl GetObjectVersionAcl GetObjectTagging GetObjectVersionTagging
+    GetObjectRetention GetObjectLegalHold ListMultipartUploadParts
+""") | {name for name in BUCKET_ACTIONS if name.startswith("s3:Get")} - {"s3:GetBucketLocation"}
 
 
 class AnonymousAccess(Struct, frozen=True):
@@ -43,6 +48,10 @@ class AnonymousAccess(Struct, frozen=True):
     delete: Reach = "none"
     # Whether any setting of the bucket can be changed, or the bucket deleted.
     configure: bool = False
+    # Whether any old version can be read.
+    history: bool = False
+    # Whether any setting of the bucket, or any object's tags, ACL, locks or parts, can be read.
+    inspect: bool = False
 
     @property
     def public(self) -> bool:
@@ -53,9 +62,11 @@ async def of_anonymous(bucket: Bucket) -> AnonymousAccess:
     """Every answer is the authoriser's."""
     if bucket.policy is None and bucket.grants is None:
         return AnonymousAccess()
-    pacer = Pacer()
+    pacer, possible = Pacer(), _possible_actions(bucket)
 
     async def of(action: str) -> Reach:
+        if action not in possible:
+            return "none"
         await pacer.step()
         try:
             return reach(ANONYMOUS, action, bucket)
@@ -72,7 +83,19 @@ async def of_anonymous(bucket: Bucket) -> AnonymousAccess:
         found if (found := await of(action)) != "none" else await of_any(lesser)
         for action, lesser in _KINDS
     ]
-    return AnonymousAccess(read, listing, write, delete, await of_any(_CONFIGURING) != "none")
+    configure, history, inspect = [
+        await of_any(actions) != "none"
+        for actions in (_CONFIGURING, ["s3:GetObjectVersion"], _INSPECTING)
+    ]
+    return AnonymousAccess(read, listing, write, delete, configure, history, inspect)
+
+
+def _possible_actions(bucket: Bucket) -> frozenset[str]:
+    """Spares the authoriser questions about actions that nothing could allow."""
+    if bucket.grants is not None or bucket.policy is None:
+        return RESOURCE_ACTIONS
+    statements = policy.parse_policy(bucket.policy).statements
+    return frozenset().union(*(each.actions for each in statements if each.allows))
 
 
 def _is_public_policy(text: str | None) -> bool:

@@ -50,6 +50,7 @@ async def open_object(actor: Actor, target: Target, action: str = _GET) -> Opene
 
 async def open_listed(actor: Actor, target: Target) -> Opened | S3Error | None:
     """For one of many objects. Returns the refusal, or None if it has gone since it was listed."""
+    listed_in, target = target.bucket, await actor.renewed_target(target)
     download = await actor.store.objects.open(target.bucket, target.key, at=target.at)
     version, refusal = download.version, None
     if version is not None and not version.delete_marker:
@@ -60,6 +61,8 @@ async def open_listed(actor: Actor, target: Target) -> Opened | S3Error | None:
         else:
             return Opened(download, version)
     download.close()
+    if refusal and target.bucket != listed_in:  # the refusal names the key
+        actor.require("s3:ListBucket", Target(target.bucket, target.key))
     return refusal
 
 

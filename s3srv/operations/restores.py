@@ -14,10 +14,11 @@ def admit_restore(actor: Actor, bucket: Bucket) -> None:
     require_past(bucket)
 
 
-def restore_prefix(
+async def restore_prefix(
     actor: Actor, bucket: Bucket, prefix: str, at: int, *, dry_run: bool
 ) -> AsyncIterator[list[Step]]:
     """Commits and yields some keys at a time. `at` is in µs."""
+    bucket = await actor.renewed(bucket)
     require_listing(actor, LIST_VERSIONS, bucket, prefix)
     require_past(bucket)
 
@@ -30,6 +31,7 @@ def restore_prefix(
             require_write(actor, target, kept_from(step.new))
 
     writer = actor.writer(bucket)
-    return Restoration(actor.store, bucket, at, authorise, writer, actor.origin, dry_run).run(
-        prefix
-    )
+    restoration = Restoration(actor.store, bucket, at, authorise, writer, actor.origin, dry_run)
+    async for steps in restoration.run(prefix):
+        yield steps
+        await actor.renew_keys()

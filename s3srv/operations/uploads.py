@@ -96,8 +96,8 @@ async def admit_completion(
 
 
 async def complete_upload(actor: Actor, named: UploadTarget, completion: Completion) -> Version:
-    await admit_completion(actor, named, completion.preconditions)
-    target = named.target
+    target = await actor.renewed_target(named.target)
+    await admit_completion(actor, replace(named, target=target), completion.preconditions)
     completion = replace(completion, customer_key=named.customer_key, origin=actor.origin)
     return await Uploads(actor.store).complete(
         target.bucket, target.key, named.upload_id, completion

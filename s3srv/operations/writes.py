@@ -1,15 +1,19 @@
 """Uploading an object in one request, and appending to one."""
 
+from collections.abc import Mapping
+from functools import partial
+
 from msgspec import Struct
 from msgspec.structs import replace
 
 from s3srv import cohort
 from s3srv.auth.acl import check_acl_allowed, object_owner
 from s3srv.auth.context import Stated
-from s3srv.index.records import Attributes, Retention, Version
+from s3srv.index.records import Attributes, Bucket, Retention, Version
 from s3srv.operations import acls
 from s3srv.operations.actor import Actor, Target
 from s3srv.operations.effect import (
+    PUT,
     STORAGE_CLASS,
     Effect,
     kept_from,
@@ -19,6 +23,7 @@ from s3srv.operations.effect import (
 )
 from s3srv.store import append, locks
 from s3srv.store.body import Body
+from s3srv.store.change import Change
 from s3srv.store.encryption import EncryptionRequest
 from s3srv.store.preconditions import Preconditions
 from s3srv.store.writes import Write
@@ -56,9 +61,10 @@ async def append_object(
     write = await authorised_write(actor, target, new)
     asked = write.attributes
 
-    def authorise(version: Version) -> None:
+    def authorise(bucket: Bucket, version: Version) -> None:
+        current = Target(bucket, target.key)
         # The reply tells the object's size, and its ETag tests guesses at the content.
-        actor.require("s3:GetObject", target, version)
+        actor.require("s3:GetObject", current, version)
         effect = kept_from(version, write.preconditions)
         as_asked = (version.owner, version.grants) == (asked.owner, asked.grants)
         effect.attributes = replace(
@@ -67,10 +73,15 @@ async def append_object(
             legal_hold=asked.legal_hold,
             spelled=asked.spelled if as_asked else {},
         )
-        require_write(actor, target, effect)
+        require_write(actor, current, effect)
 
     objects, bucket = actor.store.objects, target.bucket
     return await append.append_object(objects, bucket, target.key, offset, body, write, authorise)
+
+
+def admit_write(actor: Actor, target: Target, spelled: Mapping[str, str]) -> None:
+    """For a write whose headers cannot be parsed. `spelled` has some of them, as they were sent."""
+    actor.require_chance([PUT], target, stated=acls.header_keys(spelled))
 
 
 def check_upload_link(actor: Actor, target: Target) -> None:
@@ -109,4 +120,18 @@ async def authorised_write(
         locks.check_new(bucket, attributes, expires=expires)
     if new.preconditions:
         await require_guessing(actor, target, new.preconditions)
-    return Write(attributes, new.encryption, new.preconditions, new.expires_in, actor.origin)
+    confirm = partial(_confirm, actor, target, effect)
+    return Write(
+        attributes, new.encryption, new.preconditions, new.expires_in, actor.origin, confirm
+    )
+
+
+def _confirm(actor: Actor, target: Target, effect: Effect, change: Change) -> None:
+    """A client can send its body as slowly as it likes, so judge again whatever has changed."""
+    actor.confirm_keys(change.txn)
+    if change.bucket is not target.bucket:
+        target = Target(change.bucket, target.key)
+        require_write(actor, target, effect)
+    conditions = effect.preconditions
+    if conditions and conditions.guesses_etag and (version := change.current(target.key)):
+        actor.require("s3:GetObject", target, version)

@@ -14,10 +14,10 @@ from s3srv.http.metadata import read_metadata
 from s3srv.http.tags import parse_tag_header
 from s3srv.index.records import MICROS, Version
 from s3srv.operations.effect import REDIRECT, STORAGE_CLASS
-from s3srv.operations.writes import NewObject
+from s3srv.operations.writes import NewObject, admit_write
 from s3srv.s3.lock_headers import LOCK_HEADERS, read_locks
 from s3srv.s3.request import Request
-from s3srv.s3.sse_headers import SSE_HEADERS, add_encryption, read_encryption
+from s3srv.s3.sse_headers import SSE, SSE_HEADERS, add_encryption, read_encryption
 from s3srv.s3.values import whole_number
 from s3srv.store.lifecycle import expiration_header
 
@@ -34,10 +34,21 @@ SETTINGS = frozenset(
     {*ACL_HEADERS, *LOCK_HEADERS, *SSE_HEADERS, REDIRECT, STORAGE_CLASS, EXPIRES_IN, _TAGGING}
 )
 _OPTIONS = SETTINGS | READ_CONDITIONS
+_JUDGED_AS_SPELLED = (*ACL_HEADERS, STORAGE_CLASS, SSE, f"{SSE}-customer-algorithm")
 
 
 def read_new_object(request: Request, headers: Mapping[str, str]) -> NewObject:
     """Everything about a new object in the request's bucket, but its bytes."""
+    try:
+        return _read_new_object(request, headers)
+    except S3Error:
+        # A write that is both forbidden and malformed gets 403.
+        spelled = {name: headers[name] for name in _JUDGED_AS_SPELLED if name in headers}
+        admit_write(request.actor, request.place, spelled)
+        raise
+
+
+def _read_new_object(request: Request, headers: Mapping[str, str]) -> NewObject:
     system, user = read_metadata(headers)
     if _OPTIONS.isdisjoint(headers):
         return NewObject(system, user)

@@ -112,8 +112,10 @@ class Request:
                 if credential is credentials[-1]:
                     raise
             else:
-                self.actor.caller = credential.caller
-                self.claim = self.actor.client.signature = claim
+                actor = self.actor
+                actor.caller, actor.credential = credential.caller, credential
+                actor.access_key = claim.access_key
+                self.claim = actor.client.signature = claim
                 return
         raise S3Error("InvalidAccessKeyId", AWSAccessKeyId=claim.access_key)
 
@@ -134,7 +136,9 @@ class Request:
     async def read_body(self, limit: int = MAX_DOCUMENT_BYTES, body: Body | None = None) -> bytes:
         """The whole payload, verified. Give `body` if it has already been asked for."""
         self.hold = self.hold or Hold(payer_of(self.actor.caller))
-        return await read_whole(body or self.body(), limit, self.hold)
+        document = await read_whole(body or self.body(), limit, self.hold)
+        await self.actor.renew_keys()
+        return document
 
     async def read_xml(self, *roots: str, limit: int = MAX_DOCUMENT_BYTES) -> xml.Element:
         document = await self.read_body(limit)

@@ -11,8 +11,8 @@ from msgspec.structs import replace
 
 from s3srv.errors import S3Error
 from s3srv.index.records import MICROS, Bucket, Checksum, Extent, Version
-from s3srv.store import checksums, content, usage
-from s3srv.store.body import Body
+from s3srv.store import checksums, content, keyring, usage
+from s3srv.store.body import Body, check_as_it_grows
 from s3srv.store.change import Change
 from s3srv.store.ingest import Received
 from s3srv.store.objects import Objects
@@ -36,7 +36,7 @@ async def append_object(
     offset: int,
     body: Body,
     write: Write,
-    authorise: Callable[[Version], None] = lambda _: None,
+    authorise: Callable[[Bucket, Version], None] = lambda *_: None,
 ) -> Appended:
     """Add `body` at `offset`, which must be the object's size. Offset 0 may create the object.
 
@@ -48,16 +48,21 @@ async def append_object(
     base = await objects.find(bucket, key)
     if base is None or base.delete_marker:
         return await _create(objects, bucket, key, offset, body, write)
-    authorise(base)
+    authorise(bucket, base)
+    keyring.refuse_blocked(bucket, base.encryption)
     _check_offset(base, offset)
     _check_nothing_else_changes(base, write)
     if write.preconditions:
         write.preconditions.check(key, base)
     # Where versions are kept, the old one stays and counts too.
     kept = bucket.versioning == "Enabled"
-    growth = (body.size or 0) + (base.size if kept else 0)
-    if bucket.versioning != "Suspended":  # there it may destroy a null version, and so shrink
+
+    async def check_quota(size: int) -> None:
+        growth = size + (base.size if kept else 0)
         await objects.core.kv.read(usage.check_growth, bucket, int(kept), growth)
+
+    if bucket.versioning != "Suspended":  # there it may destroy a null version, and so shrink
+        await check_as_it_grows(body, check_quota)
     customer_key = write.encryption.customer_key if write.encryption else None
     data_key = objects.keyring.unlock(base.encryption, customer_key)
     base_checksum = None
@@ -147,11 +152,13 @@ def _extend(
     received: Received,
     spare_id: bytes,
     write: Write,
-    authorise: Callable[[Version], None],
+    authorise: Callable[[Bucket, Version], None],
 ) -> Version:
+    if write.confirm:
+        write.confirm(change)
     current = change.current(key)
     if current:
-        authorise(current)
+        authorise(change.bucket, current)
     if write.preconditions:
         write.preconditions.check(key, current)
     if current is None:

@@ -13,6 +13,7 @@ from s3srv.threads import compute
 # Below this, hashing on the event loop costs less than the trip to a thread.
 HASH_INLINE = 32 * 1024
 _TINY_CHUNK = 4096
+_CHECK_EVERY = 1024 * 1024
 
 Chunks = list[bytes | bytearray | memoryview]
 
@@ -36,6 +37,25 @@ def body_of(data: bytes) -> Body:
         return next(pieces, b"")
 
     return Body(read, len(data))
+
+
+async def check_as_it_grows(body: Body, check: Callable[[int], Awaitable[None]]) -> None:
+    """Give `check` the body's size: at once or, if that is unknown, as the bytes arrive."""
+    await check(body.size or 0)
+    if body.size is not None:
+        return
+    read, size, checked = body.read, 0, 0
+
+    async def read_and_check() -> bytes | memoryview:
+        nonlocal size, checked
+        chunk = await read()
+        size += len(chunk)
+        if size - checked >= _CHECK_EVERY:
+            checked = size
+            await check(size)
+        return chunk
+
+    body.read = read_and_check
 
 
 def algorithms_for(body: Body) -> set[str]:

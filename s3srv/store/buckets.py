@@ -70,15 +70,18 @@ class Buckets:
             after = buckets[-1].name
             await asyncio.sleep(0)
 
-    async def create(self, bucket: Bucket) -> tuple[Bucket, bool]:
+    async def create(
+        self, bucket: Bucket, authorise: Callable[[View], None] = lambda _: None
+    ) -> tuple[Bucket, bool]:
         """Store `bucket`, with the time as `created`. Returns the bucket and whether it is new.
 
-        If its owner already has a bucket of that name, that one is returned unchanged.
+        If its owner already has a bucket of that name, that one is returned unchanged. Otherwise
+        `authorise` runs in the transaction.
         """
         check_name(bucket.name)
         versioning = "Enabled" if bucket.lock_enabled else bucket.versioning
         new = replace(bucket, created=self._core.stamp(), versioning=versioning)
-        outcome = await self._core.kv.transact(_create, new)
+        outcome = await self._core.kv.transact(_create, new, authorise)
         await self.secrets.refresh([bucket.name])
         return outcome
 
@@ -147,9 +150,10 @@ def _put(txn: Txn, bucket: Bucket) -> None:
     txn.put(keys.named(keys.BUCKET, bucket.name), encode(bucket))
 
 
-def _create(txn: Txn, bucket: Bucket) -> tuple[Bucket, bool]:
+def _create(txn: Txn, bucket: Bucket, authorise: Callable[[View], None]) -> tuple[Bucket, bool]:
     existing = find_bucket(txn, bucket.name)
     if existing is None:
+        authorise(txn)
         _put(txn, bucket)
         accounts.add_bucket(txn, bucket)
         return bucket, True

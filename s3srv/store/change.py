@@ -69,6 +69,8 @@ class Change:
         bucket = self.bucket
         if not version.delete_marker:
             version = locks.for_new_version(bucket, version, self.now)
+        if version.grants and bucket.ownership == "BucketOwnerEnforced":
+            version = replace(version, grants=None)  # or it would wake if ACLs were enabled again
         latest = versions.stored_latest(self.txn, bucket, key)
         null = bucket.versioning != "Enabled"
         stamp = self._stamp

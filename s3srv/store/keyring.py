@@ -37,8 +37,7 @@ def choose(bucket: Bucket, asked: EncryptionRequest | None) -> EncryptionRequest
         if default is None or default.algorithm is None:
             return None
         asked = EncryptionRequest(default.algorithm, kms_key_id=default.kms_key_id)
-    if asked.algorithm == CUSTOMER and default and "SSE-C" in default.blocked:
-        raise S3Error("AccessDenied", "This bucket blocks uploads that specify SSE-C.")
+    refuse_blocked(bucket, asked)
     if not asked.algorithm.startswith("aws:kms"):
         return asked
     bucket_key = asked.bucket_key
@@ -48,6 +47,12 @@ def choose(bucket: Bucket, asked: EncryptionRequest | None) -> EncryptionRequest
         kms_context=asked.kms_context,
         bucket_key=bool(default and default.bucket_key) if bucket_key is None else bucket_key,
     )
+
+
+def refuse_blocked(bucket: Bucket, encryption: EncryptionRequest | Encryption | None) -> None:
+    blocked = bucket.encryption.blocked if bucket.encryption else ()
+    if encryption and encryption.algorithm == CUSTOMER and "SSE-C" in blocked:
+        raise S3Error("AccessDenied", "This bucket blocks uploads that specify SSE-C.")
 
 
 class Keyring:

@@ -16,7 +16,7 @@ from s3srv.index.records import Bucket, Origin, Version
 from s3srv.index.view import View
 from s3srv.store import keyring, usage, versions
 from s3srv.store.batches import in_batches
-from s3srv.store.body import Body
+from s3srv.store.body import Body, check_as_it_grows
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.change import SERVER, Change, commit
 from s3srv.store.checksums import DEFAULT_ALGORITHM
@@ -49,8 +49,13 @@ class Objects:
     ) -> Version:
         """The version that it returns has its checksum in the clear."""
         check_write(key, write.expires_in)
-        if write.preconditions or usage.may_be_limited(bucket):
-            await self.core.kv.read(self._refuse_early, bucket, key, body, write)
+        # These two spare the client an upload that its commit would refuse.
+        if write.preconditions:
+            latest = await self.find(bucket, key)
+            write.preconditions.check(key, None if latest and latest.delete_marker else latest)
+        if usage.may_be_limited(bucket):
+            read = self.core.kv.read
+            await check_as_it_grows(body, lambda size: read(_check_room, bucket, key, size))
         encryption = keyring.choose(bucket, write.encryption)
         data_key = await self.keyring.lock(encryption) if encryption else None
         algorithm = body.checksum_algorithm or DEFAULT_ALGORITHM
@@ -127,18 +132,16 @@ class Objects:
             return versions.find_as_of(view, bucket, key, at, self.core.now())
         return versions.find(view, bucket, key, version_id, self.core.now())
 
-    def _refuse_early(self, view: View, bucket: Bucket, key: str, body: Body, write: Write) -> None:
-        """Spare the client an upload that its commit would refuse."""
-        if not (write.preconditions or usage.is_limited(view, bucket)):
-            return
-        latest = self._find(view, bucket, key, None, None)
-        if write.preconditions:
-            write.preconditions.check(key, None if latest and latest.delete_marker else latest)
-        replaced = None
-        if bucket.versioning != "Enabled":
-            replaced = versions.stored_version(view, bucket, key, "null")
-        growth = (body.size or 0) - (replaced.size if replaced else 0)
-        usage.check_growth(view, bucket, 0 if replaced else 1, growth)
+
+def _check_room(view: View, bucket: Bucket, key: str, size: int) -> None:
+    bucket = same_bucket(view, bucket)
+    if not usage.is_limited(view, bucket):
+        return
+    replaced = None
+    if bucket.versioning != "Enabled":
+        replaced = versions.stored_version(view, bucket, key, "null")
+    growth = size - (replaced.size if replaced else 0)
+    usage.check_growth(view, bucket, 0 if replaced else 1, growth)
 
 
 def _put(

@@ -57,7 +57,7 @@ class Users:
 
     async def credentials(self, access_key: str) -> list[Credential]:
         """Whom the key could name: root, a user, a bucket. The secret that verifies decides."""
-        return await self._core.kv.read(self._credentials, access_key)
+        return await self._core.kv.read(self.credentials_in, access_key)
 
     async def add(self, new: NewUser) -> User:
         user = User(
@@ -162,7 +162,7 @@ class Users:
         user = await self.by_id(canonical_id)
         return user.display_name if user else None
 
-    def _credentials(self, view: View, access_key: str) -> list[Credential]:
+    def credentials_in(self, view: View, access_key: str) -> list[Credential]:
         if access_key == self._root.access_key:
             found = self._as_root
         elif user := _through(view, keys.ACCESS_KEY, access_key):
@@ -209,6 +209,10 @@ def _check(user: User) -> None:
         if not (0 < len(text) <= _MAX_TEXT and text.isprintable()):
             message = f"A user's {field} is 1 to {_MAX_TEXT} printable characters."
             raise S3Error("InvalidArgument", message)
+
+
+def is_user(view: View, canonical_id: str) -> bool:
+    return view.get(keys.named(keys.USER_ID, canonical_id)) is not None
 
 
 def _named(view: View, name: str) -> User | None:

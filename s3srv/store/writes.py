@@ -1,5 +1,7 @@
 """What the operations that write an object have in common."""
 
+from collections.abc import Callable
+
 from msgspec import Struct
 
 from s3srv.errors import S3Error, invalid_argument
@@ -20,6 +22,8 @@ class Write(Struct, frozen=True):
     preconditions: Preconditions | None = None
     expires_in: int | None = None  # seconds
     origin: Origin = SERVER
+    # Runs in the transaction, before the preconditions. Raises if the caller's rights have gone.
+    confirm: Callable[[Change], None] | None = None
 
 
 class Stored(Struct, frozen=True):
@@ -57,6 +61,8 @@ def stored_of(version: Version) -> Stored:
 
 def add_version(change: Change, key: str, stored: Stored, write: Write, event: str) -> Version:
     """The last step of every write. The caller brings a reference to the content."""
+    if write.confirm:
+        write.confirm(change)
     if write.preconditions:
         write.preconditions.check(key, change.current(key))
     attributes = write.attributes

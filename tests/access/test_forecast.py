@@ -46,7 +46,7 @@ def test_a_forecast_is_never_wrong(caller):
             whole, obj = context(headers, request_tags=tags), Object(tags=tags)
             answers.add(allowed := is_allowed(caller, action, bucket, key, obj, whole))
             for known in (key, obj), (None, None):
-                question = (caller, action, bucket, *known, forecast.client_only(whole.client))
+                question = (caller, action, bucket, *known, forecast.from_head(whole.client, {}))
                 assert not allowed or is_allowed(*question, forecast.HOPEFUL), bucket.policy
         reach = forecast.reach(caller, action, bucket)
         assert reach == "some" or answers == {reach == "all"}, bucket.policy

@@ -44,6 +44,16 @@ def test_the_settings_say_what_anyone_can_really_do(user, bucket):
     user.sees("Anyone can read, list and write the objects. It takes keys to delete.")
 
 
+def test_private_says_so_if_the_policy_still_lets_some_callers_in(user, bucket):
+    nearby = {"IpAddress": {"aws:SourceIp": "127.0.0.0/8"}}
+    put_policy(
+        bucket.s3, BUCKET, statement("Allow", "s3:GetObject", f"{BUCKET}/*", Condition=nearby)
+    )
+    user.open(SETTINGS_PAGE)
+    user.click("Private", "Save", within=section("Access"))
+    user.sees("policy still lets some callers in")
+
+
 def test_access_versioning_and_quota_take_effect(user, s3srv, bucket):
     bucket.put("a")
     url = f"{s3srv.endpoint_url}/{BUCKET}/a"

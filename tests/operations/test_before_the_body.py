@@ -98,3 +98,20 @@ def test_what_the_store_would_refuse_is_refused_before_the_body(root, guest, buc
     assert {name: got for name, (_, got) in answers.items()} == {
         name: wanted for name, (wanted, _) in answers.items()
     }
+
+
+@pytest.mark.parametrize("port", ["s3", "admin"])
+def test_a_body_of_unknown_length_is_refused_once_it_passes_the_quota(root, new_bucket, port):
+    path, chunked = f"{new_bucket(quota={'bytes': 10})}/k", {"Transfer-Encoding": "chunked"}
+    if port == "s3":
+        raw = root.endpoint.raw()
+        request = raw.unsigned("PUT", f"/{path}", chunked)
+        raw.v4().sign(request, "UNSIGNED-PAYLOAD")
+    else:
+        raw, request = root.api.raw, root.api.prepare("PUT", f"/v1/{path}", b"", chunked)
+    request.headers.pop("Content-Length", None)
+    with raw.connect() as connection:
+        connection.send_head(request)
+        connection.write(b"100000\r\n" + bytes(1 << 20) + b"\r\n")  # and the body goes on
+        reply = connection.receive()
+    assert (reply.status, b"QuotaExceeded" in reply.body) == (403, True)

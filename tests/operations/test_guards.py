@@ -95,6 +95,68 @@ def test_a_deny_of_public_read_binds_other_spellings_of_it(root, bucket, sent):
     assert root.send("PUT", f"{bucket}/new", {"x-amz-acl": "authenticated-read"}).status == 200
 
 
+@pytest.mark.parametrize(
+    ("effect", "condition", "sent"),
+    [
+        ("Allow", {"StringNotEquals": {"s3:x-amz-acl": "public-read"}}, "x-amz-grant-read"),
+        ("Deny", {"StringLike": {"s3:x-amz-grant-read": "*AllUsers*"}}, "x-amz-acl"),
+        ("Deny", {"StringEquals": {"s3:x-amz-grant-read": EVERYONE}}, "x-amz-grant-full-control"),
+    ],
+    ids=str,
+)
+def test_any_condition_against_a_public_acl_binds_its_other_spellings(
+    root, guest, friend, bucket, effect, condition, sent
+):
+    root.ok("PUT", f"{bucket}/k")
+    actions = ["s3:PutObject", "s3:PutObjectAcl"]
+    rules = [rule(effect, actions, bucket, "*", Condition=condition)]
+    if effect == "Deny":
+        rules.append(rule("Allow", actions, bucket, "*"))
+    root.set_policy(bucket, *rules)
+    public = PUBLIC if sent == "x-amz-acl" else {sent: EVERYONE}
+    for path in f"{bucket}/new", f"{bucket}/k?acl":
+        assert guest.send("PUT", path, public).status == 403, path
+        assert guest.send("PUT", path, {"x-amz-grant-read": f"id={friend.id}"}).status == 200
+    assert guest.send("PUT", f"{bucket}/k?acl", None, PUBLIC_DOCUMENT).status == 403
+
+
+@pytest.mark.parametrize("versioned", [False, True])
+def test_naming_a_version_does_not_get_past_a_deny(root, new_bucket, versioned):
+    bucket = new_bucket(**{"versioning": "enabled"} if versioned else {})
+    version = root.ok("PUT", f"{bucket}/k", PUBLIC).headers.get("x-amz-version-id", "null")
+    denied = [
+        "PutObjectAcl",
+        "PutObjectTagging",
+        "DeleteObjectTagging",
+        "GetObject",
+        "DeleteObject",
+    ]
+    root.set_policy(bucket, rule("Deny", [f"s3:{name}" for name in denied], bucket, "*"))
+    named = f"{bucket}/k?versionId={version}"
+    edits = [
+        root.send("PUT", f"{named}&acl", PUBLIC),
+        root.send("PUT", f"{named}&tagging", None, xml("Tagging/TagSet", "")),
+        root.send("DELETE", f"{named}&tagging"),
+        root.api.call("PATCH", f"{bucket}/k", {"access": "private"}, version_id=version),
+        root.api.call("PATCH", f"{bucket}/k", {"tags": {"a": "b"}}, version_id=version),
+    ]
+    assert [reply.status for reply in edits] == [403] * 5
+    # Reading and destroying a real version have actions of their own, as on AWS.
+    others = [root.anonymous.send("GET", named).status, root.send("DELETE", named).status]
+    assert others == ([200, 204] if versioned else [403, 403])
+
+
+def test_a_write_that_is_both_forbidden_and_malformed_gets_403(root, guest, bucket):
+    header = "x-amz-server-side-encryption"
+    other = {"StringNotEquals": {f"s3:{header}": "AES256"}}
+    assert root.send("PUT", f"{bucket}/k", {header: "AES192"}).status == 400
+    assert guest.send("PUT", f"{bucket}/k", {header: "AES192"}).status == 403
+    root.set_policy(bucket, rule("Deny", "s3:PutObject", bucket, "*", Condition=other))
+    assert root.send("PUT", f"{bucket}/k", {header: "AES192"}).status == 403
+    malformed = {header: "AES256", "x-amz-storage-class": "NONE"}
+    assert root.send("PUT", f"{bucket}/k", malformed).status == 400
+
+
 def test_a_deny_of_acls_on_tagged_objects_binds_a_copy_onto_itself(root, bucket):
     root.ok("PUT", f"{bucket}/k", {"x-amz-tagging": "class=secret"})
     secret = {"StringEquals": {"s3:ExistingObjectTag/class": "secret"}}
@@ -123,8 +185,13 @@ def test_an_acl_that_has_no_effect_any_more_does_not_stop_a_rename(root, guest, 
     enforced = xml("OwnershipControls/Rule/ObjectOwnership", "BucketOwnerEnforced")
     root.ok("PUT", f"{bucket}?ownershipControls", None, enforced)
     moving = ["s3:GetObject", "s3:PutObject", "s3:DeleteObject"]
-    root.set_policy(bucket, rule("Allow", moving, bucket, "*", Principal={"AWS": guest.name}))
+    root.set_policy(
+        bucket,
+        rule("Allow", moving, bucket, "*", Principal={"AWS": guest.name}),
+        rule("Deny", "s3:PutObjectAcl", bucket, "*"),
+    )
     guest.ok("PUT", f"{bucket}/new?renameObject", {"x-amz-rename-source": "k"})
+    root.ok("DELETE", f"{bucket}?ownershipControls")
     assert root.anonymous.send("GET", f"{bucket}/new").status == 403
 
 

@@ -7,7 +7,8 @@ import pytest
 from conformance.operations import xml
 from tests.operations.scene import rule
 
-NOTHING = dict.fromkeys(("read", "list", "write", "delete"), "none") | {"configure": False}
+NOTHING = dict.fromkeys(("read", "list", "write", "delete"), "none")
+NOTHING |= dict.fromkeys(("configure", "history", "inspect"), False)
 READ = ("Allow", "s3:GetObject", "*")
 # As `mc anonymous set public` writes it.
 BY_MC = [
@@ -46,6 +47,8 @@ def tried(root, bucket, key):
             {"list": "some"},
         ),
         ("private", [("Allow", "s3:PutBucketCORS", None)], {"configure": True}),
+        ("private", [("Allow", "s3:Get*", "*")], {"read": "all", "history": True, "inspect": True}),
+        ("private", [("Allow", "s3:GetObjectTagging", "*")], {"inspect": True}),
         ("public-read", [], {"list": "all"}),
         ("public-read-write", [], {"list": "all", "write": "all", "delete": "all"}),
         ("authenticated-read", [], {}),
@@ -65,9 +68,13 @@ def test_the_description_agrees_with_what_anonymous_callers_can_do(root, acl, st
     described = root.api.ok("GET", f"_buckets/{bucket}")
     assert described["anonymous"] == NOTHING | shown
     assert described["access"] == ("public" if shown else "private")
+    named = {"history": "versionId=null", "inspect": "tagging"}
+    for field, query in named.items():
+        status = root.anonymous.send("GET", f"{bucket}/open/k?{query}").status
+        assert (status == 200) == described["anonymous"][field]
     opened, shut = tried(root, bucket, "open/k"), tried(root, bucket, "shut/k")
     found = {verb: ("none", "some", "all")[opened[verb] + shut[verb]] for verb in opened}
-    assert found | {"configure": shown.get("configure", False)} == described["anonymous"]
+    assert found.items() <= described["anonymous"].items()
 
 
 def test_a_public_access_block_shows_as_private(root, new_bucket):

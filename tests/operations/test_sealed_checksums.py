@@ -79,13 +79,27 @@ def test_parts_checksums_are_neither_shown_nor_tested_without_the_customers_key(
     assert "ChecksumSHA256" not in s3.list_parts(**upload.names)["Parts"][0]
     for guess in PIN, b"000000":
         with refused(400, "InvalidRequest"):
-            upload.complete([upload.parts[1] | {"ChecksumSHA256": checksum("SHA256", guess)}])
-        with refused(400, "InvalidRequest"):
             upload.complete(ChecksumCRC64NVME=checksum("CRC64NVME", guess))
     with refused(400, "InvalidPart"):
         upload.complete([upload.parts[1] | {"ChecksumSHA256": checksum("SHA256", b"0")}], **SSE_C)
     assert upload.complete(**SSE_C)["ChecksumCRC64NVME"] == checksum("CRC64NVME", PIN)
     assert "ChecksumCRC64NVME" not in upload.complete()
+
+
+@pytest.mark.parametrize("guess", [PIN, b"000000"])
+def test_complete_without_the_key_answers_a_right_and_a_wrong_guess_alike(s3, bucket, guess):
+    upload = Upload(s3, bucket, "k", **SSE_C)
+    upload.part(1, PIN, ChecksumSHA256=checksum("SHA256", PIN), **SSE_C)
+    upload.complete([upload.parts[1] | {"ChecksumSHA256": checksum("SHA256", guess)}])
+    assert s3.get_object(Bucket=bucket, Key="k", **SSE_C)["Body"].read() == PIN
+
+
+def test_a_bucket_that_blocks_sse_c_refuses_an_append_too(s3, bucket):
+    s3.put_object(Bucket=bucket, Key="k", Body=PIN, **SSE_C)
+    rules = {"Rules": [{"BlockedEncryptionTypes": {"EncryptionType": ["SSE-C"]}}]}
+    s3.put_bucket_encryption(Bucket=bucket, ServerSideEncryptionConfiguration=rules)
+    with refused(403, "AccessDenied"):
+        s3.put_object(Bucket=bucket, Key="k", Body=b"!", WriteOffsetBytes=len(PIN), **SSE_C)
 
 
 def test_an_upload_completed_without_its_key_has_a_checksum_for_readers_with_it(server, s3, bucket):

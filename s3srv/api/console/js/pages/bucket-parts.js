@@ -26,6 +26,8 @@ export function accessSentence({ anonymous }) {
   const sentences = [
     verbs("all") && `Anyone can ${verbs("all")} the objects.`,
     verbs("some") && `Anyone can ${verbs("some")} some objects, or under some conditions.`,
+    anonymous.history && "Anyone can read old versions.",
+    anonymous.inspect && "Anyone can read some tags, ACLs, locks or settings.",
     anonymous.configure && "Anyone can change settings of the bucket.",
     unable.length && `It takes keys to ${inWords.format(unable)}.`,
   ];

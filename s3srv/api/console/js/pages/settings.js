@@ -25,7 +25,10 @@ function settingForm(bucket, fields, change) {
   return form(fields, submitButton("Save", ""), async (values) => {
     const changes = change(values);
     if (!changes) return toast("Nothing has changed");
-    await buckets.change(bucket.name, changes);
+    const changed = await buckets.change(bucket.name, changes);
+    if (changes.access === "private" && changed.access === "public") {
+      throw new Error("The bucket's own policy still lets some callers in. Edit it with an S3 client.");
+    }
     toast("Saved");
     refresh();
   });
