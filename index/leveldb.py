@@ -14,6 +14,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
+from string import ascii_letters
 from typing import Any, cast
 
 from s3srv.caches import MIB, Cache
@@ -24,6 +25,11 @@ from s3srv.index.view import Row
 
 # It sorts after every other row, so a scan that runs off the end has skipped a damaged block.
 APPLIED = keys.END + b"applied"
+# LevelDB ends a scan only at a live row, and steps over every deleted row on the way. So each kind
+# ends with a live row, its fence, which no scan yields. Otherwise a scan of an empty bucket could
+# stall on a million deleted events.
+_FENCE = b"\xff" * 32
+_FENCES = dict.fromkeys((kind.encode() + _FENCE for kind in ascii_letters), b"")
 # Bounds the journal that a restart replays.
 _WRITE_BUFFER = 8 * 1024 * 1024
 # In a store that outgrows the cache, each row read costs one block's checksum and decompression.
@@ -113,11 +119,18 @@ class IndexView:
 
     def scan(self, start: bytes, stop: bytes) -> Iterator[Row]:
         # plyvel's own `stop` would end the scan without looking at LevelDB's status.
+        limit = start
         try:
             with self._snapshot.iterator(start=start, verify_checksums=True) as rows:
                 for row in rows:
-                    if row[0] >= stop:
-                        return
+                    if (key := row[0]) >= limit:
+                        if key >= stop:
+                            return
+                        limit = min(stop, key[:1] + _FENCE)
+                        if key == limit:
+                            if stop <= keys.past(key):
+                                return
+                            continue
                     yield row
         except plyvel.Error as error:
             raise IndexDamaged(_describe(error)) from error
@@ -147,6 +160,7 @@ class Index:
     def __init__(self, path: Path) -> None:
         """Open or create. Blocks, as do all methods but `batch` and `view`."""
         self._path = path
+        self._fenced = False
         for log in path.glob("*.log"):
             log.unlink()
         forbid_mmap(sys.modules[plyvel.DB.__module__])
@@ -168,6 +182,14 @@ class Index:
 
     def batch(self, changes: Changes, applied: bytes) -> Batch:
         return Batch(self._db.write_batch(), changes, applied)
+
+    def with_fences(self, changes: Changes) -> Changes:
+        """For the batches of new commits. The first release would take a fence for a row, so the
+        index of a store that is only read gets none."""
+        if self._fenced or not changes:
+            return changes
+        self._fenced = True
+        return {**_FENCES, **changes}
 
     def view(self, hot: HotRows | None = None) -> IndexView:
         return IndexView(self._db.snapshot(), hot or Cache(_HOT_BYTES))

@@ -76,11 +76,8 @@ async def not_allowed(run: Run, size: int) -> None:
     await _hold_and_list(run, size, "not_allowed", 32, "--webhook-allow=hook=bucket:root/bench")
 
 
-@case("Dropping a queue of this many events, in a store that holds an object", sizes=EVENTS)
+@case("Dropping a queue of this many events", sizes=EVENTS)
 async def dropping(run: Run, size: int) -> None:
-    # With no object and no user, scans of other rows run on into the deleted events, and tidying
-    # cannot clear those during a checkpoint. That stalls for longer than this case shows.
-    await client.call(run.port, "PUT", "/bench/key", b"x")
     with _refusing_webhook() as webhook:
         async with opened_store(run, webhook) as store:
             bucket = await store.buckets.get("bench")

@@ -170,7 +170,8 @@ class Committer:
         window = self._pending[-1]
         frame, end = self._codec.encode(window.start, window.bodies, window.rows)
         window.bodies = []
-        batch = self.index.batch(window.rows, applied_mark(self._settings.salt, end))
+        rows = self.index.with_fences(window.rows)
+        batch = self.index.batch(rows, applied_mark(self._settings.salt, end))
         self._sealed.append(_Sealed(window, frame, end, batch))
         self._unsealed = bool(window.writes)
         full = end.offset >= self._settings.segment_size

@@ -1,8 +1,7 @@
 """Where rows have been deleted. LevelDB's scans step over each until that range is compacted.
 
 A step takes most of a microsecond, and a scan cannot be interrupted between two live rows. So a
-long run of deleted rows is a stall for whoever scans it next. A scan ends only at a live row past
-its range, so it may also step over the deleted rows with which the next kinds begin.
+long run of deleted rows is a stall for whoever scans it next.
 """
 
 import time
@@ -34,18 +33,6 @@ class Span:
         return time.thread_time() - began > _SLOW_SEEK_SECONDS
 
 
-def clear_leading_runs(index: Index, kinds: list[bytes]) -> int:
-    """Compact each long run of deleted rows that starts a kind. Returns their number. Blocks."""
-    cleared = 0
-    for kind in kinds:
-        began = time.thread_time()
-        live = next(index.view().scan(kind, keys.END), None)
-        if time.thread_time() - began > _SLOW_SEEK_SECONDS:
-            index.compact(kind, live[0] if live else keys.END)
-            cleared += 1
-    return cleared
-
-
 class Tombstones:
     def __init__(self) -> None:
         self._spans: dict[int, Span] = {}
@@ -64,11 +51,6 @@ class Tombstones:
         """Those worth compacting, of every kind or only of the kinds that requests scan."""
         wanted = (span for kind, span in self._spans.items() if every_kind or kind not in _FETCHED)
         return [span for span in wanted if span.count >= _WORTH_COMPACTING]
-
-    def fetched_kinds_due(self) -> list[bytes]:
-        """The kinds that requests do not scan, and of which many rows have been deleted."""
-        kinds = (span.first[:1] for span in self.due(every_kind=True))
-        return [kind for kind in kinds if kind[0] in _FETCHED]
 
     def take_due(self, *, every_kind: bool) -> list[Span]:
         return [self._spans.pop(span.first[0]) for span in self.due(every_kind=every_kind)]

@@ -9,19 +9,18 @@ import asyncio
 import errno
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from s3srv.disk import checkpoints, space
 from s3srv.disk.blobs import Blobs
 from s3srv.disk.directory import Directory
 from s3srv.disk.frames import START, FrameCodec, Position
-from s3srv.disk.interfaces import T
 from s3srv.disk.kv import LocalKV, LocalSnapshot
 from s3srv.disk.orphans import sweep
 from s3srv.disk.reserve import Reserve
 from s3srv.disk.space import Segment
-from s3srv.disk.tombstones import Span, clear_leading_runs
+from s3srv.disk.tombstones import Span
 from s3srv.disk.window import Transaction
 from s3srv.index import keys
 from s3srv.index.leveldb import Index, IndexDamaged
@@ -122,13 +121,16 @@ class Upkeep:
 
     async def tidy_index(self) -> str | None:
         """Drop the deleted rows that requests would have to step over."""
-        if self._checkpointing.locked():  # its snapshot would keep them
+        spans = self._kv.tombstones.due(every_kind=False)
+        # A checkpoint's snapshot would keep them.
+        if not spans or self._checkpointing.locked():
             return None
-        kinds = self._kv.tombstones.fetched_kinds_due()
-        runs = await self._scanning(lambda it: clear_leading_runs(it, kinds)) if kinds else 0
-        return await self._tidy_scanned_kinds() or (
-            f"cleared {runs} long runs of deleted rows" if runs else None
-        )
+        began = time.monotonic()
+        if began < self._next_tidy and not await self._any_is_slow(spans):
+            return None
+        count = await self._clear(every_kind=False)
+        self._next_tidy = began + (time.monotonic() - began) / _TIDY_SHARE
+        return f"cleared {count:,} deleted rows"
 
     async def prepare_for_walk(self) -> None:
         """Drop the deleted rows that a scan of the whole index would have to step over."""
@@ -139,23 +141,9 @@ class Upkeep:
         count = await sweep(self._directory, self._kv, self._blobs, older_than_seconds)
         return f"removed {count} orphan files" if count else None
 
-    async def _tidy_scanned_kinds(self) -> str | None:
-        spans = self._kv.tombstones.due(every_kind=False)
-        if not spans:
-            return None
-        began = time.monotonic()
-        if began < self._next_tidy and not await self._any_is_slow(spans):
-            return None
-        count = await self._clear(every_kind=False)
-        self._next_tidy = began + (time.monotonic() - began) / _TIDY_SHARE
-        return f"cleared {count:,} deleted rows"
-
     async def _any_is_slow(self, spans: list[Span]) -> bool:
-        return await self._scanning(lambda it: any(one.is_slow(it) for one in spans))
-
-    async def _scanning(self, work: Callable[[Index], T]) -> T:
         try:
-            return await self._kv.maintain_index(work)
+            return await self._kv.maintain_index(lambda it: any(one.is_slow(it) for one in spans))
         except IndexDamaged as error:
             raise self._kv.read_failed(error) from error
 

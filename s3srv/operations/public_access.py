@@ -35,7 +35,7 @@ _CONFIGURING = [name for name in BUCKET_ACTIONS if name.startswith(("s3:Put", "s
 # Without the location, which many clients need before they can make any other request.
 _INSPECTING = s3_actions("""
     GetObjectAcl GetObjectVersionAcl GetObjectTagging GetObjectVersionTagging
-    GetObjectRetention GetObjectLegalHold ListMultipartUploadParts
+    GetObjectRetention GetObjectLegalHold
 """) | {name for name in BUCKET_ACTIONS if name.startswith("s3:Get")} - {"s3:GetBucketLocation"}
 
 
@@ -50,7 +50,7 @@ class AnonymousAccess(Struct, frozen=True):
     configure: bool = False
     # Whether any old version can be read.
     history: bool = False
-    # Whether any setting of the bucket, or any object's tags, ACL, locks or parts, can be read.
+    # Whether any setting of the bucket, or any object's tags, ACL or locks, can be read.
     inspect: bool = False
 
     @property

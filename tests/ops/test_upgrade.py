@@ -6,6 +6,7 @@ import json
 import os
 import shutil
 import signal
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,7 @@ from s3srv.disk.directory import FORMAT_VERSION, read_format
 from s3srv.disk.disk import DiskOptions
 from s3srv.disk.files import Files
 from s3srv.errors import OperatorError
+from s3srv.index.leveldb import APPLIED, Index
 from s3srv.maintenance.backup import Options, back_up
 from s3srv.maintenance.findings import Progress
 from s3srv.maintenance.repair import repair_store
@@ -148,6 +150,16 @@ def test_fsck_export_and_backup_leave_format_1_and_its_rows(old, tmp_path):
     report(1, "export", "plain", tmp_path / "out", "--data", old)  # SSE-C is left out
     assert (tmp_path / "out/blob").read_bytes() == body_of("blob", BLOB_SIZE)
     assert (version_of(old), version_of(tmp_path / "backup"), stored_rows(old)) == (1, 1, rows)
+
+
+def test_an_index_that_stays_format_1_gains_no_row_that_its_release_would_misread(old, serve):
+    shutil.rmtree(old / "index")
+    serve(old, "--keep-format").stop()
+    with closing(Index(old / "index")) as index:
+        assert set(index._db.iterator(include_value=False)) == {
+            *stored_rows(RELEASED / "data"),
+            APPLIED,
+        }
 
 
 def test_a_repair_that_writes_rows_raises_the_format(old):

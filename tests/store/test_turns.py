@@ -4,14 +4,12 @@ Each test compares two sizes that both take several slices. Work that is not sli
 them, by a factor of three or more.
 """
 
-import math
 from contextlib import closing
 
 import pytest
 
 from bench.bounds.seeding import PART_ETAG, Seeder
-from s3srv.disk import orphans, tombstones
-from s3srv.index import keys
+from s3srv.disk import orphans
 from s3srv.index.listing import Query
 from s3srv.multipart import assembly
 from s3srv.multipart.completion import ChosenPart
@@ -248,21 +246,3 @@ def test_a_small_range_of_a_long_list_opens_only_its_own_pieces(lists, readers):
     appended(lists, 3000)
     assert lists.get(lists.into, "log", span=(15_005, 10)) == bytes(10)
     assert len(readers) == 2
-
-
-@pytest.mark.parametrize("slow", [True, False])
-def test_tidying_clears_the_deleted_rows_that_scans_of_other_kinds_run_into(
-    lists, monkeypatch, slow
-):
-    """A listing ends at the first live piece, and a list of buckets at the first live extent."""
-    monkeypatch.setattr(tombstones, "_WORTH_COMPACTING", 100)
-    monkeypatch.setattr(tombstones, "_SLOW_SEEK_SECONDS", -1 if slow else math.inf)
-    appended(lists, 200)
-    appended(lists, 10, "kept")
-    lists.remove("log")
-    lists.free()
-    compacted = []
-    monkeypatch.setattr(lists.store.disk.kv.index, "compact", lambda *span: compacted.append(span))
-    lists.run(lists.store.disk.upkeep.tidy_index())
-    runs = [(kind, min(lists.rows(kind))) for kind in (keys.EXTENT, keys.PIECE)]
-    assert sorted(compacted) == (runs if slow else [])
