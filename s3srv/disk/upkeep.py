@@ -43,6 +43,7 @@ _LIVE_SHARE_BUSY = 0.4
 _IDLE_AFTER_SECONDS = 3.0
 # Deleted rows take at most this share of the time to compact, unless they are slowing scans.
 _TIDY_SHARE = 0.2
+_ROUNDS_BEFORE_A_WALK = 4
 
 
 class Upkeep:
@@ -134,7 +135,10 @@ class Upkeep:
 
     async def prepare_for_walk(self) -> None:
         """Drop the deleted rows that a scan of the whole index would have to step over."""
-        await self._clear(every_kind=True)
+        # Rows are deleted during each round too, but each has less to do than the one before.
+        for _ in range(_ROUNDS_BEFORE_A_WALK):
+            if not await self._clear(every_kind=True):
+                break
 
     async def sweep_orphans(self, older_than_seconds: float = 3600) -> str | None:
         """Remove files that a crash or a failed commit left without a row."""
