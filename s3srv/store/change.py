@@ -21,7 +21,6 @@ from s3srv.index.records import (
     decode_version,
     encode,
 )
-from s3srv.index.view import first_under
 from s3srv.store import content, events, locks, usage, versions
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.core import Core
@@ -35,6 +34,7 @@ class Change:
         "_bytes",
         "_core",
         "_objects",
+        "_older_start",
         "_origin",
         "_stamp",
         "bucket",
@@ -54,6 +54,9 @@ class Change:
         self._origin = origin
         self._objects = 0
         self._bytes = 0
+        # One key is known to have no OLDER row before this. A scan from any earlier would pass over
+        # every version that has been removed, and so make destroying a history take quadratic time.
+        self._older_start = b""
 
     def find(self, key: str, version_id: str | None = None) -> Version | None:
         """The named version, or the latest. Either may be a delete marker."""
@@ -114,6 +117,8 @@ class Change:
         stored, is_current = self._stored(key, version)
         self._destroy(key, stored, is_current=is_current, bypass_governance=bypass_governance)
         if self.bucket.versioning:
+            if is_current:
+                self._older_start = keys.older(self.bucket.name, key, stored.stamp)
             self._promote(key)
         self.announce(event, key, stored)
 
@@ -196,8 +201,13 @@ class Change:
         """Restore the rule that a latest version is a CURRENT row unless it is a delete marker."""
         if self.txn.get(keys.scoped(keys.CURRENT, self.bucket.name, key)) is not None:
             return
-        row = first_under(self.txn, keys.family(keys.OLDER, self.bucket.name, key.encode()))
-        if row and not (version := decode_version(row[1])).delete_marker:
+        family = keys.family(keys.OLDER, self.bucket.name, key.encode())
+        start = self._older_start if self._older_start.startswith(family) else family
+        row = next(self.txn.scan(start, keys.past(family)), None)
+        if row is None:
+            return
+        self._older_start = row[0]
+        if not (version := decode_version(row[1])).delete_marker:
             self._delete_older(key, version)
             self._put_current(key, version)
 
@@ -205,6 +215,7 @@ class Change:
         self.txn.put(keys.scoped(keys.CURRENT, self.bucket.name, key), encode(version))
 
     def _put_older(self, key: str, version: Version) -> None:
+        self._older_start = b""
         self.txn.put(keys.older(self.bucket.name, key, version.stamp), encode(version))
         if version.null:
             self.txn.put(keys.scoped(keys.NULL, self.bucket.name, key), encode(version.stamp))

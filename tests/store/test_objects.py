@@ -12,9 +12,11 @@ from s3srv.index.configs import DefaultRetention
 from s3srv.index.records import Quota, Retention
 from s3srv.store.append import append_object
 from s3srv.store.body import body_of
+from s3srv.store.change import SERVER
 from s3srv.store.copies import SourceChanged, copy_object
 from s3srv.store.encryption import CUSTOMER, EncryptionRequest
 from tests.store.harness import OWNER, refused, write
+from tests.work import counting_lines
 
 
 def appending(disk, bucket, offset, data):
@@ -176,3 +178,23 @@ def test_overwritten_small_objects_give_their_space_back(open_store):
     journal = sum(path.stat().st_size for path in (disk.path / "journal").iterdir())
     assert journal < 1.5 * 200 * 4096
     assert all(disk.get(bucket, key) == body for key, body in bodies.items())
+
+
+@pytest.mark.parametrize("history", ["objects", "markers", "both"])
+def test_destroying_a_history_does_not_pass_over_its_removed_rows_each_time(disk, history):
+    bucket = disk.bucket(versioning="Enabled")
+    oldest = disk.put(bucket, "key", b"oldest")
+    turns = {"objects": [True] * 100, "markers": [False] * 100, "both": [True, False] * 50}[history]
+    made = [disk.put(bucket, "key", b"") if put else disk.delete(bucket, "key") for put in turns]
+
+    def lines_to_remove(change):
+        counts = []
+        for version in reversed(made):
+            with counting_lines() as lines:
+                change.remove("key", version, "ObjectRemoved:Delete")
+            counts.append(lines.count)
+        return counts
+
+    counts = disk.run(disk.objects.change(bucket, SERVER, lines_to_remove))
+    assert sum(counts[-12:-2]) < 1.2 * sum(counts[2:12])
+    assert disk.run(disk.objects.find(bucket, "key", None)) == oldest
