@@ -22,7 +22,7 @@ from s3srv.http.chunks import write_chunk
 from s3srv.http.dates import http_date
 from s3srv.http.large_reply import send_large_body
 from s3srv.metrics import RequestRecord
-from s3srv.operations.actor import NamesDeleteMarker
+from s3srv.operations.actor import KeysRevoked, NamesDeleteMarker
 
 # On every reply. Whatever users have stored, a browser runs none of it, and gives a page made of
 # it an origin of its own.
@@ -135,6 +135,8 @@ def _report(request: Request, failure: Exception) -> S3Error:
         error = S3Error("InternalError")
     elif failure.code == "AccessDenied" and _lacks_credentials(request):
         error = S3Error("Unauthorized")
+    elif isinstance(failure, KeysRevoked):
+        error = S3Error("Unauthorized", failure.message)
     elif isinstance(failure, NamesDeleteMarker):
         named = {"Key": failure.target.key, "VersionId": failure.target.version_id or ""}
         error = S3Error("NoSuchVersion", "That version is a delete marker.", **named)

@@ -51,6 +51,11 @@ class NamesDeleteMarker(S3Error):
         self.target = target
 
 
+class KeysRevoked(S3Error):
+    def __init__(self) -> None:
+        super().__init__("AccessDenied", "The keys were revoked during the request.")
+
+
 class Actor(Struct, gc=False):
     """An authenticated caller during one request. Only operations use its store and methods.
 
@@ -82,7 +87,7 @@ class Actor(Struct, gc=False):
             if current.secret == self.credential.secret and current.caller.id == self.caller.id:
                 self.caller = current.caller
                 return
-        raise S3Error("AccessDenied", "Access Denied: the keys were revoked during the request.")
+        raise KeysRevoked
 
     async def renew_keys(self) -> None:
         await self.store.core.kv.read(self.confirm_keys)

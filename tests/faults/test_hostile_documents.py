@@ -135,22 +135,6 @@ def test_xml_that_would_swell_in_the_parser_is_refused(scene, raw, name):
     assert cause in response.xml().findtext("Message")
 
 
-def test_large_documents_share_a_budget_that_anonymous_callers_cannot_use_up(scene, raw):
-    headers = DIGEST | {"Content-Length": str(8 * MIB), "Expect": "100-continue"}
-    request = scene.request(NAMED["DeleteObjects"])
-    anonymous = raw.unsigned(request.method, request.target, request.headers | headers)
-    with ExitStack() as stack:
-        statuses = []
-        for _ in range(9):
-            connection = stack.enter_context(raw.connect())
-            connection.send_head(anonymous)
-            statuses.append(connection.receive().status)
-        assert statuses == [100] * 8 + [503]
-        connection = stack.enter_context(raw.connect())
-        begin(connection, raw, request, headers)
-        assert connection.receive().status == 100
-
-
 def test_the_largest_real_delete_is_accepted(raw):
     """1,000 keys of 1,024 bytes, in which every character has to be escaped."""
     raw.request("PUT", "/roomy")

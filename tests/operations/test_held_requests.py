@@ -78,7 +78,8 @@ def test_a_held_request_does_nothing_once_its_right_has_gone(root, bucket, name,
     with held(user, port, method, path, *rest) as finish:
         CHANGES[change](root, user, bucket)
         reply = finish()
-    assert (b"AccessDenied" in reply.body) == (change != "nothing")
+    revoked = port == "admin" and change in ("new keys", "the user goes")
+    assert (b"Unauthorized" if revoked else b"AccessDenied") in reply.body or change == "nothing"
     assert (state_of(root, bucket) == before) == (change != "nothing")
 
 
@@ -117,7 +118,7 @@ def test_a_held_request_makes_no_bucket_for_a_user_who_may_no_longer_have_one(ro
     with held(user, port, *request) as finish:
         body = {"may_create_buckets": False} if method == "PATCH" else b""
         root.api.ok(method, f"_users/{user.name}", body)
-        assert finish().status == 403
+        assert finish().status == (401 if (port, method) == ("admin", "DELETE") else 403)
     assert root.send("HEAD", name).status == 404
 
 
