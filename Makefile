@@ -10,8 +10,9 @@ run: $(VENV)/.installed-run
 	$(BIN)/s3srv serve $(ARGS)
 
 # Its last lines name the tests that it skipped, and the programs that they need.
+# Many tests wait for a server, so three at a time keep two cores busy.
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 3 $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
