@@ -87,6 +87,8 @@ class Question(Struct, gc=False):
     key: str | None
     obj: ObjectAccess | None
     request: Context
+    # The action that the request is for, if that is another. It decides which keys exist.
+    asked_action: str | None = None
 
     @property
     def resource(self) -> str:
@@ -96,7 +98,7 @@ class Question(Struct, gc=False):
         return self.bucket.name
 
     def __call__(self, name: str) -> Sequence[str]:
-        if self.action not in actions_with_key(name):
+        if (self.asked_action or self.action) not in actions_with_key(name):
             return ()
         if name in CALLER_KEYS:
             value = CALLER_KEYS[name](self.caller)

@@ -1,7 +1,7 @@
 """Multipart uploads: creating, adding parts, listing, aborting and completing."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 
@@ -91,8 +91,13 @@ class Uploads:
         number: int,
         body: Body,
         customer_key: bytes | None = None,
+        confirm: Callable[[Change], None] = lambda _: None,
     ) -> Part:
-        """Stage a part in a new file. For UploadPartCopy, the body is `Download.as_body`."""
+        """Stage a part in a new file. For UploadPartCopy, the body is `Download.as_body`.
+
+        `confirm` runs in the transaction, as a Write's does.
+        """
+        keyring.refuse_blocked(bucket, upload.encryption)
         rules.check_part(upload, number, body.checksum_algorithm)
         data_key = self._objects.keyring.unlock(upload.encryption, customer_key)
         read = self._core.kv.read
@@ -112,7 +117,8 @@ class Uploads:
             seal = Seal(data_key)
             digest = seal.close_digest(algorithm, part.digest)
             stored = replace(part, checksum=seal.close(part.checksum), digest=digest)
-            await self._objects.change(bucket, SERVER, _put_part, key, upload, stored, received)
+            step = (key, upload, stored, received, confirm)
+            await self._objects.change(bucket, SERVER, _put_part, *step)
         return part
 
     async def parts(
@@ -166,7 +172,15 @@ def _check_room(view: View, bucket: Bucket, upload: Upload, number: int, size: i
         usage.check_growth(view, bucket, 0, size - (old.size if old else 0))
 
 
-def _put_part(change: Change, key: str, upload: Upload, part: Part, received: Received) -> None:
+def _put_part(
+    change: Change,
+    key: str,
+    upload: Upload,
+    part: Part,
+    received: Received,
+    confirm: Callable[[Change], None],
+) -> None:
+    confirm(change)
     current = find_upload(change.txn, change.bucket, key, upload.id)
     if current is None:
         raise no_such_upload(upload.id)

@@ -86,25 +86,35 @@ def require_other_spellings(
     needs_allow: bool = True,
 ) -> None:
     """A condition that keeps out a public ACL binds it however the request spells it."""
-    if names := acl.public_canned_acls(grants):
-        stated = {**stated, f"s3:{CANNED}": names}
-        if needs_allow:
-            actor.require(action, target, obj, stated, tags)
-    actor.refuse_if_denied(action, target, obj, _with_group_headers(stated, grants), tags)
+    judge = actor.require if needs_allow else actor.refuse_if_denied
+    names = acl.public_canned_acls(grants)
+    # All together, and then each by itself, or one that is permitted would carry the others.
+    widest = [name for name in names if f"{name}-write" not in names]
+    for some in dict.fromkeys([tuple(names), *zip(widest)] if names else ()):
+        judge(action, target, obj, {**stated, f"s3:{CANNED}": some}, tags)
+    try:
+        judge(action, target, obj, _with_grant_headers(stated, grants, "uri", None), tags)
+    except S3Error as refusal:
+        try:
+            to_owner = _with_grant_headers(stated, grants, "id", target.bucket.owner)
+            judge(action, target, obj, to_owner, tags)
+        except S3Error:
+            return  # the policy is against those headers, whomever they name
+        raise refusal from None
 
 
-def _with_group_headers(stated: Stated, grants: Grants) -> Stated:
-    """Adds the x-amz-grant- headers that would give the public what `grants` gives it."""
+def _with_grant_headers(stated: Stated, grants: Grants, kind: str, instead: str | None) -> Stated:
+    """Adds the x-amz-grant- headers that would give the public, or `instead`, its grants."""
     spelled = dict(stated)
     for header, permission in _GRANT_HEADERS.items():
-        groups = {
-            grant.grantee
+        grantees = {
+            instead or grant.grantee
             for grant in grants or ()
             if acl.is_public((grant,)) and grant.permission in (permission, "FULL_CONTROL")
         }
-        if groups:
+        if grantees:
             sent = stated.get(f"s3:{header}", ())
-            forms = [form.format(group) for group in groups for form in ("uri={}", 'uri="{}"')]
+            forms = [f"{kind}={quote}{one}{quote}" for one in grantees for quote in ("", '"')]
             spelled[f"s3:{header}"] = [*([sent] if isinstance(sent, str) else sent), *forms]
     return spelled
 

@@ -117,11 +117,7 @@ class Actor(Struct, gc=False):
         tags: Mapping[str, str] = _NONE,
     ) -> None:
         if target.version_id is not None or target.at is not None:
-            plain = action
-            action, stated = _on_version(action, target, obj, stated)
-            # Without versioning, the version "null" is just another name for the object.
-            if plain != action and (plain in _BIND_EVERY_VERSION or not target.bucket.versioning):
-                self.refuse_if_denied(plain, Target(target.bucket, target.key), obj, stated, tags)
+            action, stated = self._naming_version(action, target, obj, stated, tags)
         context = RequestContext(self.client, stated, tags)
         authorise(self.caller, action, target.bucket, target.key or None, obj, context)
 
@@ -143,7 +139,7 @@ class Actor(Struct, gc=False):
         tags: Mapping[str, str] = _NONE,
     ) -> None:
         """Like `require`, but no Allow is needed."""
-        action, stated = _on_version(action, target, obj, stated)
+        action, stated = self._naming_version(action, target, obj, stated, tags)
         context = RequestContext(self.client, stated, tags)
         key = target.key or None
         refuse_if_denied(Question(self.caller, action, target.bucket, key, obj, context))
@@ -176,6 +172,23 @@ class Actor(Struct, gc=False):
             return _not_found(target, marker)
         self.require(action, target)
         return S3Error("AccessDenied")
+
+    def _naming_version(
+        self,
+        plain: str,
+        target: Target,
+        obj: ObjectAccess | None,
+        stated: Stated,
+        tags: Mapping[str, str],
+    ) -> tuple[str, Stated]:
+        """Like `_on_version`, but refuses if a Deny of the plain action binds the version too."""
+        action, stated = _on_version(plain, target, obj, stated)
+        bucket = target.bucket
+        # Without versioning, the version "null" is just another name for the object.
+        if action != plain and (plain in _BIND_EVERY_VERSION or not bucket.versioning):
+            context = RequestContext(self.client, stated, tags)
+            refuse_if_denied(Question(self.caller, plain, bucket, target.key, obj, context, action))
+        return action, stated
 
 
 def _on_version(

@@ -133,6 +133,9 @@ async def change_object(actor: Actor, target: Target, asked: ObjectChange) -> Ve
             canned = {acls.CANNED: "public-read" if asked.public else "private"}
             actor.require(_ACL, current, original, acls.header_keys(canned))
             edited = (_opened if asked.public else _closed)(actor, current, version)
+            if asked.public:
+                stated, grants = acls.header_keys(canned), (_EVERYONE_READS,)
+                acls.require_other_spellings(actor, _ACL, current, original, stated, grants, {})
             version = change.edit(target.key, edited, "ObjectAcl:Put")
         if asked.preconditions:  # last, so that a refusal of rights comes first
             if asked.preconditions.guesses_etag:

@@ -25,6 +25,7 @@ from s3srv.operations.effect import (
 )
 from s3srv.operations.writes import NewObject, authorised_write
 from s3srv.store.body import Body
+from s3srv.store.change import Change
 from s3srv.store.preconditions import Preconditions
 
 
@@ -60,20 +61,22 @@ async def create_upload(
 
 async def put_part(actor: Actor, named: UploadTarget, number: int, body: Body) -> StagedPart:
     upload = await _for_staging(actor, named, STAGING)
-    return StagedPart(upload, await _stage(actor, named, upload, number, body))
+    return StagedPart(upload, await _stage(actor, named, upload, number, body, STAGING))
 
 
 async def copy_part(
     actor: Actor, named: UploadTarget, number: int, source: Source, span_of: Callable[[int], Span]
 ) -> tuple[Version, StagedPart]:
     """`span_of` chooses the bytes, given the source's size. Returns the source's version too."""
-    upload = await _for_staging(actor, named, {**STAGING, **source.stated})
+    stated = {**STAGING, **source.stated}
+    upload = await _for_staging(actor, named, stated)
     opened = await source.open(actor)
     with opened.download as download:
         download.unlock(source.customer_key)
         span = span_of(opened.version.size)
         body = await download.as_body(span.start, span.length)
-        return opened.version, StagedPart(upload, await _stage(actor, named, upload, number, body))
+        part = await _stage(actor, named, upload, number, body, stated)
+    return opened.version, StagedPart(upload, part)
 
 
 async def admit_completion(
@@ -154,9 +157,15 @@ async def _for_managing(actor: Actor, named: UploadTarget, action: str) -> Uploa
 
 
 async def _stage(
-    actor: Actor, named: UploadTarget, upload: Upload, number: int, body: Body
+    actor: Actor, named: UploadTarget, upload: Upload, number: int, body: Body, stated: Stated
 ) -> Part:
     bucket, key = named.target.bucket, named.target.key
+
+    def confirm(change: Change) -> None:
+        actor.confirm_keys(change.txn)
+        if change.bucket is not bucket:
+            require_put(actor, Target(change.bucket, key), _effect_of(actor, named, upload, stated))
+
     return await Uploads(actor.store).put_part(
-        bucket, key, upload, number, body, named.customer_key
+        bucket, key, upload, number, body, named.customer_key, confirm
     )

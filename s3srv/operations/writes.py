@@ -25,6 +25,7 @@ from s3srv.store import append, locks
 from s3srv.store.body import Body
 from s3srv.store.change import Change
 from s3srv.store.encryption import EncryptionRequest
+from s3srv.store.keyring import refuse_blocked
 from s3srv.store.preconditions import Preconditions
 from s3srv.store.writes import Write
 
@@ -132,6 +133,7 @@ def _confirm(actor: Actor, target: Target, effect: Effect, change: Change) -> No
     if change.bucket is not target.bucket:
         target = Target(change.bucket, target.key)
         require_write(actor, target, effect)
+        refuse_blocked(change.bucket, effect.encryption)
     conditions = effect.preconditions
     if conditions and conditions.guesses_etag and (version := change.current(target.key)):
         actor.require("s3:GetObject", target, version)

@@ -99,6 +99,7 @@ def test_a_deny_of_public_read_binds_other_spellings_of_it(root, bucket, sent):
     ("effect", "condition", "sent"),
     [
         ("Allow", {"StringNotEquals": {"s3:x-amz-acl": "public-read"}}, "x-amz-grant-read"),
+        ("Allow", {"StringNotLike": {"s3:x-amz-grant-read": "*AllUsers*"}}, "x-amz-acl"),
         ("Deny", {"StringLike": {"s3:x-amz-grant-read": "*AllUsers*"}}, "x-amz-acl"),
         ("Deny", {"StringEquals": {"s3:x-amz-grant-read": EVERYONE}}, "x-amz-grant-full-control"),
     ],
@@ -118,6 +119,36 @@ def test_any_condition_against_a_public_acl_binds_its_other_spellings(
         assert guest.send("PUT", path, public).status == 403, path
         assert guest.send("PUT", path, {"x-amz-grant-read": f"id={friend.id}"}).status == 200
     assert guest.send("PUT", f"{bucket}/k?acl", None, PUBLIC_DOCUMENT).status == 403
+    if effect == "Deny":  # the guest's own object takes no Allow
+        assert guest.send("PUT", f"{bucket}/new?acl&versionId=null", public).status == 403
+    assert guest.api.call("PATCH", f"{bucket}/k", {"access": "public"}).status == 403
+
+
+def test_a_permitted_public_acl_does_not_carry_a_wider_one(root, guest, bucket):
+    permitted = {"StringEqualsIfExists": {"s3:x-amz-acl": ["authenticated-read", "public-read"]}}
+    root.set_policy(bucket, rule("Allow", "s3:PutObject*", bucket, "*", Condition=permitted))
+    users = EVERYONE.replace("AllUsers", "AuthenticatedUsers")
+    assert (
+        guest.send("PUT", f"{bucket}/a", {"x-amz-grant-read": f"{EVERYONE}, {users}"}).status == 200
+    )
+    assert guest.send("PUT", f"{bucket}/b", {"x-amz-grant-full-control": EVERYONE}).status == 403
+
+
+def test_a_policy_against_all_grant_headers_still_permits_canned_acls(root, bucket):
+    present = {"Null": {"s3:x-amz-grant-read": "false"}}
+    root.set_policy(bucket, rule("Deny", "s3:PutObject", bucket, "*", Condition=present))
+    assert root.send("PUT", f"{bucket}/k", {"x-amz-grant-read": EVERYONE}).status == 403
+    assert root.send("PUT", f"{bucket}/k", PUBLIC).status == 200
+
+
+def test_a_deny_that_spares_one_version_still_spares_it(root, new_bucket):
+    bucket = new_bucket(versioning="enabled")
+    spared, other = (root.ok("PUT", f"{bucket}/k").headers["x-amz-version-id"] for _ in "12")
+    rest = {"StringNotEquals": {"s3:VersionId": spared}}
+    root.set_policy(bucket, rule("Deny", "s3:PutObject*Tagging", bucket, "*", Condition=rest))
+    for version, status in (spared, 200), (other, 403):
+        path = f"{bucket}/k?tagging&versionId={version}"
+        assert root.send("PUT", path, None, xml("Tagging/TagSet", "")).status == status
 
 
 @pytest.mark.parametrize("versioned", [False, True])

@@ -38,6 +38,7 @@ def held(caller, port, method, path, headers=None, body=BODY):
 REQUESTS = {
     "put": ("s3", "PUT", "B/new"),
     "append": ("s3", "PUT", "B/k", {"x-amz-write-offset-bytes": str(len(BODY))}),
+    "part": ("s3", "PUT", "B/new?uploadId=UPLOAD&partNumber=2"),
     "complete": ("s3", "POST", "B/new?uploadId=UPLOAD", None, COMPLETION),
     "delete many": ("s3", "POST", "B?delete", None, xml("Delete/Object/Key", "k")),
     "tag": ("s3", "PUT", "B/k?tagging", None, xml("Tagging/TagSet", "")),
@@ -57,8 +58,9 @@ CHANGES = {
 }
 
 
-def state_of(root, bucket):
+def state_of(root, bucket, upload):
     paths = (f"{bucket}?versions", f"{bucket}/k?tagging", f"{bucket}?tagging")
+    paths += (f"{bucket}/new?uploadId={upload}",)
     replies = [root.send("GET", path) for path in paths]
     return [reply.status != 200 or reply.body for reply in replies]
 
@@ -74,13 +76,13 @@ def test_a_held_request_does_nothing_once_its_right_has_gone(root, bucket, name,
     root.set_policy(bucket, *(rule("Allow", "s3:*", bucket, key) for key in (None, "*")))
     port, method, path, *rest = REQUESTS[name]
     path = path.replace("B", bucket, 1).replace("UPLOAD", upload)
-    before = state_of(root, bucket)
+    before = state_of(root, bucket, upload)
     with held(user, port, method, path, *rest) as finish:
         CHANGES[change](root, user, bucket)
         reply = finish()
     revoked = port == "admin" and change in ("new keys", "the user goes")
     assert (b"Unauthorized" if revoked else b"AccessDenied") in reply.body or change == "nothing"
-    assert (state_of(root, bucket) == before) == (change != "nothing")
+    assert (state_of(root, bucket, upload) == before) == (change != "nothing")
 
 
 def test_a_held_upload_does_not_get_past_a_new_block_of_public_acls(root, bucket):

@@ -94,12 +94,15 @@ def test_complete_without_the_key_answers_a_right_and_a_wrong_guess_alike(s3, bu
     assert s3.get_object(Bucket=bucket, Key="k", **SSE_C)["Body"].read() == PIN
 
 
-def test_a_bucket_that_blocks_sse_c_refuses_an_append_too(s3, bucket):
+def test_a_bucket_that_blocks_sse_c_refuses_appends_and_parts_too(s3, bucket):
+    upload = Upload(s3, bucket, "k", **SSE_C)
     s3.put_object(Bucket=bucket, Key="k", Body=PIN, **SSE_C)
     rules = {"Rules": [{"BlockedEncryptionTypes": {"EncryptionType": ["SSE-C"]}}]}
     s3.put_bucket_encryption(Bucket=bucket, ServerSideEncryptionConfiguration=rules)
     with refused(403, "AccessDenied"):
         s3.put_object(Bucket=bucket, Key="k", Body=b"!", WriteOffsetBytes=len(PIN), **SSE_C)
+    with refused(403, "AccessDenied"):
+        upload.part(1, PIN, **SSE_C)
 
 
 def test_an_upload_completed_without_its_key_has_a_checksum_for_readers_with_it(server, s3, bucket):
