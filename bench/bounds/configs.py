@@ -60,6 +60,24 @@ async def policy_variables(run: Run, size: int) -> None:
         await _anonymous(run, "GET", "/bench/key", 200, referer="a" * 30_000, user_agent=agent)
 
 
+@case("This many GETs at once, with 30 KB headers that nearly match 600 patterns", sizes=(20, 200))
+async def policy_crowd(run: Run, size: int) -> None:
+    patterns = [f"*?${{aws:Referer}}b{number}*" for number in range(600)]
+    await _deny_if(run, "StringLike", "aws:UserAgent", patterns)
+    headers = {"referer": "a" * 100, "user_agent": "a" * 30_000 + "bb" + string.digits}
+    with run.measured():
+        gets = (_anonymous(run, "GET", "/bench/key", 200, **headers) for _ in range(size))
+        await asyncio.gather(*gets)
+
+
+@case("This many anonymous listings of 1,000 keys at once", sizes=(20, 200))
+async def listing_crowd(run: Run, size: int) -> None:
+    await client.put_all(run.port, (f"/bench/{number}" for number in range(1000)), b"")
+    await _send(run, "PUT", "/bench?policy=", _policy(_statement()))
+    with run.measured():
+        await asyncio.gather(*(_anonymous(run, "GET", "/bench", 200) for _ in range(size)))
+
+
 @case("A GET with a 30 KB header that this many patterns search", sizes=(60, 600))
 async def policy_searches(run: Run, size: int) -> None:
     await _deny_if(run, "StringLike", "aws:Referer", [f"*{n:04}?xyz*" for n in range(size)])

@@ -23,7 +23,7 @@ from s3srv.store.search import Search
 
 _TYPES = {"zip": "application/zip", "tar": "application/x-tar"}
 _SMALLEST_WRITE = 64 * 1024
-# A client that stops reading keeps this much of a spool, and these records, in memory.
+# A client that stops reading keeps this much of a spool, and this many keys, in memory.
 _SPOOL_IN_MEMORY = 32 * 1024
 _KEYS_AT_ONCE = 25
 _MAX_SKIPPED_NAMED = 1000
@@ -91,9 +91,11 @@ class _Archive:
                 entries = await anext(steps, None)
             if entries is None:
                 return
-            for key, version in entries:
-                if key != prefix or version.size or not key.endswith("/"):  # not the folder's mark
-                    yield key
+            folder_mark = prefix if prefix.endswith("/") else None
+            keys = [key for key, version in entries if key != folder_mark or version.size]
+            entries.clear()  # a client that stalls must not keep the records in memory
+            for key in keys:
+                yield key
                 await pacer.step()
 
     async def _entry(self, key: str, path: str) -> Pieces:

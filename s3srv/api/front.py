@@ -19,6 +19,7 @@ from s3srv.api.status import NATIVE
 from s3srv.budget import ALLOWANCE, payer_of
 from s3srv.errors import S3Error
 from s3srv.http.chunks import write_chunk
+from s3srv.http.costly_policies import wait_if_costly
 from s3srv.http.dates import http_date
 from s3srv.http.large_reply import send_large_body
 from s3srv.metrics import RequestRecord
@@ -106,6 +107,8 @@ async def _answer(request: Request) -> Reply:
     request.login = await authenticate(request)
     if request.bucket_name:
         request.found_bucket = await store.buckets.find(request.bucket_name)
+    if (bucket := request.found_bucket) and bucket.policy:
+        await wait_if_costly(bucket.policy, head)
     return await route.handler(request)
 
 

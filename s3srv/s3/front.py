@@ -14,6 +14,7 @@ from s3srv.auth.claim import hoisted_headers, read_claim
 from s3srv.budget import ALLOWANCE, payer_of
 from s3srv.errors import S3Error
 from s3srv.http.chunks import write_chunk
+from s3srv.http.costly_policies import wait_if_costly
 from s3srv.http.large_reply import send_large_body
 from s3srv.metrics import RequestRecord
 from s3srv.s3 import address, cors, website
@@ -93,6 +94,8 @@ class Front:
         if hoisted:
             headers.update(hoisted)
         await cohort.regroup()
+        if (bucket := request.found_bucket) and bucket.policy:
+            await wait_if_costly(bucket.policy, head)
 
         if route.handler is None:
             raise S3Error("NotImplemented", f"{route.operation} is not implemented.")

@@ -9,7 +9,7 @@ from s3srv.disk.interfaces import T
 from s3srv.index.listing import Page
 from s3srv.operations import users
 from s3srv.operations.listings import PageRequest
-from s3srv.pacing import Pacer
+from s3srv.pacing import Pacer, next_turn, wait_for_room
 from s3srv.s3 import xml
 from s3srv.s3.request import Request
 from s3srv.s3.values import one_of, whole_number
@@ -67,17 +67,18 @@ class Listing:
 
         That takes megabytes, so such pages go one at a time, and are read again in their turn.
         """
+        await wait_for_room()
         page = await read()
         if sum(map(len, _names(page))) <= _LARGE_PAGE:
             return page
         del page
         async with _encoding_large_page:
-            await asyncio.sleep(0)
+            await next_turn()
             page, pacer = await read(), Pacer()
             for name in _names(page):
                 self._encoded[name] = name if _is_plain(name) else self._encode(name)
                 await pacer.step()
-            await asyncio.sleep(0)  # joining them is a step of its own
+            await next_turn()  # joining them is a step of its own
         return page
 
     def names(self, names: list[str]) -> list[str]:

@@ -1,12 +1,12 @@
 """Turns a request's body and the headers that describe it into the store's `Body`."""
 
-import asyncio
 import base64
 from collections.abc import Awaitable, Callable, Mapping
 
 from s3srv.auth.chunked import ChunkDecoder, PayloadMode, payload_mode
 from s3srv.auth.claim import Claim
 from s3srv.errors import S3Error
+from s3srv.pacing import next_turn
 from s3srv.s3.checksum_headers import ALGORITHM_OF_HEADER, given_checksum, named_algorithm
 from s3srv.s3.values import whole_number
 from s3srv.store import checksums
@@ -94,7 +94,7 @@ class _Unframer:
         decoder = self._decoder
         while self._body is not None:
             if decoder.leftover:
-                await asyncio.sleep(0)
+                await next_turn()
             if framed := decoder.leftover or await self._read():
                 # A copy, because a view of a few bytes would keep all their framing in memory.
                 if payload := b"".join(decoder.feed(framed, _CHUNKS_IN_A_TURN)):

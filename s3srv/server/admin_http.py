@@ -10,6 +10,7 @@ from sanic.http import Http
 from sanic.http.http1 import HTTP_CONTINUE
 
 from s3srv.errors import S3Error
+from s3srv.pacing import next_turn
 from s3srv.server.chunk_decoder import LINES_IN_A_TURN, ChunkDecoder
 from s3srv.server.head_parser import check_head
 
@@ -69,7 +70,7 @@ class AdminHttp(Http):
         if self._framing_error:
             raise BadRequest(self._framing_error)
         if decoder.leftover:
-            await asyncio.sleep(0)
+            await next_turn()
             data = decoder.leftover
         else:
             while not self.recv_buffer:

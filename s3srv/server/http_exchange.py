@@ -1,9 +1,9 @@
 """One HTTP/1.x request and its reply: the S3 front's `Exchange`, on a real connection."""
 
-import asyncio
 from http import HTTPStatus
 
 from s3srv.errors import S3Error
+from s3srv.pacing import next_turn
 from s3srv.server.chunk_decoder import LINES_IN_A_TURN, ChunkDecoder
 from s3srv.server.connection import Connection
 from s3srv.server.head_parser import Request
@@ -96,7 +96,7 @@ class HttpExchange:
         piece = b""
         while not piece and not decoder.done:
             if decoder.leftover:
-                await asyncio.sleep(0)
+                await next_turn()
             piece = decoder.feed(decoder.leftover or await self._receive(), LINES_IN_A_TURN)
         if decoder.done:
             self._connection.unread(decoder.leftover)

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeVar
 
+from s3srv.pacing import next_turn
 from s3srv.threads import outlast
 
 Item = TypeVar("Item")
@@ -21,6 +22,6 @@ async def in_batches(
     for first in range(0, len(items), OBJECTS_AT_ONCE):
         # Not awaited yet, so that on a slow disk the batches share their syncs.
         commits.append(asyncio.ensure_future(commit(items[first : first + OBJECTS_AT_ONCE])))
-        await asyncio.sleep(0)
+        await next_turn()
     await outlast(commits)
     return [ended.result() for ended in commits]

@@ -1,6 +1,5 @@
 """Buckets: their names, their records and their keys."""
 
-import asyncio
 import re
 from collections.abc import AsyncIterator, Callable
 from itertools import islice
@@ -14,7 +13,7 @@ from s3srv.errors import S3Error
 from s3srv.index import keys
 from s3srv.index.records import Bucket, Usage, decode_upload, encode
 from s3srv.index.view import View, first_under, under
-from s3srv.pacing import Pacer
+from s3srv.pacing import Pacer, next_turn
 from s3srv.store import accounts, staging, usage
 from s3srv.store.bucket_rows import find_bucket, no_such_bucket, same_bucket
 from s3srv.store.bucket_secrets import BucketSecrets, key_generation
@@ -68,7 +67,7 @@ class Buckets:
                 yield bucket
                 await pacer.step()
             after = buckets[-1].name
-            await asyncio.sleep(0)
+            await next_turn()
 
     async def create(
         self, bucket: Bucket, authorise: Callable[[View], None] = lambda _: None

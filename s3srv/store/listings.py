@@ -1,6 +1,5 @@
 """Listing a bucket: its objects, its versions, or its objects as they were at some moment."""
 
-import asyncio
 import heapq
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
@@ -22,6 +21,7 @@ from s3srv.index.records import (
     decode_version,
 )
 from s3srv.index.view import View
+from s3srv.pacing import next_turn
 from s3srv.store import versions
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.core import Core
@@ -125,7 +125,7 @@ class Listings:
                     source = resume(*page.entries[-1])
                 else:
                     start += b"\0"
-            await asyncio.sleep(0)
+            await next_turn()
 
 
 def _whole_records(values: list[bytes], now: int) -> list[Version | None]:

@@ -3,13 +3,12 @@
 A walk is not a snapshot: like a series of listings, it may see changes made while it runs.
 """
 
-import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from dataclasses import dataclass, replace
 
 from s3srv.index.listing import Page, Query
 from s3srv.index.records import Bucket, Version
-from s3srv.pacing import Pacer
+from s3srv.pacing import Pacer, next_turn
 from s3srv.store.listings import Listed, Listings
 
 # A step, with its caller's work on it, takes a few milliseconds.
@@ -71,7 +70,7 @@ class Search:
         most = query.limit
         query = replace(query, limit=min(most, _FIRST_STEP))
         while True:
-            await asyncio.sleep(0)
+            await next_turn()
             page = await self.listings.records(self.bucket, query, self.at)
             _shorten(page)
             limit = min(2 * (len(page.entries) + len(page.prefixes)), most)
@@ -125,7 +124,7 @@ async def all_versions(
     """Every version and delete marker under the prefix. The caller may delete what it is given."""
     query, after_version = Query(prefix, limit=STEP), None
     while True:
-        await asyncio.sleep(0)
+        await next_turn()
         page = await listings.versions(bucket, query, after_version)
         yield page.entries
         if not page.truncated:

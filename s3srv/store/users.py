@@ -1,6 +1,5 @@
 """Users, and who an access key may belong to."""
 
-import asyncio
 import re
 import secrets
 from collections.abc import AsyncIterator, Callable
@@ -16,7 +15,7 @@ from s3srv.errors import S3Error, invalid_argument
 from s3srv.index import keys
 from s3srv.index.records import Quota, Usage, User, decode_user, encode
 from s3srv.index.view import View, first_under
-from s3srv.pacing import Pacer
+from s3srv.pacing import Pacer, next_turn
 from s3srv.store import accounts, buckets, usage
 from s3srv.store.bucket_rows import find_bucket
 from s3srv.store.bucket_secrets import BucketSecrets, key_generation
@@ -134,7 +133,7 @@ class Users:
                 yield user
                 await pacer.step()
             after = users[-1].name
-            await asyncio.sleep(0)
+            await next_turn()
 
     async def named(self, name: str) -> User:
         return await self._core.kv.read(_existing, name)
