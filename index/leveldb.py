@@ -123,8 +123,8 @@ class IndexView:
         try:
             with self._snapshot.iterator(start=start, verify_checksums=True) as rows:
                 for row in rows:
-                    if (key := row[0]) >= limit:
-                        if key >= stop:
+                    if row[0] >= limit:
+                        if (key := row[0]) >= stop:
                             return
                         limit = min(stop, key[:1] + _FENCE)
                         if key == limit:

@@ -31,6 +31,7 @@ async def list_objects(request: Request) -> Reply:
         listing.frame(page.truncated),
         *contents,
         *listing.common_prefixes(page.prefixes),
+        short=listing.is_short,
     )
 
 
@@ -52,6 +53,7 @@ async def list_objects_v2(request: Request) -> Reply:
         listing.frame(page.truncated),
         *contents,
         *listing.common_prefixes(page.prefixes),
+        short=listing.is_short,
     )
 
 
@@ -66,7 +68,7 @@ async def list_object_versions(request: Request) -> Reply:
     )
     last = page.last_item if page.truncated else None
     owners = await listing.owners(item.version.owner for _, item in page.entries)
-    keys = listing.names([key for key, _ in page.entries])
+    keys = listing.entry_names()
     entries = (_version(key, it, owners) for key, (_, it) in zip(keys, page.entries, strict=True))
     return xml_reply(
         "ListVersionsResult",
@@ -110,7 +112,7 @@ async def _contents(
         owners = await listing.owners(owner for _, owner in facts)
         facts = [text + owners[owner] for text, owner in facts]
     pieces = ["<Contents><Key>", "", "</Key>", "", "</Contents>"] * len(facts)
-    pieces[1::5] = listing.names([key for key, _ in page.entries])
+    pieces[1::5] = listing.entry_names()
     pieces[3::5] = facts
     return page, pieces
 

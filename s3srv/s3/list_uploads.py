@@ -23,7 +23,7 @@ async def list_multipart_uploads(request: Request) -> Reply:
     page = await listing.page(
         partial(uploads.list_uploads, request.actor, request.bucket, query, after_id or None)
     )
-    keys = listing.names([key for key, _ in page.entries])
+    keys = listing.entry_names()
     elements: list[str] = []  # in pieces, so that a long key is not copied
     for key, (_, upload) in zip(keys, page.entries, strict=True):
         initiated = xml.leaf("Initiated", iso_date(upload.stamp // MICROS))

@@ -3,7 +3,6 @@
 import asyncio
 import string
 from collections.abc import Awaitable, Callable, Iterable
-from operator import itemgetter
 
 from s3srv.disk.interfaces import T
 from s3srv.index.listing import Page
@@ -37,10 +36,6 @@ def _is_plain(text: str) -> bool:
     return not text.encode().translate(None, _URL_SAFE)
 
 
-def _names(page: Page[T]) -> list[str]:
-    return [*map(itemgetter(0), page.entries), *page.prefixes]
-
-
 async def user_xml(request: Request, canonical_id: str) -> str:
     """The content of an Owner, Initiator or Grantee element."""
     name = await users.display_name(request.actor, canonical_id)
@@ -61,6 +56,7 @@ class Listing:
         self.query = self.asked.query
         self._encode = _quote if self._url_encoded else xml.escape
         self._encoded: dict[str, str] = {}
+        self._keys: list[str] = []
 
     async def page(self, read: Callable[[], Awaitable[Page[T]]]) -> Page[T]:
         """What `read` returns. Long names are encoded here, while other requests run.
@@ -69,17 +65,29 @@ class Listing:
         """
         await wait_for_room()
         page = await read()
-        if sum(map(len, _names(page))) <= _LARGE_PAGE:
+        keys = [key for key, _ in page.entries]
+        if len("".join(keys)) + sum(map(len, page.prefixes)) <= _LARGE_PAGE:
+            self._keys = keys
             return page
-        del page
+        del page, keys
         async with _encoding_large_page:
             await next_turn()
             page, pacer = await read(), Pacer()
-            for name in _names(page):
+            self._keys = [key for key, _ in page.entries]
+            for name in (*self._keys, *page.prefixes):
                 self._encoded[name] = name if _is_plain(name) else self._encode(name)
                 await pacer.step()
             await next_turn()  # joining them is a step of its own
         return page
+
+    @property
+    def is_short(self) -> bool:
+        """Whether the names in the page are of usual lengths."""
+        return not self._encoded
+
+    def entry_names(self) -> list[str]:
+        """The keys of the page's entries, as element content."""
+        return self.names(self._keys)
 
     def names(self, names: list[str]) -> list[str]:
         """Keys or prefixes as element content. Most pages have none that needs any change."""

@@ -19,10 +19,12 @@ class Reply(Struct):
     rest: Callable[[], Awaitable[bytes | memoryview]] | None = None
 
 
-def xml_reply(root: str, *children: str, headers: dict[str, str] | None = None) -> Reply:
+def xml_reply(
+    root: str, *children: str, headers: dict[str, str] | None = None, short: bool = False
+) -> Reply:
     """A 200 with a document. `children` come from `xml.leaf` and `xml.node`."""
     headers = {"Content-Type": "application/xml", **(headers or {})}
-    return Reply(200, headers, xml.document(root, *children))
+    return Reply(200, headers, xml.document(root, *children, short=short))
 
 
 def error_reply(error: S3Error, request_id: str) -> Reply:

@@ -52,9 +52,12 @@ def node(name: str, *children: str) -> str:
     return f"<{name}>{''.join(children)}</{name}>"
 
 
-def document(root: str, *children: str) -> bytes:
+def document(root: str, *children: str, short: bool = False) -> bytes:
+    """`short` says that it is under a megabyte, although it may have many pieces."""
     start = f'{DECLARATION}<{root} xmlns="{NAMESPACE}">'
     pieces = (start, *children, f"</{root}>")
+    if short:
+        return "".join(pieces).encode()
     # In runs, because one wide character would make all of a joined text four times as large.
     runs = range(0, len(pieces), _PIECES_IN_A_RUN)
     return b"".join(["".join(pieces[first : first + _PIECES_IN_A_RUN]).encode() for first in runs])
