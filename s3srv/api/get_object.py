@@ -30,7 +30,31 @@ _CODE = frozenset({"script", "worker", "sharedworker", "serviceworker", "xslt"})
 
 async def get_object(request: Request) -> Reply:
     _refuse_running(request.head.headers)
-    return await _get(request)
+    target, sent = request.target, request.head.headers
+    save = request.parameters(DownloadQuery).download
+    opened = await request.open(target)
+    download, version = opened.download, opened.version
+    refuse_customer_key(version)
+    headers = describe.validators(target.bucket, version)
+    headers["Cache-Control"] = version.headers.get("cache-control", "private, no-cache")
+    if is_not_modified(sent, version):
+        return Reply(304, headers)
+    headers |= describe.content_headers(version) | {"Accept-Ranges": "bytes"}
+    if save:
+        headers["Content-Disposition"] = attachment(request.key.rpartition("/")[2] or "object")
+    spans = _spans(sent, version)
+    if len(spans) > 1:
+        return await _several_ranges(request, opened, spans, headers)
+    span = spans[0] if spans else Span(0, version.size)
+    headers["Content-Length"] = str(span.length)
+    if spans:
+        headers["Content-Range"] = span.content_range(version.size)
+    reply = Reply(206 if spans else 200, headers)
+    if request.exchange.method != "HEAD":
+        download.unlock(None)
+        await download.select(span.start, span.length)
+        reply.pieces = content(download)
+    return reply
 
 
 async def describe_object(request: Request) -> Reply:
@@ -78,34 +102,6 @@ def _refuse_running(headers: Mapping[str, str]) -> None:
     as_code = headers.get("sec-fetch-dest") in _CODE or "service-worker" in headers
     if as_code and headers.get("sec-fetch-site", "same-origin") == "same-origin":
         raise S3Error("InvalidRequest", "Objects cannot be run as scripts of this origin.")
-
-
-async def _get(request: Request) -> Reply:
-    target, sent = request.target, request.head.headers
-    save = request.parameters(DownloadQuery).download
-    opened = await request.open(target)
-    download, version = opened.download, opened.version
-    refuse_customer_key(version)
-    headers = describe.validators(target.bucket, version)
-    headers["Cache-Control"] = version.headers.get("cache-control", "private, no-cache")
-    if is_not_modified(sent, version):
-        return Reply(304, headers)
-    headers |= describe.content_headers(version) | {"Accept-Ranges": "bytes"}
-    if save:
-        headers["Content-Disposition"] = attachment(request.key.rpartition("/")[2] or "object")
-    spans = _spans(sent, version)
-    if len(spans) > 1:
-        return await _several_ranges(request, opened, spans, headers)
-    span = spans[0] if spans else Span(0, version.size)
-    headers["Content-Length"] = str(span.length)
-    if spans:
-        headers["Content-Range"] = span.content_range(version.size)
-    reply = Reply(206 if spans else 200, headers)
-    if request.exchange.method != "HEAD":
-        download.unlock(None)
-        await download.select(span.start, span.length)
-        reply.pieces = content(download)
-    return reply
 
 
 def _spans(sent: Mapping[str, str], version: Version) -> list[Span]:

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from urllib.parse import parse_qsl, urlsplit
 
 from s3srv.api import models
-from s3srv.api.authentication import TICKET, authenticate, make_ticket
+from s3srv.api.authentication import TICKET, make_ticket
 from s3srv.api.get_object import refuse_customer_key
 from s3srv.api.reply import Reply, json_reply
 from s3srv.api.request import Request
@@ -36,7 +36,7 @@ async def create_share(request: Request) -> Reply:
     request.bucket_name, request.key = asked.bucket, asked.key
     target = Target(await buckets.find_bucket(request.actor, asked.bucket), asked.key)
     # The body may have been slow to come, and the bucket may be newer than the caller's key.
-    request.login = await authenticate(request)
+    await request.actor.renew_keys()
     # A link that could not work is refused now, rather than found out by whoever is sent it.
     if asked.method == "PUT":
         writes.check_upload_link(request.actor, target)

@@ -90,25 +90,26 @@ def require_other_spellings(
     names = acl.public_canned_acls(grants)
     # All together, and then each by itself, or one that is permitted would carry the others.
     widest = [name for name in names if f"{name}-write" not in names]
-    for some in dict.fromkeys([tuple(names), *zip(widest)] if names else ()):
+    lists = [names] if len(names) > 1 else []
+    for some in lists + [[name] for name in widest]:
         judge(action, target, obj, {**stated, f"s3:{CANNED}": some}, tags)
     try:
-        judge(action, target, obj, _with_grant_headers(stated, grants, "uri", None), tags)
+        judge(action, target, obj, _with_grant_headers(stated, grants), tags)
     except S3Error as refusal:
         try:
-            to_owner = _with_grant_headers(stated, grants, "id", target.bucket.owner)
+            to_owner = _with_grant_headers(stated, grants, target.bucket.owner)
             judge(action, target, obj, to_owner, tags)
         except S3Error:
             return  # the policy is against those headers, whomever they name
         raise refusal from None
 
 
-def _with_grant_headers(stated: Stated, grants: Grants, kind: str, instead: str | None) -> Stated:
-    """Adds the x-amz-grant- headers that would give the public, or `instead`, its grants."""
-    spelled = dict(stated)
+def _with_grant_headers(stated: Stated, grants: Grants, user_id: str | None = None) -> Stated:
+    """Adds the x-amz-grant- headers for the public's grants, or for the same grants to a user."""
+    spelled, kind = dict(stated), "id" if user_id else "uri"
     for header, permission in _GRANT_HEADERS.items():
         grantees = {
-            instead or grant.grantee
+            user_id or grant.grantee
             for grant in grants or ()
             if acl.is_public((grant,)) and grant.permission in (permission, "FULL_CONTROL")
         }

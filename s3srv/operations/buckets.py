@@ -211,6 +211,6 @@ def _changed(actor: Actor, bucket: Bucket, change: BucketChange) -> Bucket:
 
 async def _report(actor: Actor, bucket: Bucket) -> BucketReport:
     store = actor.store
-    user = None if bucket.owner == ROOT_ID else await store.users.by_id(bucket.owner)
+    owner_name = await store.users.name_of(bucket.owner) or ROOT.name
     usage, anonymous = await store.buckets.usage(bucket), await public_access.of_anonymous(bucket)
-    return BucketReport(bucket, user.name if user else ROOT.name, usage, anonymous)
+    return BucketReport(bucket, owner_name, usage, anonymous)
