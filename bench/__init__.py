@@ -1,1 +1,1 @@
-"""Benchmarks. `make bench` runs them all; docs/performance.md gives the method."""
+"""Benchmarks. `make bench` runs them all; docs/internals/performance.md gives the method."""

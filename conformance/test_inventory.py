@@ -223,7 +223,7 @@ def test_a_denied_user_cannot_write_through_a_grant_to_all_signed_users(
 
 @pytest.mark.strict_mode
 def test_the_manuals_example_prints_the_object(only_s3srv, s3, capsys, bucket_names):
-    page = (Path(__file__).parents[1] / "docs/inventory.md").read_text()
+    page = (Path(__file__).parents[1] / "docs/reference/inventory.md").read_text()
     [code] = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     exec(code.replace("photos", bucket_names()).replace("reports", bucket_names()), {"s3": s3})
     assert capsys.readouterr().out == "my cat.jpg 4\n"

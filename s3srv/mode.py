@@ -1,7 +1,7 @@
 """Every difference between the default mode and `--strict`, which is AWS as it is today.
 
 A field is true under `--strict`. Code asks for the one field that it is about, and never which mode
-is on. docs/strict.md has a row for each field, in this order.
+is on. docs/reference/strict.md has a row for each field, in this order.
 """
 
 from msgspec import Struct

@@ -1,7 +1,7 @@
 """The settings of `s3srv serve`.
 
 Each field becomes a flag and an S3SRV_ variable of the same name (see cli/serve.py), so a new
-setting is one more field here and one more row in docs/running.md.
+setting is one more field here and one more row in docs/guides/running.md.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The policy example and the condition keys in docs/access.md are true."""
+"""The policy example and the condition keys in docs/reference/access.md are true."""
 
 import re
 from pathlib import Path
@@ -8,7 +8,7 @@ from s3srv.auth.model import Caller
 from s3srv.auth.policy import validate_policy
 from tests.access.world import Bucket, may
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "access.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/reference/access.md").read_text()
 
 
 def test_the_example_policy_gives_each_user_a_folder():

@@ -89,7 +89,7 @@ def test_a_restart_and_a_stop_deliver_what_waits(tmp_path):
 
 
 def test_the_example_in_the_manual_prints_a_record(s3, capsys):
-    manual = (Path(__file__).parents[2] / "docs" / "access-logs.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/reference/access-logs.md").read_text()
     [example] = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
     exec(example, {"s3": s3})
     [printed] = parse(capsys.readouterr().out.removesuffix("\n"))

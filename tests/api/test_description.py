@@ -10,7 +10,7 @@ from jsonschema import Draft202012Validator
 from s3srv.api.routes import ROUTES
 from tests.api.client import description
 
-MANUAL = Path(__file__).parents[2] / "docs" / "native-api.md"
+MANUAL = Path(__file__).parents[2] / "docs/reference/native-api.md"
 ROUTED = {(route.method, route.path) for route in ROUTES}
 
 

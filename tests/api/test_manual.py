@@ -39,7 +39,7 @@ def run_examples(page, folder):
 
 
 def test_the_native_apis_examples_work(tmp_path):
-    lines = run_examples("native-api.md", tmp_path)
+    lines = run_examples("reference/native-api.md", tmp_path)
     assert lines.count("hello") == 4
     assert (tmp_path / "all" / "2027" / "plan.txt").read_text() == "hello\n"
     replies = [json.loads(line) for line in lines if line.startswith("{")]
@@ -48,6 +48,6 @@ def test_the_native_apis_examples_work(tmp_path):
 
 @pytest.mark.slow
 def test_the_command_lines_examples_work(tmp_path):
-    lines = run_examples("cli.md", tmp_path)
+    lines = run_examples("reference/cli.md", tmp_path)
     assert "hello" in lines
     assert any(line.endswith("0 restored, 1 deleted, 0 unchanged.") for line in lines)

@@ -29,7 +29,7 @@ async def announce(store, *announced):
 
 
 async def announce_in_format_1(store, announced, first=0):
-    """The rows as docs/format.md gave them for that format."""
+    """The rows as docs/internals/format.md gave them for that format."""
 
     def step(txn):
         for sequence, event in enumerate(announced, first):

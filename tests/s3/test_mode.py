@@ -12,7 +12,7 @@ FIELDS = list(Mode.__struct_fields__)
 
 
 def test_the_manual_has_a_row_for_each_difference():
-    table = (ROOT / "docs/strict.md").read_text()
+    table = (ROOT / "docs/reference/strict.md").read_text()
     assert re.findall(r"^\|.*\| `(\w+)` \|$", table, re.MULTILINE) == FIELDS
 
 

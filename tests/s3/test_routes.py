@@ -45,7 +45,7 @@ def test_every_operation_in_the_model_finds_its_row(name):
 
 
 def test_the_manual_lists_every_operation_with_its_support_and_permission():
-    page = (Path(__file__).parents[2] / "docs/s3-api.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/s3-api.md").read_text()
     rows = re.findall(r"^\| (\w+) \| (yes|no) \| (?:`(\S+)`)? ?\|", page, re.M)
     routes = {name: route_of_operation(name) for name in sorted(MODEL.operation_names)}
     assert [row[:2] for row in rows] == [

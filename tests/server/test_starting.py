@@ -154,5 +154,5 @@ def test_systemd_passes_the_sockets_and_hears_of_each_state(launch, tmp_path):
 
 
 def test_every_setting_is_documented():
-    page = (Path(__file__).parents[2] / "docs/running.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/guides/running.md").read_text()
     assert [name for name in Settings.__annotations__ if f"`{flag_of(name)}" not in page] == []
