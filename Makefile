@@ -94,5 +94,7 @@ bench-bounds: $(VENV)/.installed-run
 # Power cuts and full disks mount images, so they need root, e2fsprogs and xfsprogs.
 test-faults: $(VENV)/.installed-dev
 	S3SRV_REQUIRE_MOUNTS=1 FUZZ_ROUNDS=15000 \
-		$(BIN)/pytest tests/faults tests/auth/test_fuzz.py tests/store/test_lists_*.py \
+		$(BIN)/pytest tests/engine/local/faults tests/test_fuzz.py tests/auth/test_fuzz.py \
+		tests/s3/test_hostile_documents.py $(wildcard tests/store/test_lists_*.py) \
+		tests/engine/local/test_lists_recovery.py \
 		--long-faults --capture=no -v $(ARGS)

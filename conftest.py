@@ -23,5 +23,5 @@ def pytest_addoption(parser):
     parser.getgroup("faults").addoption(
         "--long-faults",
         action="store_true",
-        help="run tests/faults/ at full length: 100 power cuts, a fault at every system call",
+        help="run the fault tests at full length: 100 power cuts, a fault at every system call",
     )

@@ -52,7 +52,7 @@ class Rules(Protocol):
     def allows(self, question: Question) -> bool: ...
 
 
-# From a policy's text. auth/forecast.py has readings for requests that are only partly known.
+# From a policy's text. auth/precheck.py has readings for requests that are only partly known.
 Reading = Callable[[str], Rules]
 
 

@@ -3,8 +3,8 @@
 from msgspec import Struct
 
 from s3srv.auth.condition_keys import actions_with_key
+from s3srv.auth.condition_values import OPERATORS, Operands, parse_operands
 from s3srv.auth.evaluation import Evaluation
-from s3srv.auth.operands import OPERATORS, Operands, parse_operands
 from s3srv.auth.policy_json import malformed, strings
 from s3srv.auth.text_search import Text
 

@@ -10,11 +10,11 @@ import msgspec
 from msgspec import Struct
 
 from s3srv.auth import sigv4
-from s3srv.auth.claim import Claim
+from s3srv.auth.authentication import Claim
+from s3srv.auth.latin1 import signature_mismatch, to_wire, unsupported_token, utf8
 from s3srv.auth.signing_time import check_started
 from s3srv.auth.sigv2 import V2Claim
-from s3srv.auth.sigv4_claim import parse_credential, read_stamp
-from s3srv.auth.wire import signature_mismatch, to_wire, unsupported_token, utf8
+from s3srv.auth.sigv4_parser import parse_credential, read_stamp
 from s3srv.errors import S3Error, invalid_argument
 
 _V4_FIELDS = ("X-Amz-Algorithm", "X-Amz-Credential", "X-Amz-Signature", "X-Amz-Date", "policy")

@@ -7,9 +7,9 @@ Version 2 covers x-amz-* parameters, and Content-MD5 and Content-Type (see sigv2
 import hashlib
 from base64 import b64encode
 
-from s3srv.auth.head import Head
+from s3srv.auth.latin1 import EXPIRES_IN, query_headers
+from s3srv.auth.request_head import RequestHead
 from s3srv.auth.sigv4 import UNSIGNED_PAYLOAD
-from s3srv.auth.wire import EXPIRES_IN, query_headers
 
 V4_QUERY = frozenset({"X-Amz-Algorithm", "X-Amz-Credential", "X-Amz-Signature"})
 PRESIGNED = V4_QUERY | {"AWSAccessKeyId", "Signature"}
@@ -42,7 +42,7 @@ _CHECKSUMS_OF_NOTHING = frozenset(
 )
 
 
-def hoisted_headers(head: Head) -> dict[str, str]:
+def hoisted_headers(head: RequestHead) -> dict[str, str]:
     """They must not take effect before the signature has been verified."""
     if PRESIGNED.isdisjoint(head.query):
         return {}

@@ -8,9 +8,16 @@ from typing import ClassVar
 
 from msgspec import Struct
 
-from s3srv.auth.head import Head
+from s3srv.auth.latin1 import (
+    EXPIRES_IN,
+    from_wire,
+    query_headers,
+    signature_mismatch,
+    to_wire,
+    utf8,
+)
+from s3srv.auth.request_head import RequestHead
 from s3srv.auth.signing_time import check_not_expired, read_request_time
-from s3srv.auth.wire import EXPIRES_IN, from_wire, query_headers, signature_mismatch, to_wire, utf8
 from s3srv.errors import S3Error, invalid_argument
 
 # The query parameters that signers cover.
@@ -87,7 +94,7 @@ def sign(secret: str, message: bytes) -> bytes:
 
 
 def read_header_claim(
-    head: Head, authorization: str, now: float, virtual_bucket: str | None
+    head: RequestHead, authorization: str, now: float, virtual_bucket: str | None
 ) -> V2Claim:
     access_key, _, signature = authorization.removeprefix("AWS ").rpartition(":")
     if not access_key or not signature:
@@ -110,7 +117,7 @@ def read_header_claim(
     return V2Claim(from_wire(access_key), "REST-HEADER", signed_at, signature, messages)
 
 
-def read_query_claim(head: Head, now: float, virtual_bucket: str | None) -> V2Claim:
+def read_query_claim(head: RequestHead, now: float, virtual_bucket: str | None) -> V2Claim:
     access_key, signature, expires = map(head.query.get, ("AWSAccessKeyId", "Signature", "Expires"))
     if not access_key or not signature or not expires:
         raise S3Error(
@@ -149,14 +156,14 @@ def read_query_claim(head: Head, now: float, virtual_bucket: str | None) -> V2Cl
     )
 
 
-def _refuse_unsignable(head: Head) -> None:
+def _refuse_unsignable(head: RequestHead) -> None:
     if EXPIRES_IN in head.headers:
         message = f"Signature Version 2 cannot cover the header {EXPIRES_IN}. Sign with Version 4."
         raise S3Error("AccessDenied", message, HeadersNotSigned=EXPIRES_IN)
 
 
 def _resources(
-    head: Head, virtual_bucket: str | None, subresource_sets: Iterable[frozenset[str]]
+    head: RequestHead, virtual_bucket: str | None, subresource_sets: Iterable[frozenset[str]]
 ) -> list[str]:
     paths = [f"/{virtual_bucket}{head.raw_path}" if virtual_bucket else head.raw_path]
     if paths[0] != "/" and paths[0].count("/") == 1:

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from hashlib import sha256
 from urllib.parse import quote, unquote_to_bytes, urlencode, urlsplit
 
+from s3srv.auth.latin1 import signature_mismatch, to_wire, utf8
 from s3srv.auth.signing_time import format_stamp
-from s3srv.auth.wire import signature_mismatch, to_wire, utf8
 from s3srv.caches import MIB, cached
 
 ALGORITHM = "AWS4-HMAC-SHA256"

@@ -4,7 +4,7 @@ import sys
 import time
 
 from s3srv.cli.main import main
-from s3srv.disk.files import Files
+from s3srv.engine.local.files import Files
 
 if __name__ == "__main__":
     seconds = float(sys.argv.pop(1)) / 1000

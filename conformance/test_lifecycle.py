@@ -1,4 +1,4 @@
-"""Lifecycle configurations and the headers that announce them. tests/config/ tests the job."""
+"""Lifecycle configurations and the headers that announce them. tests/tasks/ tests the job."""
 
 from contextlib import nullcontext
 from datetime import UTC, datetime, timedelta

@@ -4,15 +4,15 @@ from itertools import pairwise
 
 from msgspec import Struct
 
-from s3srv.disk.interfaces import Txn
+from s3srv.engine.interface import Txn
 from s3srv.errors import S3Error
 from s3srv.index import keys
 from s3srv.index.records import Checksum, Extent, Part, Upload, decode_part
 from s3srv.index.view import View
 from s3srv.mode import Mode
 from s3srv.multipart import rules
-from s3srv.store import checksums, content, sealing, staging
-from s3srv.store.sealing import Seal
+from s3srv.store import checksums, content, encrypted_checksums, staging
+from s3srv.store.encrypted_checksums import Seal
 from s3srv.store.writes import Stored
 
 # The parts of one transaction. Each takes about 25 µs.
@@ -69,7 +69,7 @@ def add_slice(
         if seal:
             runs.append((seal.open_digest(algorithm, digest), part.size))
             digest = seal.close_digest(algorithm, digest)  # format 1 left it in the clear
-        checksum = sealing.stored_checksum(algorithm, digest)
+        checksum = encrypted_checksums.stored_checksum(algorithm, digest)
         extents.append(Extent(part.piece, size, part.size, part.number, checksum))
         size += part.size
         if part.piece:
@@ -103,7 +103,7 @@ def finish(upload: Upload, chosen: list[ChosenPart], whole: Assembly) -> Stored:
             ETag=part.etag,
         )
     if not whole.digests:
-        checksum = sealing.deferred(_algorithm(upload))
+        checksum = encrypted_checksums.deferred(_algorithm(upload))
     elif upload.checksum_type == "COMPOSITE":
         checksum = checksums.composite(_algorithm(upload), list(whole.digests))
     else:

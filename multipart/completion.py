@@ -19,12 +19,12 @@ from s3srv.multipart import assembly, conditions, rules
 from s3srv.multipart.assembly import Assembly
 from s3srv.multipart.assembly import ChosenPart as ChosenPart
 from s3srv.multipart.rows import find_upload, no_such_upload
-from s3srv.store import freeing, receipts, staging
+from s3srv.store import freeing, idempotency, staging
 from s3srv.store.change import SERVER, Change
+from s3srv.store.encrypted_checksums import Seal, seal_if_unlocked
 from s3srv.store.keyring import Keyring
 from s3srv.store.objects import Objects
 from s3srv.store.preconditions import Preconditions
-from s3srv.store.sealing import Seal, seal_if_unlocked
 from s3srv.store.writes import Stored, Write, add_version
 
 
@@ -96,7 +96,7 @@ def _advance(
     token = receipt_token(upload_id)
     upload = find_upload(change.txn, change.bucket, key, upload_id)
     if upload is None:
-        receipt = receipts.find(change.txn, change.bucket, token)
+        receipt = idempotency.find(change.txn, change.bucket, token)
         if receipt is None or receipt.fingerprint != fingerprint:
             raise no_such_upload(upload_id)
         seal = seal_if_unlocked(keyring, receipt.version.encryption, completion.customer_key)
@@ -121,7 +121,7 @@ def _advance(
     staging.discard_upload(change, keys.upload(change.bucket.name, key, upload_id), upload_id)
     write = Write(upload.attributes, expires_in=upload.expires_in)
     version = add_version(change, key, stored, write, "ObjectCreated:CompleteMultipartUpload")
-    receipts.keep(change, token, fingerprint, version)
+    idempotency.keep(change, token, fingerprint, version)
     return _in_the_clear(version, seal)
 
 

@@ -6,7 +6,7 @@ from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Conditions, Upload, Version
 from s3srv.index.view import View
 from s3srv.mode import Mode
-from s3srv.store import overtaking, versions
+from s3srv.store import upload_conflicts, versions
 from s3srv.store.preconditions import Preconditions
 
 
@@ -49,7 +49,8 @@ def decide(
     for one in conditions:
         one.check(key, None if latest and latest.delete_marker else latest)
     if mode.refuses_overtaken_completions and (
-        _overtaken(upload, latest) or overtaking.last_removal(view, bucket.name, key) > upload.stamp
+        _overtaken(upload, latest)
+        or upload_conflicts.last_removal(view, bucket.name, key) > upload.stamp
     ):
         raise S3Error(
             "ConditionalRequestConflict",

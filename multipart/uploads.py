@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from s3srv.errors import invalid_argument
 from s3srv.index import keys, listing
 from s3srv.index.listing import Page, Query
-from s3srv.index.outlines import upload_outline
+from s3srv.index.listing_records import upload_outline
 from s3srv.index.records import (
     Bucket,
     ChecksumType,
@@ -25,14 +25,14 @@ from s3srv.multipart import conditions, rules
 from s3srv.multipart.completion import Completion, complete, receipt_token
 from s3srv.multipart.rows import find_upload, no_such_upload
 from s3srv.pacing import next_turn
-from s3srv.store import keyring, overtaking, receipts, staging, usage
+from s3srv.store import idempotency, keyring, staging, upload_conflicts, usage
 from s3srv.store.body import Body, check_as_it_grows
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.change import SERVER, Change
 from s3srv.store.checksums import DEFAULT_ALGORITHM
+from s3srv.store.encrypted_checksums import Seal, seal_if_unlocked
 from s3srv.store.ingest import Received
 from s3srv.store.preconditions import Preconditions
-from s3srv.store.sealing import Seal, seal_if_unlocked
 from s3srv.store.store import Store
 from s3srv.store.writes import Write, check_write
 
@@ -187,7 +187,9 @@ class Uploads:
 
     async def was_completed(self, bucket: Bucket, upload_id: str) -> bool:
         """Whether a Complete of an upload that has ended could be a repeat."""
-        return await self._core.kv.read(receipts.find, bucket, receipt_token(upload_id)) is not None
+        return (
+            await self._core.kv.read(idempotency.find, bucket, receipt_token(upload_id)) is not None
+        )
 
     async def complete(
         self, bucket: Bucket, key: str, upload_id: str, completion: Completion
@@ -200,7 +202,7 @@ class Uploads:
 
 def _create(change: Change, key: str, upload: Upload) -> Upload:
     # After the clock was set back, an earlier removal would seem to overtake it.
-    stamp = max(upload.stamp, overtaking.last_removal(change.txn, change.bucket.name, key))
+    stamp = max(upload.stamp, upload_conflicts.last_removal(change.txn, change.bucket.name, key))
     upload = replace(upload, stamp=stamp, replaces=conditions.stamp_of(change.find(key)))
     change.txn.put(keys.upload(change.bucket.name, key, upload.id), encode(upload))
     return upload

@@ -1,6 +1,6 @@
 """Counts of finished requests, kept as plain numbers so that counting one costs almost nothing.
 
-api/prometheus.py turns them into Prometheus's format when somebody asks.
+admin/prometheus.py turns them into Prometheus's format when somebody asks.
 """
 
 from bisect import bisect_left

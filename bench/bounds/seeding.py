@@ -7,8 +7,8 @@ from pathlib import Path
 from bench import client
 from bench.bounds.harness import Run
 from s3srv.auth.model import ROOT_ID
-from s3srv.disk.disk import DiskOptions
-from s3srv.disk.files import Files
+from s3srv.engine.local.engine import LocalOptions
+from s3srv.engine.local.files import Files
 from s3srv.index import keys
 from s3srv.index.records import Attributes, Bucket, Extent, Part, Upload
 from s3srv.multipart import rules
@@ -37,7 +37,7 @@ async def opened_store(run: Run, *more_flags: str) -> AsyncIterator[Store]:
     """Stops the server, opens its store in this process, and starts the server again."""
     run.server.kill()
     root = client.ACCESS_KEY, client.SECRET_KEY
-    store = await Store.open(StoreOptions(run.server.data, *root, disk=DiskOptions(_Unsynced())))
+    store = await Store.open(StoreOptions(run.server.data, *root, disk=LocalOptions(_Unsynced())))
     try:
         yield store
     finally:

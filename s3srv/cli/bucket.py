@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from s3srv.api import models
+from s3srv.admin import models
 from s3srv.cli import quotas
 from s3srv.cli.client import Address, Client, Refused, path_of
 from s3srv.cli.options import Data

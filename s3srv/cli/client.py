@@ -12,7 +12,7 @@ from urllib.parse import SplitResult, quote, urlencode, urlsplit
 import typer
 from msgspec import DecodeError, Struct, json
 
-from s3srv.api.models import Error
+from s3srv.admin.models import Error
 from s3srv.cli.options import root_keys
 from s3srv.cli.output import legible
 from s3srv.errors import OperatorError

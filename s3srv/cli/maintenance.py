@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from s3srv.cli.long_work import INCOMPLETE, long_work
 from s3srv.cli.options import Data
 from s3srv.cli.output import AsJson, count, legible, print_json
+from s3srv.cli.progress import INCOMPLETE, long_work
 from s3srv.cli.units import format_size
-from s3srv.maintenance.findings import DamagedObject, Finding
+from s3srv.engine.findings import DamagedObject, Finding
 from s3srv.server.settings import DEFAULT_DATA
 
 _STATUSES = {"clean": 0, "damaged": INCOMPLETE, "repaired": 3}
@@ -27,9 +27,9 @@ def fsck(
     Without --repair it changes nothing. Exit status: 0 clean, 1 damaged, 2 could not run, 3 all
     repaired and nothing lost.
     """
-    from s3srv.disk.files import Files
-    from s3srv.maintenance.fsck import check
-    from s3srv.maintenance.repair import repair_store
+    from s3srv.engine.local.files import Files
+    from s3srv.engine.local.maintenance.fsck import check
+    from s3srv.engine.local.maintenance.repair import repair_store
 
     with long_work() as progress:
         report = repair_store(data, progress, Files()) if repair else check(data, progress)
@@ -68,8 +68,8 @@ def backup(
     A repeat copies only what is new. Exit status: 0 done, 1 done but the store has damage, 2 not
     done, and the previous backup stands.
     """
-    from s3srv.disk.files import Files
-    from s3srv.maintenance.backup import Options, back_up
+    from s3srv.engine.local.files import Files
+    from s3srv.engine.local.maintenance.backup import Options, back_up
 
     with long_work() as progress:
         report = back_up(data, dest, Options(verify, overwrite), progress, Files())

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from msgspec import Struct
 
-from s3srv.api import models
+from s3srv.admin import models
 from s3srv.cli.client import Address, Client, path_of
 from s3srv.cli.options import Data
 from s3srv.cli.output import AsJson, count, legible, print_json, print_table

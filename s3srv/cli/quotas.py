@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 from msgspec import UNSET
 
-from s3srv.api import models
+from s3srv.admin import models
 from s3srv.cli.output import count
 from s3srv.cli.units import format_size, parse_count, parse_size
 

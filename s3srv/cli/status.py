@@ -4,7 +4,7 @@ from datetime import datetime
 
 import typer
 
-from s3srv.api import models
+from s3srv.admin import models
 from s3srv.cli.client import Address, Client, path_of
 from s3srv.cli.options import Data
 from s3srv.cli.output import AsJson, count, print_fields, print_json, print_table

@@ -14,23 +14,23 @@ from urllib.parse import urlsplit
 
 import typer
 
-from s3srv.api import models
+from s3srv.admin import models
 from s3srv.cli.client import Address, Client, Refused, path_of
-from s3srv.cli.long_work import INCOMPLETE, long_work
 from s3srv.cli.objects import split_path
 from s3srv.cli.options import Data, root_keys
 from s3srv.cli.output import AsJson, count, legible, print_json
+from s3srv.cli.progress import INCOMPLETE, long_work
 from s3srv.cli.units import format_size
-from s3srv.disk.directory import RootKeys
+from s3srv.engine.local.directory import RootKeys
+from s3srv.engine.local.maintenance.offline_reader import own_store
 from s3srv.errors import OperatorError
-from s3srv.maintenance.source import own_store
 from s3srv.server.discovery import find_server
 from s3srv.server.settings import ACCESS_KEY, DEFAULT_DATA, SECRET_KEY, variable_of
 from s3srv.transfer.exporting import Exporter
 from s3srv.transfer.folder import Folder
 from s3srv.transfer.importing import Importer
 from s3srv.transfer.remote import Remote
-from s3srv.transfer.run import MTIME, NANOS, Item, Report, Run, parse_mtime
+from s3srv.transfer.workers import MTIME, NANOS, Item, Report, Run, parse_mtime
 
 FolderPath = Annotated[Path, typer.Argument(metavar="FOLDER", help="A folder on this machine.")]
 BucketPath = Annotated[

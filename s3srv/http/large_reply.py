@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from s3srv.budget import ALLOWANCE, Hold, Payer
+from s3srv.memory_budget import ALLOWANCE, Hold, Payer
 from s3srv.pacing import Pacer
 
 _SLICE = 128 * 1024

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from s3srv import encoded_words
-from s3srv.auth.wire import from_wire, to_wire
+from s3srv.auth.latin1 import from_wire, to_wire
 from s3srv.errors import S3Error
 from s3srv.mode import Mode
 

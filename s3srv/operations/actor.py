@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from s3srv.auth import forecast
+from s3srv.auth import precheck
 from s3srv.auth.acl import object_owner
 from s3srv.auth.authoriser import Reading, authorise, is_allowed, refuse_if_denied, rests_on_acl
 from s3srv.auth.condition_keys import Question
@@ -185,12 +185,12 @@ class Actor(Struct, gc=False):
         actions: Sequence[str],
         target: Target,
         obj: ObjectAccess | None = None,
-        reading: Reading = forecast.HOPEFUL,
+        reading: Reading = precheck.HOPEFUL,
         stated: Stated = _NONE,
     ) -> None:
         """Refuse unless some body could get one of `actions` allowed. No key means any key."""
         first, *others = (_on_version(action, target, obj, _NONE)[0] for action in actions)
-        context = forecast.from_head(self.client, stated)
+        context = precheck.from_head(self.client, stated)
         rest = (target.bucket, target.key or None, obj, context, reading)
         if not any(is_allowed(self.caller, action, *rest) for action in others):
             authorise(self.caller, first, *rest)

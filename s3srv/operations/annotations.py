@@ -8,13 +8,18 @@ from functools import partial
 from msgspec import Struct
 from msgspec.structs import replace
 
-from s3srv.auth import forecast
+from s3srv.auth import precheck
 from s3srv.auth.context import Stated
 from s3srv.errors import S3Error
 from s3srv.index.records import Annotation, Attributes, Bucket, Version
 from s3srv.index.view import View
 from s3srv.operations.actor import Actor, Target
-from s3srv.operations.effect import ANNOTATION_NAME, ANY_ANNOTATION, GET_ANNOTATION, PUT_ANNOTATION
+from s3srv.operations.write_rights import (
+    ANNOTATION_NAME,
+    ANY_ANNOTATION,
+    GET_ANNOTATION,
+    PUT_ANNOTATION,
+)
 from s3srv.pacing import Pacer, wait_for_room
 from s3srv.store import annotations
 from s3srv.store.annotation_rules import MAX_ANNOTATIONS, check_name, check_prefix
@@ -94,15 +99,15 @@ async def with_copied(
 def _require_copying(
     actor: Actor, source: Target, original: Version, target: Target, new: Attributes, named: Stated
 ) -> None:
-    actor.require(GET_ANNOTATION, source, original, named, reading=forecast.WARY)
-    actor.require(PUT_ANNOTATION, target, new, named, reading=forecast.WARY)
+    actor.require(GET_ANNOTATION, source, original, named, reading=precheck.WARY)
+    actor.require(PUT_ANNOTATION, target, new, named, reading=precheck.WARY)
 
 
 def _confirm_copy(actor: Actor, target: Target, write: Write, change: Change) -> None:
     """A transaction has no time to ask about each name, so a new policy must allow them all."""
     if change.bucket.policy != target.bucket.policy:
         target, new = replace(target, bucket=change.bucket), write.attributes
-        actor.require(PUT_ANNOTATION, target, new, ANY_ANNOTATION, reading=forecast.WARY)
+        actor.require(PUT_ANNOTATION, target, new, ANY_ANNOTATION, reading=precheck.WARY)
 
 
 async def _names(actor: Actor, source: Target, original: Version) -> list[str]:

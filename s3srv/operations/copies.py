@@ -8,8 +8,9 @@ from msgspec.structs import replace
 from s3srv.auth.context import Stated
 from s3srv.index.records import Bucket, Version
 from s3srv.operations import annotations, reads
+from s3srv.operations.access_log_records import log_part, logged_part
 from s3srv.operations.actor import Actor, Target
-from s3srv.operations.effect import (
+from s3srv.operations.write_rights import (
     PUT,
     guessed_version,
     kept_from,
@@ -19,7 +20,6 @@ from s3srv.operations.effect import (
     require_reusing,
     require_write,
 )
-from s3srv.operations.logged import log_part, logged_part
 from s3srv.operations.writes import NewObject, authorised_write
 from s3srv.store import copies
 from s3srv.store.copies import Rename

@@ -4,19 +4,19 @@ from collections.abc import AsyncIterator
 
 from msgspec.structs import replace
 
-from s3srv.auth import forecast
+from s3srv.auth import precheck
 from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Version
+from s3srv.operations.access_log_records import log_part
 from s3srv.operations.actor import Actor, Target
 from s3srv.operations.edits import may_bypass_governance
-from s3srv.operations.effect import (
+from s3srv.operations.listings import LIST, LIST_VERSIONS, require_listing
+from s3srv.operations.write_rights import (
     as_holding,
     precondition_keys,
     require_guessing,
     write_grant_is_limited,
 )
-from s3srv.operations.listings import LIST, LIST_VERSIONS, require_listing
-from s3srv.operations.logged import log_part
 from s3srv.pacing import Pacer
 from s3srv.store import search
 from s3srv.store.objects import Deletion
@@ -42,7 +42,7 @@ def admit_one(actor: Actor, target: Target) -> None:
 def admit_many(actor: Actor, bucket: Bucket) -> None:
     """As on AWS, a Deny is reported for each key, even if it covers them all."""
     actions = [_DELETE, "s3:DeleteObjectVersion"]
-    actor.require_chance(actions, Target(bucket), None, forecast.DESPITE_DENIALS)
+    actor.require_chance(actions, Target(bucket), None, precheck.DESPITE_DENIALS)
 
 
 async def delete_objects(actor: Actor, bucket: Bucket, asked: list[Deletion]) -> Outcomes:

@@ -14,7 +14,7 @@ from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Retention, Version
 from s3srv.operations import acls, reads
 from s3srv.operations.actor import Actor, Target
-from s3srv.operations.effect import hold_keys, retention_keys
+from s3srv.operations.write_rights import hold_keys, retention_keys
 from s3srv.store.change import Change
 from s3srv.store.locks import require_lock_enabled
 from s3srv.store.preconditions import Preconditions

@@ -11,9 +11,9 @@ from msgspec.structs import replace
 
 from s3srv.auth import acl, policy
 from s3srv.auth.actions import ANNOTATION_CHANGES, BUCKET_ACTIONS, RESOURCE_ACTIONS, s3_actions
-from s3srv.auth.forecast import Reach, reach
 from s3srv.auth.model import ANONYMOUS
 from s3srv.auth.policy_json import read_checked_document
+from s3srv.auth.precheck import Reach, reach
 from s3srv.errors import S3Error
 from s3srv.index.records import Bucket
 from s3srv.pacing import Pacer

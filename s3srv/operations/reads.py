@@ -3,16 +3,16 @@
 from msgspec import Struct
 from msgspec.structs import replace
 
-from s3srv import cohort
+from s3srv import batching
 from s3srv.auth.model import ANONYMOUS
 from s3srv.errors import S3Error
 from s3srv.index.records import Version
+from s3srv.operations.access_log_records import log_part
 from s3srv.operations.actor import Actor, Target
-from s3srv.operations.logged import log_part
 from s3srv.store.download import Download
+from s3srv.store.encrypted_checksums import seal_if_unlocked
 from s3srv.store.encryption import CUSTOMER
 from s3srv.store.locks import require_lock_enabled
-from s3srv.store.sealing import seal_if_unlocked
 
 _GET = "s3:GetObject"
 _GET_ONE_OF_MANY = "BATCH.GET.OBJECT"
@@ -43,7 +43,7 @@ async def open_object(actor: Actor, target: Target, action: str = _GET) -> Opene
     download = await objects.open(target.bucket, target.key, target.version_id, at=target.at)
     try:
         opened = Opened(download, actor.existing(action, target, download.version))
-        await cohort.regroup()
+        await batching.end_stage()
     except BaseException:
         download.close()
         raise

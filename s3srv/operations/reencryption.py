@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from s3srv.errors import S3Error
 from s3srv.index.records import Version
 from s3srv.operations.actor import Actor, Target
-from s3srv.operations.effect import encryption_keys
+from s3srv.operations.write_rights import encryption_keys
 from s3srv.store import kms, locks
 from s3srv.store.change import Change
 from s3srv.store.encryption import CUSTOMER, EncryptionRequest

@@ -16,7 +16,7 @@ from s3srv.multipart.rows import no_such_upload
 from s3srv.multipart.uploads import Uploads
 from s3srv.operations.actor import Actor, Target
 from s3srv.operations.copies import Source
-from s3srv.operations.effect import (
+from s3srv.operations.write_rights import (
     STAGING,
     Effect,
     as_owned_by,

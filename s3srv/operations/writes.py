@@ -6,13 +6,13 @@ from functools import partial
 from msgspec import Struct
 from msgspec.structs import replace
 
-from s3srv import cohort
+from s3srv import batching
 from s3srv.auth.acl import check_acl_allowed, is_handed_over, object_owner
 from s3srv.auth.context import Stated
 from s3srv.index.records import Attributes, Bucket, Retention, Version
 from s3srv.operations import acls
 from s3srv.operations.actor import Actor, Target
-from s3srv.operations.effect import (
+from s3srv.operations.write_rights import (
     PUT,
     STORAGE_CLASS,
     Effect,
@@ -53,7 +53,7 @@ async def put_object(
     actor: Actor, target: Target, new: NewObject, body: Body, event: str = "ObjectCreated:Put"
 ) -> Version:
     write = await authorised_write(actor, target, new)
-    await cohort.regroup()
+    await batching.end_stage()
     version = await actor.store.objects.put(target.bucket, target.key, body, write, event)
     actor.object_size = version.size
     return version

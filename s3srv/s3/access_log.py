@@ -3,7 +3,7 @@
 import re
 from time import perf_counter
 
-from s3srv.operations.logged import log_as
+from s3srv.operations.access_log_records import log_as
 from s3srv.s3.attributes import acl_headers
 from s3srv.s3.request import Request
 from s3srv.s3.route import Route

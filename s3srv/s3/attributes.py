@@ -6,14 +6,14 @@ PutObject, CopyObject, CreateMultipartUpload and form uploads share this.
 from collections.abc import Mapping
 
 from s3srv.auth.context import ACL_HEADERS
-from s3srv.auth.wire import EXPIRES_IN
+from s3srv.auth.latin1 import EXPIRES_IN
 from s3srv.errors import S3Error
 from s3srv.http.conditions import READ_CONDITIONS
 from s3srv.http.dates import http_date
 from s3srv.http.metadata import read_metadata
 from s3srv.http.tags import parse_tag_header
 from s3srv.index.records import MICROS, Version
-from s3srv.operations.effect import REDIRECT, STORAGE_CLASS
+from s3srv.operations.write_rights import REDIRECT, STORAGE_CLASS
 from s3srv.operations.writes import NewObject, admit_write
 from s3srv.s3.lock_headers import LOCK_HEADERS, read_locks
 from s3srv.s3.request import Request
@@ -27,7 +27,7 @@ from s3srv.s3.sse_headers import (
 )
 from s3srv.s3.values import whole_number
 from s3srv.s3.write_conditions import conditions_of_write
-from s3srv.store.lifecycle import expiration_header
+from s3srv.store.lifecycle_rules import expiration_header
 
 _TAGGING = "x-amz-tagging"
 

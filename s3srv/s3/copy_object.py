@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from msgspec.structs import replace
 
-from s3srv.auth.wire import EXPIRES_IN
+from s3srv.auth.latin1 import EXPIRES_IN
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.http.conditions import failed_condition
 from s3srv.http.dates import iso_date
@@ -13,7 +13,7 @@ from s3srv.http.metadata import SYSTEM_HEADERS
 from s3srv.index.records import Version
 from s3srv.operations import buckets, copies
 from s3srv.operations.actor import NamesDeleteMarker, Target
-from s3srv.operations.effect import REDIRECT, STORAGE_CLASS
+from s3srv.operations.write_rights import REDIRECT, STORAGE_CLASS
 from s3srv.operations.writes import NewObject
 from s3srv.s3 import address, xml
 from s3srv.s3.attributes import read_new_object, written_headers

@@ -5,7 +5,7 @@ The first rule that allows the origin, the method and every requested header dec
 
 from collections.abc import Sequence
 
-from s3srv.auth.head import Head
+from s3srv.auth.request_head import RequestHead
 from s3srv.errors import S3Error
 from s3srv.index.configs import CorsRule
 from s3srv.mode import DEFAULT, Mode
@@ -47,7 +47,9 @@ def _forbidden(cause: str, method: str, resource: str) -> S3Error:
     return S3Error("AccessForbidden", message, Method=method, ResourceType=resource)
 
 
-def reply_headers(rules: Sequence[CorsRule], head: Head, mode: Mode = DEFAULT) -> dict[str, str]:
+def reply_headers(
+    rules: Sequence[CorsRule], head: RequestHead, mode: Mode = DEFAULT
+) -> dict[str, str]:
     """What to add to the reply, or the error, of any request other than a preflight."""
     origin = head.headers.get("origin")
     if not origin or not rules or head.method == "OPTIONS":
@@ -61,7 +63,7 @@ def reply_headers(rules: Sequence[CorsRule], head: Head, mode: Mode = DEFAULT) -
     return {} if mode.omits_vary_without_cors_match else {"Vary": _VARY}
 
 
-def _requested_headers(head: Head) -> list[str]:
+def _requested_headers(head: RequestHead) -> list[str]:
     names = head.headers.get("access-control-request-headers", "").lower().split(",")
     return list(filter(None, map(str.strip, names)))
 

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from s3srv.auth.head import Head
+from s3srv.auth.request_head import RequestHead
 
 
 class Exchange(Protocol):
@@ -12,7 +12,7 @@ class Exchange(Protocol):
     Server, Connection and the body's framing, and leaves out the body of a reply to HEAD.
     """
 
-    head: Head
+    head: RequestHead
     peer: str  # the client's IP address
     secure: bool
     tls_version: str | None

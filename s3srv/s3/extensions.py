@@ -1,6 +1,6 @@
 """Refuses append, rename and expiry, which a general purpose bucket on AWS does not have."""
 
-from s3srv.auth.wire import EXPIRES_IN
+from s3srv.auth.latin1 import EXPIRES_IN
 from s3srv.errors import S3Error
 from s3srv.s3.request import Request
 

@@ -9,14 +9,14 @@ import secrets
 from collections.abc import Callable, Iterable
 from time import perf_counter
 
-from s3srv import cohort
-from s3srv.auth.claim import hoist, hoisted_headers, read_claim
-from s3srv.budget import ALLOWANCE, payer_of
+from s3srv import batching
+from s3srv.auth.authentication import hoist, hoisted_headers, read_claim
 from s3srv.errors import S3Error
 from s3srv.host_id import extended_request_id
-from s3srv.http.chunks import write_chunk
 from s3srv.http.costly_policies import wait_if_costly
 from s3srv.http.large_reply import send_large_body
+from s3srv.http.streaming import write_chunk
+from s3srv.memory_budget import ALLOWANCE, payer_of
 from s3srv.metrics import RequestRecord
 from s3srv.regions import region_of
 from s3srv.s3 import access_log, address, cors, virtual_hosts, website
@@ -55,7 +55,7 @@ class Front:
     async def handle(self, exchange: Exchange) -> None:
         """Answer one request. Whatever goes wrong becomes a reply, or cuts the connection."""
         started = perf_counter()
-        await cohort.regroup()
+        await batching.end_stage()
         request = Request(self._service, exchange, next(_request_ids))
         try:
             try:
@@ -113,7 +113,7 @@ class Front:
             await virtual_hosts.refuse_two_readings(request, self._other_name(host))
         if "" in headers.values():
             drop_empty(headers)
-        await cohort.regroup()
+        await batching.end_stage()
         if (bucket := request.found_bucket) and bucket.policy:
             await wait_if_costly(bucket.policy, head)
 

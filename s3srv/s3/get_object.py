@@ -1,7 +1,7 @@
 """GetObject, HeadObject and GetObjectAttributes."""
 
-from s3srv import cohort
-from s3srv.auth.wire import CONTROL_CHARACTER, to_wire
+from s3srv import batching
+from s3srv.auth.latin1 import CONTROL_CHARACTER, to_wire
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.http.conditions import READ_CONDITIONS, is_not_modified, range_applies
 from s3srv.http.dates import http_date
@@ -9,8 +9,8 @@ from s3srv.http.metadata import DEFAULT_CONTENT_TYPE, SYSTEM_HEADERS, as_header
 from s3srv.http.ranges import Span, parse_ranges
 from s3srv.index.records import Checksum, Extent, Version
 from s3srv.operations import reads
-from s3srv.operations.effect import STORAGE_CLASS
 from s3srv.operations.reads import Opened
+from s3srv.operations.write_rights import STORAGE_CLASS
 from s3srv.s3 import xml
 from s3srv.s3.attributes import add_expiry
 from s3srv.s3.checksum_headers import add_checksum, checksum_xml, part_checksum_xml, wants_checksum
@@ -64,7 +64,7 @@ async def object_reply(request: Request, opened: Opened) -> Reply:
     # Read before the status is sent, so that damage here is an error and not a cut connection.
     first = await download.read()
     if len(first) == length:
-        await cohort.regroup()
+        await batching.end_stage()
         return Reply(status, headers, first)
     return Reply(status, headers, first, length, download.read)
 

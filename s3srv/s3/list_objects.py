@@ -9,7 +9,7 @@ from typing import Any
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.http.dates import iso_date
 from s3srv.index.listing import Page
-from s3srv.index.outlines import version_outline
+from s3srv.index.listing_records import version_outline
 from s3srv.index.records import MICROS, RestoredCopy, Summary, decode_summary
 from s3srv.operations import listings
 from s3srv.s3 import xml

@@ -12,7 +12,7 @@ from s3srv.s3.listing import Listing, listing_number, named_user_xml, user_xml
 from s3srv.s3.multipart import named_upload
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
-from s3srv.store.lifecycle import abort_headers
+from s3srv.store.lifecycle_rules import abort_headers
 
 
 async def list_multipart_uploads(request: Request) -> Reply:

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable
 
-from s3srv.disk.interfaces import T
+from s3srv.engine.interface import T
 from s3srv.errors import invalid_argument
 from s3srv.index.listing import Page
 from s3srv.operations import users

@@ -5,7 +5,7 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from s3srv.auth.wire import EXPIRES_IN
+from s3srv.auth.latin1 import EXPIRES_IN
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.http.dates import iso_date
 from s3srv.http.documents import list_in_turns
@@ -32,7 +32,7 @@ from s3srv.s3.sse_headers import add_encryption, check_kms_signature, customer_k
 from s3srv.s3.values import part_number, whole_number
 from s3srv.s3.write_conditions import condition_of_abort, conditions_of_write
 from s3srv.store.checksums import from_text, without_count
-from s3srv.store.lifecycle import abort_headers
+from s3srv.store.lifecycle_rules import abort_headers
 
 _COPY_RANGE = re.compile(r"bytes=([0-9]{1,19})-([0-9]{1,19})")
 # Room for 10,000 parts with SHA-512 checksums, indented.

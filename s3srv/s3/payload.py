@@ -3,8 +3,8 @@
 import base64
 from collections.abc import Awaitable, Callable, Mapping
 
+from s3srv.auth.authentication import Claim
 from s3srv.auth.chunked import MIN_CHUNK_SIZE, ChunkDecoder, PayloadMode, payload_mode
-from s3srv.auth.claim import Claim
 from s3srv.auth.sigv4 import UNSIGNED_PAYLOAD
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.mode import DEFAULT, Mode

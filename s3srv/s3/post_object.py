@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from urllib.parse import quote, urlencode, urlsplit, urlunsplit
 
 from s3srv import encoded_words
+from s3srv.auth.latin1 import CONTROL_CHARACTER, HEADER_NAME, to_wire
 from s3srv.auth.post_policy import check_policy, read_form_claim
-from s3srv.auth.wire import CONTROL_CHARACTER, HEADER_NAME, to_wire
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.http.metadata import SYSTEM_HEADERS
 from s3srv.index.records import Version

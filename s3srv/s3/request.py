@@ -4,12 +4,12 @@ from time import perf_counter
 
 from msgspec import Struct
 
-from s3srv.auth.claim import Claim
+from s3srv.auth.authentication import Claim
 from s3srv.auth.context import Client
 from s3srv.auth.model import ANONYMOUS
-from s3srv.budget import Hold, payer_of
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.index.records import Bucket
+from s3srv.memory_budget import Hold, payer_of
 from s3srv.operations.actor import Actor, Target
 from s3srv.operations.buckets import expect_owner
 from s3srv.s3 import xml

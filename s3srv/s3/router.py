@@ -4,7 +4,7 @@ A sub-resource, known or not, never falls through to the plain operation: `DELET
 must not delete the object.
 """
 
-from s3srv.auth.head import Head
+from s3srv.auth.request_head import RequestHead
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.mode import DEFAULT, Mode
 from s3srv.s3.route import Level, Route
@@ -27,7 +27,7 @@ _PARAMETERS = frozenset(
 
 
 def find_route(
-    head: Head, level: Level, hoisted: dict[str, str] | None, mode: Mode = DEFAULT
+    head: RequestHead, level: Level, hoisted: dict[str, str] | None, mode: Mode = DEFAULT
 ) -> Route:
     """`hoisted` holds the headers that a presigned URL gives as parameters."""
     sub_resource = _sub_resource(head, level, mode) if head.query else ""
@@ -38,18 +38,18 @@ def find_route(
     raise _not_allowed(head.method, level, sub_resource)
 
 
-def names_sub_resource(head: Head) -> bool:
+def names_sub_resource(head: RequestHead) -> bool:
     return not _SUB_RESOURCES.isdisjoint(head.query)
 
 
-def _in_query(route: Route, head: Head, hoisted: dict[str, str] | None) -> bool:
+def _in_query(route: Route, head: RequestHead, hoisted: dict[str, str] | None) -> bool:
     if route.needs.startswith("x-amz-"):
         return route.needs in (hoisted or ())
     # Most SDKs name the operation in x-id, which may be all that tells it from another.
     return route.needs in head.query or head.query.get("x-id") == route.operation
 
 
-def _sub_resource(head: Head, level: Level, mode: Mode) -> str:
+def _sub_resource(head: RequestHead, level: Level, mode: Mode) -> str:
     query = head.query
     named = [name for name in query if name in _SUB_RESOURCES]
     if len(named) == 1:
@@ -65,7 +65,7 @@ def _sub_resource(head: Head, level: Level, mode: Mode) -> str:
     return ""
 
 
-def _refuse_strays(head: Head, mode: Mode) -> None:
+def _refuse_strays(head: RequestHead, mode: Mode) -> None:
     for name, value in head.query.items():
         lower = name.lower()
         if not value and name and lower not in _PARAMETERS and not lower.startswith("x-"):

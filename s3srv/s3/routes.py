@@ -4,6 +4,7 @@ from s3srv.s3 import annotations, buckets, multipart
 from s3srv.s3.config import (
     access_logging,
     acl,
+    always_empty,
     cors,
     encryption,
     lifecycle,
@@ -14,7 +15,6 @@ from s3srv.s3.config import (
     public_access,
     stored_only,
     tagging,
-    unset,
     versioning,
     website,
 )
@@ -167,11 +167,12 @@ ROUTES = (
           stored_only.METRICS.delete),
 
     # Configurations that are always unset
-    Route("GetBucketAbac", "GET", "bucket", "abac", unset.get_abac),
+    Route("GetBucketAbac", "GET", "bucket", "abac", always_empty.get_abac),
     Route("GetBucketDefaultStorageClass", "GET", "bucket", "default-storage-class",
-          unset.get_storage_class),
-    Route("GetBucketReplication", "GET", "bucket", "replication", unset.get_replication),
-    Route("DeleteBucketReplication", "DELETE", "bucket", "replication", unset.delete_replication),
+          always_empty.get_storage_class),
+    Route("GetBucketReplication", "GET", "bucket", "replication", always_empty.get_replication),
+    Route("DeleteBucketReplication", "DELETE", "bucket", "replication",
+          always_empty.delete_replication),
 
     # Recognised, and refused by name
     Route("PutBucketAbac", "PUT", "bucket", "abac"),

@@ -4,9 +4,9 @@ AWS has an endpoint for each region and s3srv has one for all. So the signature'
 the endpoint that the client would have called.
 """
 
-from s3srv.auth.claim import Claim
+from s3srv.auth.authentication import Claim
 from s3srv.auth.post_policy import V4FormClaim
-from s3srv.auth.sigv4_claim import V4Claim
+from s3srv.auth.sigv4_parser import V4Claim
 from s3srv.errors import S3Error
 from s3srv.index.records import Bucket
 from s3srv.regions import US_EAST_1, is_region, partition_of, region_of

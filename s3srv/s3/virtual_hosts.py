@@ -9,7 +9,7 @@ import re
 from functools import cache
 from mimetypes import MimeTypes
 
-from s3srv.auth.head import Head
+from s3srv.auth.request_head import RequestHead
 from s3srv.errors import S3Error
 from s3srv.s3.request import Request
 from s3srv.s3.router import names_sub_resource
@@ -89,7 +89,7 @@ def _advice(labels: list[str], count: int) -> str:
     )
 
 
-def _is_about_a_bucket_in_host(head: Head) -> bool:
+def _is_about_a_bucket_in_host(head: RequestHead) -> bool:
     """Whether the request makes no sense as ListBuckets, CreateBucket or another in path style."""
     query = head.query
     if head.raw_path == "/":

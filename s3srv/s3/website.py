@@ -15,8 +15,8 @@ from s3srv.http.conditions import READ_CONDITIONS
 from s3srv.index.configs import Redirect, Website
 from s3srv.operations import buckets, reads
 from s3srv.operations.actor import Target
-from s3srv.operations.effect import REDIRECT
 from s3srv.operations.reads import Opened
+from s3srv.operations.write_rights import REDIRECT
 from s3srv.s3 import address, cors
 from s3srv.s3.get_object import object_reply
 from s3srv.s3.reply import Reply

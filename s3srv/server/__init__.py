@@ -1,1 +1,1 @@
-"""Settings, the two listeners, start-up and drain."""
+"""The process: settings, start-up, listening ports, drain and restart."""

@@ -6,14 +6,14 @@ from functools import partial
 from pathlib import Path
 
 from s3srv import logs, mode
-from s3srv.api.state import OpenStore
+from s3srv.admin.state import OpenStore
 from s3srv.errors import OperatorError, S3Error
 from s3srv.metrics import Metrics, RequestRecord
 from s3srv.operations.log_delivery import LogDelivery
 from s3srv.s3.front import Front
-from s3srv.server import background
-from s3srv.server.first_buckets import ensure_bucket
+from s3srv.server import job_table
 from s3srv.server.settings import Settings, root_keys_from_environment
+from s3srv.server.startup_buckets import ensure_bucket
 from s3srv.server.webhook_flags import warn_of_misfits
 from s3srv.store.store import Store, StoreOptions
 from s3srv.tasks.scheduler import Scheduler
@@ -74,9 +74,9 @@ class Backend:
             }
             store.access_logs.takes_records = not settings.without_reports
             log_delivery = LogDelivery(store, settings.region)
-            jobs = background.jobs(store, settings, deliveries, log_delivery) if writable else []
+            jobs = job_table.jobs(store, settings, deliveries, log_delivery) if writable else []
             scheduler = Scheduler(jobs)
-            store.access_logs.on_full_batch = partial(scheduler.run_now, background.LOG_DELIVERY)
+            store.access_logs.on_full_batch = partial(scheduler.run_now, job_table.LOG_DELIVERY)
             return OpenStore(store, scheduler, log_delivery, deliveries), front
         except BaseException:
             await store.close()

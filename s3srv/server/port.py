@@ -11,11 +11,11 @@ import time
 from collections.abc import Callable
 from typing import Any, cast
 
-from s3srv.api.state import App
+from s3srv.admin.state import App
 from s3srv.server import sockets
-from s3srv.server.admin_connection import AdminConnection
-from s3srv.server.connection import Connection
-from s3srv.server.tls import TlsLayer
+from s3srv.wire.admin_connection import AdminConnection
+from s3srv.wire.connection import Connection
+from s3srv.wire.tls import TlsLayer
 
 _POLL_SECONDS = 0.01
 # An idle client may be sending a request just as we close. Waiting a moment lets busy clients

@@ -13,8 +13,8 @@ from pathlib import Path
 from sanic import HTTPResponse, text
 from sanic import empty as no_content
 
-from s3srv.api.state import AdminRequest, App
-from s3srv.disk.directory import ROOT_KEY_FILE
+from s3srv.admin.state import AdminRequest, App
+from s3srv.engine.local.directory import ROOT_KEY_FILE
 
 PATH = "/v1/_reset"
 

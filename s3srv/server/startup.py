@@ -12,13 +12,13 @@ from pathlib import Path
 import uvloop
 
 from s3srv import logs
-from s3srv.disk.privacy import create_only_private_files
+from s3srv.engine.local.permissions import create_only_private_files
 from s3srv.errors import OperatorError
-from s3srv.server import memory, sockets, successor, systemd
+from s3srv.server import memory_tuning, restart, sockets, systemd
 from s3srv.server.backend import Backend
-from s3srv.server.lifecycle import Server
+from s3srv.server.process import Server
+from s3srv.server.restart import Handover
 from s3srv.server.settings import DEFAULT_DATA, Settings
-from s3srv.server.successor import Handover
 
 # Hashing, file I/O and syncs block on these. Most of their time is spent waiting for the disk.
 _THREADS = 32
@@ -30,8 +30,8 @@ def run(settings: Settings) -> None:
     logs.configure(settings.log_level, settings.log_format)
     # On a terminal, Sanic would recommend flags of its own command.
     os.environ["SANIC_IGNORE_PRODUCTION_WARNING"] = "true"
-    memory.tune()
-    handover = successor.take_handover()
+    memory_tuning.tune()
+    handover = restart.take_handover()
     if handover is not None and handover.trial:
         uvloop.run(_stand_trial(settings, Path(handover.data)))
         return
@@ -78,7 +78,7 @@ async def _stand_trial(settings: Settings, data: Path) -> None:
     backend = Backend(replace(settings, keep_format=True), data)
     with socket.socket() as unbound:
         Server(settings, backend, unbound, unbound)
-    if successor.report_loaded():
+    if restart.report_loaded():
         opened, _ = await backend.open()
         try:
             if not settings.keep_format:

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from s3srv.auth.model import ROOT_ID
-from s3srv.disk.interfaces import KeyValueStore, Txn
+from s3srv.engine.interface import KeyValueStore, Txn
 from s3srv.errors import OperatorError, S3Error
 from s3srv.index import keys
 from s3srv.index.records import Bucket, Usage, User, decode_bucket, decode_user, encode

@@ -20,10 +20,10 @@ from s3srv.store.body import Body
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.change import SERVER, Change
 from s3srv.store.download import Download
+from s3srv.store.encrypted_checksums import Seal
 from s3srv.store.encryption import EncryptionRequest
 from s3srv.store.objects import Objects
 from s3srv.store.preconditions import ANY
-from s3srv.store.sealing import Seal
 from s3srv.threads import compute
 
 

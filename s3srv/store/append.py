@@ -11,16 +11,16 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from s3srv import encoded_words
-from s3srv.auth.wire import from_wire
+from s3srv.auth.latin1 import from_wire
 from s3srv.errors import S3Error
 from s3srv.index.records import MICROS, Bucket, Checksum, Extent, Version
 from s3srv.store import checksums, content, keyring, usage
 from s3srv.store.body import Body, check_as_it_grows
 from s3srv.store.change import Change
+from s3srv.store.encrypted_checksums import Seal, is_deferred
 from s3srv.store.ingest import Received
 from s3srv.store.objects import Objects
 from s3srv.store.preconditions import ANY, Preconditions
-from s3srv.store.sealing import Seal, is_deferred
 from s3srv.store.writes import Write, check_write, stored_of
 
 MAX_EXTENTS = 100_000

@@ -5,8 +5,8 @@ from collections.abc import Awaitable, Callable
 
 from msgspec import Struct
 
-from s3srv.budget import ALLOWANCE, Hold
 from s3srv.errors import S3Error
+from s3srv.memory_budget import ALLOWANCE, Hold
 from s3srv.store import checksums
 from s3srv.threads import compute
 

@@ -8,7 +8,7 @@ import asyncio
 import hashlib
 
 from s3srv.auth.bucket_keys import bucket_secret
-from s3srv.disk.interfaces import KeyValueStore
+from s3srv.engine.interface import KeyValueStore
 from s3srv.index import keys
 from s3srv.index.records import decode_int
 from s3srv.index.view import View

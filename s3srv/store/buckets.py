@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from s3srv.auth.bucket_keys import bucket_secret
 from s3srv.auth.model import ROOT_ID
-from s3srv.disk.interfaces import Txn
+from s3srv.engine.interface import Txn
 from s3srv.errors import S3Error
 from s3srv.index import keys
 from s3srv.index.records import Bucket, Usage, decode_upload, encode

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable
 
 from msgspec.structs import replace
 
-from s3srv.disk.interfaces import Args, T, Txn
+from s3srv.engine.interface import Args, T, Txn
 from s3srv.host_id import HOST_ID
 from s3srv.index import keys
 from s3srv.index.records import (
@@ -24,7 +24,7 @@ from s3srv.index.records import (
     decode_version,
     encode,
 )
-from s3srv.store import annotation_rows, content, events, locks, overtaking, usage, versions
+from s3srv.store import annotation_rows, content, events, locks, upload_conflicts, usage, versions
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.core import Core
 
@@ -246,7 +246,7 @@ class Change:
 
     def _overtake_uploads(self, key: str, begun_before: int) -> None:
         if self._core.mode.refuses_overtaken_completions:
-            overtaking.note_removal(self.txn, self.bucket.name, key, begun_before)
+            upload_conflicts.note_removal(self.txn, self.bucket.name, key, begun_before)
 
     def _promote(self, key: str) -> None:
         """Restore the rule that a latest version is a CURRENT row unless it is a delete marker."""

@@ -7,7 +7,7 @@ version are dead; a long manifest that has some gets a FREEING row, and freeing.
 
 from msgspec.structs import replace
 
-from s3srv.disk.interfaces import Txn
+from s3srv.engine.interface import Txn
 from s3srv.index import keys
 from s3srv.index.records import Extent, Manifest, Version, encode
 from s3srv.index.view import View
@@ -51,7 +51,7 @@ def build(txn: Txn, manifest_id: bytes, first: int, items: list[Extent], *, last
     """Write a new manifest's extents from index `first`. It takes over a reference to each piece.
 
     With the `last` of them, the manifest gets its one reference. Until then its extents are dead,
-    so that a crash leaves nothing behind, and the caller must hold them: see holds.py.
+    so that a crash leaves nothing behind, and the caller must hold them: see extent_pins.py.
     """
     count = first + len(items)
     if first and manifests.find(txn, manifest_id) != Manifest(0, first):

@@ -9,18 +9,18 @@ from contextlib import suppress
 from msgspec import Struct
 from msgspec.structs import replace
 
-from s3srv.disk.interfaces import T
+from s3srv.engine.interface import T
 from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Checksum, Origin, Version
-from s3srv.store import checksums, content, receipts, versions
+from s3srv.store import checksums, content, idempotency, versions
 from s3srv.store.annotation_rules import refuse_customer_key
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.change import SERVER, Change
 from s3srv.store.download import Download
+from s3srv.store.encrypted_checksums import Seal
 from s3srv.store.ingest import MAX_PIECE
 from s3srv.store.objects import Objects
 from s3srv.store.preconditions import Preconditions
-from s3srv.store.sealing import Seal
 from s3srv.store.writes import Stored, Write, add_version, check_write, stored_of
 
 _EVENT = "ObjectCreated:Copy"
@@ -128,7 +128,7 @@ async def rename_object(
     token = rename.client_token and f"rename {owner} {rename.client_token}"
 
     def step(change: Change) -> Version:
-        if token and (receipt := receipts.find(change.txn, change.bucket, token)):
+        if token and (receipt := idempotency.find(change.txn, change.bucket, token)):
             alike = (replace(rename, source=key) for key in (rename.source, *readings))
             if receipt.fingerprint not in map(_fingerprint, alike):
                 raise S3Error("IdempotencyParameterMismatch")
@@ -137,7 +137,7 @@ async def rename_object(
         authorise(change.bucket, source, change.current(rename.target))
         moved = _move(change, rename, source, owner)
         if token:
-            receipts.keep(change, token, _fingerprint(rename), moved)
+            idempotency.keep(change, token, _fingerprint(rename), moved)
         return moved
 
     return await objects.change(bucket, origin, step)

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from s3srv.disk.interfaces import BlobStore, KeyValueStore
+from s3srv.engine.interface import BlobStore, KeyValueStore
 from s3srv.index.records import MICROS
 from s3srv.mode import Mode
-from s3srv.store.holds import Holds
+from s3srv.store.extent_pins import Holds
 
 
 class Core:

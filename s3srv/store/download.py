@@ -1,8 +1,8 @@
 """Reading an object's bytes. A download outlives the overwrite or deletion of its object.
 
 A download of one piece, or of a short list of them, opens them all at its start. A longer list is
-held instead (see holds.py), and opened a chunk at a time. Neither keeps its snapshot, so a slow
-client holds back no space but its own object's and the journal segments of its open pieces.
+held instead (see extent_pins.py), and opened a chunk at a time. Neither keeps its snapshot,
+so a slow client holds back only the space of its own object and of its open pieces.
 """
 
 import asyncio
@@ -11,7 +11,7 @@ from types import TracebackType
 from msgspec import Struct
 from msgspec.structs import replace
 
-from s3srv.disk.interfaces import BlobStore, PieceReader, Snapshot
+from s3srv.engine.interface import BlobStore, PieceReader, Snapshot
 from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Checksum, Extent, Piece, Version
 from s3srv.index.view import View
@@ -19,9 +19,9 @@ from s3srv.store import checksums, content, glacier
 from s3srv.store.body import Body
 from s3srv.store.content import SHORT_LIST
 from s3srv.store.core import Core
+from s3srv.store.encrypted_checksums import Seal, is_deferred
 from s3srv.store.encryption import BLOCK, SEALED_BLOCK, PieceCipher, sealed_size
 from s3srv.store.keyring import DataKey, Keyring
-from s3srv.store.sealing import Seal, is_deferred
 
 # Multiples of the blocks that are checksummed and encrypted. A client that stops reading keeps a
 # chunk in memory. Large chunks are read only while at most _CROWD downloads are open, so no more

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from s3srv.auth.model import ROOT_ID
-from s3srv.disk.interfaces import Txn
+from s3srv.engine.interface import Txn
 from s3srv.index import keys
 from s3srv.index.records import (
     Bucket,

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 from urllib.parse import unquote_plus
 
-from s3srv.disk.interfaces import Txn
+from s3srv.engine.interface import Txn
 from s3srv.host_id import HOST_ID
 from s3srv.index import keys
 from s3srv.index.configs import NotificationRule

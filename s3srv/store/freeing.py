@@ -10,13 +10,13 @@ from itertools import islice
 
 from msgspec import Struct
 
-from s3srv.disk.interfaces import Txn
+from s3srv.engine.interface import Txn
 from s3srv.index import keys
 from s3srv.index.records import decode_part
 from s3srv.index.view import View, under
 from s3srv.store import annotation_rows, content, manifests, staging
 from s3srv.store.core import Core
-from s3srv.store.holds import Holds
+from s3srv.store.extent_pins import Holds
 
 # Extents, parts or annotations. Each takes about 30 µs.
 SLICE = 200

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from time import monotonic
 from types import TracebackType
 
-from s3srv.budget import BUDGET, MOST_BORROWED
-from s3srv.disk.interfaces import SMALL_BODY, Args, BlobStore, BlobWriter, Staged, T, Txn
+from s3srv.engine.interface import SMALL_BODY, Args, BlobStore, BlobWriter, Staged, T, Txn
 from s3srv.errors import S3Error
 from s3srv.index.records import Checksum
+from s3srv.memory_budget import BUDGET, MOST_BORROWED
 from s3srv.store import checksums
 from s3srv.store.body import (
     HASH_INLINE,

@@ -5,7 +5,7 @@ from itertools import islice
 
 from msgspec import Struct, msgpack
 
-from s3srv.disk.interfaces import Txn
+from s3srv.engine.interface import Txn
 from s3srv.index import keys
 from s3srv.index.named_configs import TYPE_LETTERS, Inventory
 from s3srv.index.records import Bucket, decode_int, encode

@@ -4,7 +4,7 @@ import os
 
 from msgspec import Struct
 
-from s3srv.disk.interfaces import KeyValueStore, Txn
+from s3srv.engine.interface import KeyValueStore, Txn
 from s3srv.errors import S3Error
 from s3srv.index import keys
 from s3srv.index.records import Bucket, Encryption

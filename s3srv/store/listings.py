@@ -8,10 +8,10 @@ from typing import Generic, TypeVar
 
 from msgspec import Struct
 
-from s3srv.disk.interfaces import T
+from s3srv.engine.interface import T
 from s3srv.index import keys, listing
 from s3srv.index.listing import Page, Query
-from s3srv.index.outlines import version_outline
+from s3srv.index.listing_records import version_outline
 from s3srv.index.records import (
     NULL_VERSION,
     Bucket,

@@ -5,8 +5,8 @@ import logging
 import shlex
 from pathlib import Path
 
-from s3srv.disk.disk import Disk
-from s3srv.disk.master_key import SHORTEST, load_master_key
+from s3srv.engine.local.engine import LocalEngine
+from s3srv.engine.local.master_key import SHORTEST, load_master_key
 from s3srv.errors import OperatorError
 from s3srv.index import keys
 from s3srv.index.view import first_under
@@ -15,7 +15,7 @@ from s3srv.store.keyring import fingerprint
 log = logging.getLogger(__name__)
 
 
-async def open_master_key(disk: Disk, file: Path | None) -> bytes | None:
+async def open_master_key(disk: LocalEngine, file: Path | None) -> bytes | None:
     """The key in `file`, by default the store's own. None if the store is to open without one."""
     in_use = await disk.kv.read(lambda view: view.get(keys.MASTER_KEY))
     path = file or disk.directory.master_key

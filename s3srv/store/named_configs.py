@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from msgspec import msgpack
 
-from s3srv.disk.interfaces import Txn
+from s3srv.engine.interface import Txn
 from s3srv.errors import S3Error
 from s3srv.index import keys
 from s3srv.index.named_configs import TYPE_LETTERS, Inventory, NamedConfig, decode_ids

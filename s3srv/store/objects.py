@@ -9,23 +9,23 @@ from collections.abc import Awaitable, Callable, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from s3srv import cohort
-from s3srv.disk.interfaces import Args, T
+from s3srv import batching
+from s3srv.engine.interface import Args, T
 from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Origin, Version
 from s3srv.index.view import View
 from s3srv.store import usage, versions
-from s3srv.store.batches import in_batches
 from s3srv.store.body import Body, check_as_it_grows
 from s3srv.store.bucket_rows import same_bucket
+from s3srv.store.bulk import in_batches
 from s3srv.store.change import SERVER, Change, commit
 from s3srv.store.checksums import DEFAULT_ALGORITHM
 from s3srv.store.core import Core
 from s3srv.store.download import Download, Downloads
+from s3srv.store.encrypted_checksums import Seal
 from s3srv.store.ingest import Received, Receiver
 from s3srv.store.keyring import DataKey, Keyring
 from s3srv.store.preconditions import Preconditions
-from s3srv.store.sealing import Seal
 from s3srv.store.writes import Stored, Write, add_version, check_write
 
 
@@ -60,7 +60,7 @@ class Objects:
         data_key = await self.keyring.lock(encryption) if encryption else None
         algorithm = body.checksum_algorithm or DEFAULT_ALGORITHM
         with await self.receiver.receive(body, algorithm, data_key) as received:
-            await cohort.regroup()
+            await batching.end_stage()
             step = (key, received, algorithm, data_key, write, event)
             return await commit(self.core, bucket, write.origin, _put, *step)
 

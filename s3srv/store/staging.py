@@ -7,11 +7,11 @@ from itertools import islice
 
 from msgspec.structs import replace
 
-from s3srv.disk.interfaces import Txn
+from s3srv.engine.interface import Txn
 from s3srv.index import keys
 from s3srv.index.records import Part, Tally, Upload, decode_part, decode_upload, encode
 from s3srv.index.view import View, under
-from s3srv.store import overtaking
+from s3srv.store import upload_conflicts
 from s3srv.store.change import Change
 from s3srv.store.content import SHORT_LIST
 
@@ -65,7 +65,7 @@ def discard_upload(change: Change, upload_row: bytes, upload_id: str) -> None:
         raise LookupError(f"the upload {upload_id} has no row")
     tally = tally_of(txn, decode_upload(value))
     txn.delete(upload_row)
-    overtaking.note_end_of_upload(txn, upload_row, upload_id)
+    upload_conflicts.note_end_of_upload(txn, upload_row, upload_id)
     change.staged_bytes -= tally.size
     if tally.parts > SHORT_LIST:
         txn.put(keys.freeing_parts(upload_id), b"")

@@ -19,8 +19,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from s3srv.disk.directory import RootKeys, load_root_keys
-from s3srv.disk.disk import Disk, DiskOptions
+from s3srv.engine.local.directory import RootKeys, load_root_keys
+from s3srv.engine.local.engine import LocalEngine, LocalOptions
 from s3srv.mode import DEFAULT, Mode
 from s3srv.regions import US_EAST_1
 from s3srv.store.accounts import index_accounts
@@ -55,12 +55,12 @@ class StoreOptions:
     # How long RestoreObject takes in the Standard tier.
     restore_seconds: float = 0
     clock: Callable[[], float] = time.time
-    disk: DiskOptions = field(default_factory=DiskOptions)
+    disk: LocalOptions = field(default_factory=LocalOptions)
 
 
 class Store:
     def __init__(
-        self, disk: Disk, root: RootKeys, master_key: bytes | None, options: StoreOptions
+        self, disk: LocalEngine, root: RootKeys, master_key: bytes | None, options: StoreOptions
     ) -> None:
         self.disk = disk
         self.root = root
@@ -80,7 +80,7 @@ class Store:
     @classmethod
     async def open(cls, options: StoreOptions) -> "Store":
         """Lock the data directory and recover it. Raises OperatorError."""
-        disk = await Disk.open(options.data, options.sync_linger_ms / 1000, options.disk)
+        disk = await LocalEngine.open(options.data, options.sync_linger_ms / 1000, options.disk)
         try:
             given = (options.root_access_key, options.root_secret_key)
             root = await asyncio.to_thread(load_root_keys, disk.directory, *given)

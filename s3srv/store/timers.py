@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from itertools import islice
 
-from s3srv.disk.interfaces import Txn
+from s3srv.engine.interface import Txn
 from s3srv.index import keys
 from s3srv.index.records import decode_expiry
 from s3srv.index.view import Row, View
 from s3srv.store import glacier, versions
-from s3srv.store.batches import in_batches
 from s3srv.store.bucket_rows import find_bucket
+from s3srv.store.bulk import in_batches
 from s3srv.store.change import SERVER, Change
 from s3srv.store.core import Core
 

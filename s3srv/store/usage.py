@@ -4,7 +4,7 @@ Root's account has no quota, so its total is not kept.
 """
 
 from s3srv.auth.model import ROOT_ID
-from s3srv.disk.interfaces import Txn
+from s3srv.engine.interface import Txn
 from s3srv.errors import S3Error
 from s3srv.index import keys
 from s3srv.index.records import Bucket, Quota, Usage, decode_quota, decode_usage, encode

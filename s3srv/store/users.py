@@ -9,8 +9,8 @@ from msgspec.structs import replace
 
 from s3srv.auth.bucket_keys import bucket_secret
 from s3srv.auth.model import ANONYMOUS, ROOT, ROOT_ID, Caller
-from s3srv.disk.directory import RootKeys, new_access_key, new_secret_key
-from s3srv.disk.interfaces import Txn
+from s3srv.engine.interface import Txn
+from s3srv.engine.local.directory import RootKeys, new_access_key, new_secret_key
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.index import keys
 from s3srv.index.records import Quota, Usage, User, decode_user, encode

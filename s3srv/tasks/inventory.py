@@ -10,7 +10,7 @@ from s3srv.index.named_configs import Inventory
 from s3srv.index.records import MICROS, Bucket
 from s3srv.pacing import Pacer
 from s3srv.store.inventories import Scheduled
-from s3srv.store.lifecycle import DAY
+from s3srv.store.lifecycle_rules import DAY
 from s3srv.store.store import Store
 from s3srv.tasks.inventory_report import Report, Send, Superseded
 

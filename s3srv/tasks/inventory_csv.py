@@ -15,7 +15,7 @@ from s3srv.http.dates import iso_date, iso_date_ms
 from s3srv.index.named_configs import Inventory, InventoryField
 from s3srv.index.records import Bucket, Version
 from s3srv.store.encryption import CUSTOMER
-from s3srv.store.lifecycle import ExpiryDates, Standing
+from s3srv.store.lifecycle_rules import ExpiryDates, Standing
 
 _ENCRYPTIONS = {
     "AES256": "SSE-S3",

@@ -17,7 +17,7 @@ from s3srv.index.named_configs import Inventory
 from s3srv.index.records import MICROS, Bucket
 from s3srv.pacing import Pacer
 from s3srv.store.body import Body, body_of
-from s3srv.store.lifecycle import Standing
+from s3srv.store.lifecycle_rules import Standing
 from s3srv.store.store import Store
 from s3srv.tasks.inventory_csv import Columns, Entry
 from s3srv.threads import compute

@@ -13,8 +13,8 @@ from urllib.parse import quote, unquote
 from msgspec import Struct
 
 from s3srv.auth.context import Client
-from s3srv.auth.head import Head
 from s3srv.auth.model import Caller
+from s3srv.auth.request_head import RequestHead
 from s3srv.host_id import extended_request_id
 from s3srv.http.dates import http_date
 from s3srv.index.records import Bucket
@@ -55,7 +55,7 @@ class Access(Struct, gc=False):
     object_size: int | None = None
     acl_required: bool = False
     # The rest is only in the record of the request itself.
-    head: Head | None = None
+    head: RequestHead | None = None
     bytes_sent: int = 0
     total_seconds: float | None = None
     turnaround_seconds: float | None = None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from s3srv.index.records import Event
 from s3srv.tasks.webhook_client import DeliveryError
-from s3srv.tasks.webhook_slots import AT_ONCE, Slot, Slots
+from s3srv.tasks.webhook_concurrency import AT_ONCE, Slot, Slots
 
 
 class Failure(NamedTuple):

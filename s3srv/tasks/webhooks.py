@@ -27,8 +27,8 @@ from s3srv.store.store import Store
 from s3srv.tasks.event_message import message
 from s3srv.tasks.webhook_batch import Batch
 from s3srv.tasks.webhook_client import DeliveryError, WebhookClient
-from s3srv.tasks.webhook_lanes import Lane
-from s3srv.tasks.webhook_slots import Slot
+from s3srv.tasks.webhook_concurrency import Slot
+from s3srv.tasks.webhook_turns import Lane
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from contextlib import closing
 
 from s3srv.transfer.folder import Folder, names_of
 from s3srv.transfer.remote import Remote
-from s3srv.transfer.run import CannotCopy, Item, Run
+from s3srv.transfer.workers import CannotCopy, Item, Run
 
 
 class Exporter:

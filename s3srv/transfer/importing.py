@@ -13,10 +13,10 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from s3srv.engine.local.maintenance.temporary_index import joined
 from s3srv.errors import OperatorError
-from s3srv.maintenance.scratch import joined
 from s3srv.transfer.remote import Remote
-from s3srv.transfer.run import CHUNK, MTIME, CannotCopy, Item, Run, format_mtime
+from s3srv.transfer.workers import CHUNK, MTIME, CannotCopy, Item, Run, format_mtime
 
 _PART_SIZE = 256 * 1024 * 1024
 _MAX_PARTS = 10_000

@@ -10,11 +10,11 @@ from urllib.parse import quote, urlsplit
 from defusedxml import ElementTree
 
 from s3srv.auth import sigv4
-from s3srv.auth.wire import to_wire
-from s3srv.disk.directory import RootKeys
+from s3srv.auth.latin1 import to_wire
+from s3srv.engine.local.directory import RootKeys
 from s3srv.errors import OperatorError
 from s3srv.regions import US_EAST_1
-from s3srv.transfer.run import CHUNK, CannotCopy
+from s3srv.transfer.workers import CHUNK, CannotCopy
 
 # Called again for each attempt.
 Payload = Callable[[], Iterable[bytes]] | None

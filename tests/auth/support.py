@@ -7,9 +7,9 @@ from urllib.parse import parse_qsl
 
 import pytest
 
+from s3srv.auth.authentication import read_claim
 from s3srv.auth.chunked import ChunkDecoder, payload_mode
-from s3srv.auth.claim import read_claim
-from s3srv.auth.head import Head
+from s3srv.auth.request_head import RequestHead
 from s3srv.errors import S3Error
 from s3srv.s3.form_data import read_form
 
@@ -25,7 +25,7 @@ def make_head(method, target, headers):
     path, _, raw_query = target.partition("?")
     query = dict(reversed(parse_qsl(raw_query, keep_blank_values=True)))
     present = {name.lower(): value for name, value in headers.items() if value is not None}
-    return Head(method, path, raw_query, query, present)
+    return RequestHead(method, path, raw_query, query, present)
 
 
 def with_authorization(headers, signature):

@@ -13,7 +13,7 @@ from botocore.awsrequest import AWSRequest
 from botocore.config import Config
 from botocore.credentials import Credentials
 
-from s3srv.auth.claim import hoisted_headers
+from s3srv.auth.authentication import hoisted_headers
 from s3srv.auth.post_policy import check_policy, read_form_claim
 from s3srv.auth.sigv4 import presign
 from tests.auth.support import authenticate, make_head, refused

@@ -6,11 +6,12 @@ from random import Random
 
 import pytest
 
-from s3srv.auth.claim import hoisted_headers, read_claim
+from s3srv.auth.authentication import hoisted_headers, read_claim
 from s3srv.auth.post_policy import check_policy, read_form_claim
 from s3srv.errors import S3Error
-from tests.auth import examples, test_chunked, test_form_data
+from tests.auth import examples, test_chunked
 from tests.auth.support import NOW, SECRET, decode_chunks, decode_form, make_head
+from tests.s3 import test_form_data
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "2000"))
 TOKENS = [

@@ -2,7 +2,7 @@
 
 import pytest
 
-from s3srv.auth.claim import hoisted_headers, read_claim
+from s3srv.auth.authentication import hoisted_headers, read_claim
 from tests.auth.examples import GET_HEADERS, HOST, V4_REQUESTS, V4_URL
 from tests.auth.support import ACCESS_KEY, NOW, SECRET, authenticate, make_head, refused
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pytest
 
 from s3srv.cli.main import main
-from tests.api.conftest import api, bucket, new_bucket, server, versioned  # noqa: F401
+from tests.admin.conftest import api, bucket, new_bucket, server, versioned  # noqa: F401
 
 
 @dataclass

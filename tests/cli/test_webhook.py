@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.config.hooked import hooked_server
+from tests.tasks.hooked import hooked_server
 
 
 @pytest.fixture(scope="module")

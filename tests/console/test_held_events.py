@@ -1,11 +1,11 @@
 import pytest
 
 from s3srv.testing import Server
-from tests.config.hooked import key_of, refuse_bad_keys
-from tests.config.receiver import Receiver, notify_of_new_objects
 from tests.console.support import BUCKET
 from tests.console.test_keyboard_and_screens import OVERFLOWING
 from tests.console.user import section
+from tests.tasks.hooked import key_of, refuse_bad_keys
+from tests.tasks.receiver import Receiver, notify_of_new_objects
 
 HELD = section("Held events")
 MENU = f"Actions for the events of {BUCKET}"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.api.conftest import api, bucket, new_bucket, new_user, s3, server  # noqa: F401
+from tests.admin.conftest import api, bucket, new_bucket, new_user, s3, server  # noqa: F401
 from tests.operations.scene import Caller
 
 

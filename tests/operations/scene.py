@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from conformance.endpoint import Endpoint
 from conformance.signing import Keys
 from conformance.support import checksum, statement, unique_name
-from tests.api.client import Api, root_of
+from tests.admin.client import Api, root_of
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import pytest
 from conformance.operations import ON_A_BUCKET
 from conformance.scene import Scene
 from conformance.support import checksum, unique_name
-from s3srv.api.routes import ROUTES
-from tests.api.test_callers import requests_for
+from s3srv.admin.routes import ROUTES
+from tests.admin.test_callers import requests_for
 from tests.operations.scene import rule
 
 WAITS = {"Content-Length": "1000", "Expect": "100-continue"}

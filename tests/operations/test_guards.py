@@ -8,7 +8,7 @@ from conformance.operations import xml
 from s3srv.auth.acl import ALL_USERS
 from s3srv.auth.authoriser import is_allowed
 from s3srv.auth.model import ANONYMOUS, ANONYMOUS_ID, Grant
-from tests.access import world
+from tests.auth import world
 from tests.operations.scene import rule
 from tests.operations.ways import BODY, COMPLETION, PUBLIC
 

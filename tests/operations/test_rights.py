@@ -8,7 +8,7 @@ import pytest
 
 import s3srv
 from conformance.server import Server
-from s3srv.api.routes import ROUTES as NATIVE_ROUTES
+from s3srv.admin.routes import ROUTES as NATIVE_ROUTES
 from s3srv.s3.routes import ROUTES as S3_ROUTES
 from tests.operations.scene import Caller, rule
 from tests.operations.ways import KEPT, SETTINGS, WAYS, Right, Scene
@@ -115,9 +115,9 @@ def test_the_table_has_every_operation_that_changes_an_object():
 
 def test_no_front_decides_a_right_or_reaches_objects_by_itself():
     package = Path(s3srv.__file__).parent
-    deciding = r"auth\.authoriser|auth\.forecast|actor\.(require|may|existing|present|store)"
+    deciding = r"auth\.authoriser|auth\.precheck|actor\.(require|may|existing|present|store)"
     reaching = r"store\.(objects|listings)\.\w+\(|buckets\.(edit|create|delete)\("
-    files = [path for front in ("s3", "api") for path in (package / front).rglob("*.py")]
+    files = [path for front in ("s3", "admin") for path in (package / front).rglob("*.py")]
     assert len(files) > 50
     assert [
         path.name for path in files if re.search(f"{deciding}|{reaching}", path.read_text())

@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from s3srv.auth.head import Head
+from s3srv.auth.request_head import RequestHead
 from s3srv.index.configs import CorsRule
 from s3srv.s3 import cors
 from tests.work import counting_lines
@@ -14,7 +14,9 @@ from tests.work import counting_lines
 def deciding_rule(rules, origin, names):
     """Its position. Each rule gives that as its MaxAgeSeconds."""
     headers = {"origin": origin, "access-control-request-headers": ",".join(names)}
-    age = cors.reply_headers(rules, Head("GET", "/", "", {}, headers)).get("Access-Control-Max-Age")
+    age = cors.reply_headers(rules, RequestHead("GET", "/", "", {}, headers)).get(
+        "Access-Control-Max-Age"
+    )
     return age and int(age)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from conformance.signing import Keys, Request, SigV4
 from conformance.support import checksum
-from s3srv.auth.head import Head
+from s3srv.auth.request_head import RequestHead
 from s3srv.s3.front import Front
 from s3srv.store.store import Store, StoreOptions
 
@@ -21,7 +21,7 @@ SSE_C = {
 
 @dataclass
 class Exchange:
-    head: Head
+    head: RequestHead
     incoming: bytes
     content_length: int
     peer: str = "127.0.0.1"
@@ -60,7 +60,7 @@ def exchange(method, path, headers=None, body=b"", **connection):
     request = Request(method, path, {"Host": "s3", **(headers or {})}, body)
     SigV4(keys=KEYS, region="us-east-1").sign(request)
     lowered = request.lowered_headers() | {"content-length": str(len(body))}
-    return Exchange(Head(method, path, "", {}, lowered), body, len(body), **connection)
+    return Exchange(RequestHead(method, path, "", {}, lowered), body, len(body), **connection)
 
 
 @pytest.fixture

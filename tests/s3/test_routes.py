@@ -8,7 +8,7 @@ import botocore.session
 import pytest
 
 from conformance.operations import ON_A_BUCKET
-from s3srv.auth.head import Head
+from s3srv.auth.request_head import RequestHead
 from s3srv.errors import S3Error
 from s3srv.s3.address import split_path, virtual_bucket
 from s3srv.s3.router import find_route
@@ -24,7 +24,7 @@ SUCCESSORS = {
 
 def route_of(method, level, query="", headers=()):
     parameters = dict(parse_qsl(query, keep_blank_values=True))
-    head = Head(method, "/", query, parameters, dict.fromkeys(headers, "1"))
+    head = RequestHead(method, "/", query, parameters, dict.fromkeys(headers, "1"))
     return find_route(head, level, None)
 
 

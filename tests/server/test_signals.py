@@ -27,7 +27,7 @@ async def refuse(options):
 Store.open = refuse
 """
 NEW_VERSION = """
-from s3srv.api import health
+from s3srv.admin import health
 health.why_not_ready = lambda state: "the new version"
 """
 
@@ -209,12 +209,12 @@ def test_reload_signals_only_a_server_and_notices_its_end(tmp_path, arguments, c
     with subprocess.Popen(["sh", "-c", "read line", *arguments], stdin=subprocess.PIPE) as process:
         running = RunningServer(process.pid, "", "", "us-east-1", None)
         announce(tmp_path, running)
-        reaper = threading.Thread(target=process.wait)
-        reaper.start()
+        deleter = threading.Thread(target=process.wait)
+        deleter.start()
         done = run_reload(tmp_path)
         assert (done.returncode, process.returncode) == (1, status)
         assert complaint in done.stderr
-    reaper.join()
+    deleter.join()
 
 
 def test_closing_the_terminal_stops_the_server_rather_than_restart_it(tmp_path):

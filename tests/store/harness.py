@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 import uvloop
 
-from s3srv.disk.disk import DiskOptions
+from s3srv.engine.local.engine import LocalOptions
 from s3srv.errors import S3Error
 from s3srv.index.records import Attributes, Bucket
 from s3srv.multipart.uploads import Uploads
@@ -36,7 +36,7 @@ class Harness:
         self.time = 1_800_000_000.0
         self.loop = uvloop.new_event_loop()
         self.options = StoreOptions(
-            path, sync_linger_ms=linger_ms, clock=lambda: self.time, disk=DiskOptions(**disk)
+            path, sync_linger_ms=linger_ms, clock=lambda: self.time, disk=LocalOptions(**disk)
         )
         self._open()
 
@@ -101,10 +101,10 @@ class Harness:
         return {key[:1] for key, _ in rows}
 
     def reclaim(self):
-        upkeep = self.store.disk.upkeep
-        for job in (upkeep.checkpoint, upkeep.checkpoint, upkeep.compact):
+        housekeeping = self.store.disk.housekeeping
+        for job in (housekeeping.checkpoint, housekeeping.checkpoint, housekeeping.compact):
             self.run(job())
-        self.run(self.store.disk.reaper.idle())
+        self.run(self.store.disk.deleter.idle())
 
     def stored_files(self):
         folders = (self.path / "blobs", self.path / "multipart")

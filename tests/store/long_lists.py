@@ -3,11 +3,11 @@
 import asyncio
 from contextlib import suppress
 
-from s3srv.disk.files import Files
+from s3srv.engine.findings import Progress
+from s3srv.engine.local.files import Files
+from s3srv.engine.local.maintenance.fsck import check
 from s3srv.index import keys
 from s3srv.index.view import under
-from s3srv.maintenance.findings import Progress
-from s3srv.maintenance.fsck import check
 from s3srv.multipart import assembly, rules
 from s3srv.multipart.completion import ChosenPart, Completion
 from s3srv.store import content, download, freeing, staging
@@ -120,7 +120,7 @@ class Lists(Harness):
 
     def free(self):
         freed = self.run(self.freeing())
-        self.run(self.store.disk.reaper.idle())
+        self.run(self.store.disk.deleter.idle())
         return freed
 
     def rows(self, kind):

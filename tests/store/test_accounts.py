@@ -3,7 +3,7 @@
 import pytest
 
 from s3srv.auth.model import ROOT_ID
-from s3srv.disk.window import Transaction
+from s3srv.engine.local.window import Transaction
 from s3srv.index import keys
 from s3srv.index.leveldb import IndexView
 from s3srv.index.records import Bucket, Usage

@@ -10,16 +10,20 @@ from s3srv.index import keys
 from s3srv.index.records import Quota, Usage
 from s3srv.mode import DEFAULT
 from s3srv.s3 import xml
-from s3srv.s3.config.lifecycle_rules import read_rules
+from s3srv.s3.config.lifecycle_parser import read_rules
 from s3srv.store import freeing
 from s3srv.store.copies import Rename, SourceChanged, copy_object, rename_object
 from s3srv.store.encryption import EncryptionRequest
-from s3srv.tasks.lifecycle import apply_lifecycle
-from tests.ops.support import BLOB_SIZE, body_of, contents
+from s3srv.tasks.lifecycle_job import apply_lifecycle
+from tests.engine.local.maintenance.support import BLOB_SIZE, body_of, contents
+from tests.engine.local.test_lists_recovery import (
+    assert_all_space_comes_back,
+    cuts_during,
+    recovered,
+)
 from tests.store.annotated import Annotating, texts
 from tests.store.harness import OWNER, refused, write
 from tests.store.long_lists import Stepped
-from tests.store.test_lists_recovery import assert_all_space_comes_back, cuts_during, recovered
 from tests.work import longest_turn
 
 DAY = 86400

@@ -7,12 +7,12 @@ from datetime import UTC, datetime
 import pytest
 from msgspec.structs import replace
 
+from s3srv.engine.findings import Progress
+from s3srv.engine.local.maintenance.fsck import check
 from s3srv.index import keys
 from s3srv.index.configs import NotificationRule
 from s3srv.index.records import MICROS, Attributes, decode_event
 from s3srv.index.view import under
-from s3srv.maintenance.findings import Progress
-from s3srv.maintenance.fsck import check
 from s3srv.mode import STRICT
 from s3srv.store import glacier
 from s3srv.store.append import append_object

@@ -5,7 +5,7 @@ from msgspec import msgpack
 
 from s3srv.index import keys
 from s3srv.index.records import decode_upload
-from s3srv.tasks.abandoned import abort_abandoned_uploads
+from s3srv.tasks.abandoned_uploads import abort_abandoned_uploads
 from tests.store.harness import refused
 from tests.store.long_lists import Stepped, lines
 

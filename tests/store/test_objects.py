@@ -132,7 +132,7 @@ def test_an_expired_object_is_gone_at_once_and_its_file_follows(disk):
     disk.time += 2
     assert disk.get(bucket, "key") is None
     assert disk.run(disk.store.run_timers()) == 1
-    disk.run(disk.store.disk.reaper.idle())
+    disk.run(disk.store.disk.deleter.idle())
     assert (disk.stored_files(), disk.usage(bucket).objects) == ([], 0)
 
 

@@ -9,15 +9,15 @@ from contextlib import closing
 import pytest
 
 from bench.bounds.seeding import PART_ETAG, Seeder
-from s3srv.disk import orphans
+from s3srv.engine.local import orphans
+from s3srv.engine.local.maintenance.scrub import Scrub
 from s3srv.index.listing import Query
 from s3srv.multipart import assembly
 from s3srv.multipart.completion import ChosenPart
 from s3srv.store import freeing
 from s3srv.store.content import SHORT_LIST
 from s3srv.store.objects import Deletion
-from s3srv.tasks.abandoned import abort_abandoned_uploads
-from s3srv.tasks.scrub import Scrub
+from s3srv.tasks.abandoned_uploads import abort_abandoned_uploads
 from tests.store.harness import OWNER
 from tests.store.long_lists import Lists
 from tests.work import bytes_held_by, longest_turn
@@ -143,7 +143,7 @@ def expiring(lists, size):
 
 def checkpointing(lists, size):
     objects(lists, size * 10)
-    return lists.store.disk.upkeep.checkpoint()
+    return lists.store.disk.housekeeping.checkpoint()
 
 
 def compacting(lists, size):
@@ -151,15 +151,15 @@ def compacting(lists, size):
         objects(lists, SLICE, f"{first}/{{}}")
     lists.put(lists.into, "filler", bytes(250_000))
     lists.remove("filler")
-    upkeep = lists.store.disk.upkeep
+    housekeeping = lists.store.disk.housekeeping
     for _ in range(2):
-        lists.run(upkeep.checkpoint())
-    return doing_something(upkeep.compact())
+        lists.run(housekeeping.checkpoint())
+    return doing_something(housekeeping.compact())
 
 
 def sweeping_orphans(lists, size):
     lists.run(seeder(lists).upload("parts", size))
-    return lists.store.disk.upkeep.sweep_orphans(0)
+    return lists.store.disk.housekeeping.sweep_orphans(0)
 
 
 def scrubbing(lists, size):

@@ -1,6 +1,6 @@
 """GetBucketCors, PutBucketCors and DeleteBucketCors. `s3/cors.py` applies the rules."""
 
-from s3srv.auth.wire import HEADER_NAME
+from s3srv.auth.latin1 import HEADER_NAME
 from s3srv.errors import S3Error
 from s3srv.index.configs import CorsRule
 from s3srv.operations.settings import CORS

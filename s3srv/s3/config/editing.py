@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 
-from s3srv.disk.interfaces import T
+from s3srv.engine.interface import T
 from s3srv.errors import S3Error
 from s3srv.index.records import Version
 from s3srv.operations import settings

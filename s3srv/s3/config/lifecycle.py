@@ -12,7 +12,7 @@ from s3srv.operations.settings import LIFECYCLE
 from s3srv.pacing import Pacer
 from s3srv.s3 import xml
 from s3srv.s3.config.editing import delete_setting, get_setting, missing, put_setting
-from s3srv.s3.config.lifecycle_rules import read_rules
+from s3srv.s3.config.lifecycle_parser import read_rules
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
 from s3srv.s3.tag_xml import render_tags

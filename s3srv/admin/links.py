@@ -1,0 +1,90 @@
+"""URLs that stand in for credentials: share links to the S3 port, and tickets to this one.
+
+Both act as their maker, whose rights are checked again at each use.
+"""
+
+import ipaddress
+import math
+import re
+from datetime import UTC, datetime
+from urllib.parse import parse_qsl, urlsplit
+
+from s3srv.admin import models
+from s3srv.admin.authentication import TICKET, make_ticket
+from s3srv.admin.get_object import refuse_customer_key
+from s3srv.admin.reply import Reply, json_reply
+from s3srv.admin.request import Request
+from s3srv.admin.route import key_of, match_path
+from s3srv.auth.sigv4 import presign
+from s3srv.errors import S3Error
+from s3srv.operations import buckets, reads, server, writes
+from s3srv.operations.actor import Target
+from s3srv.regions import region_of
+from s3srv.store.writes import check_write
+
+_HOST = re.compile(r"([A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])(?::[0-9]{1,5})?")
+_ENDPOINT = re.compile(rf"https?://{_HOST.pattern}/?")
+_ENCODED_PATH = re.compile(r"[!\"$-~]+")
+_DOWNLOADS = ("/v1/{bucket}/{key}", "/v1/{bucket}")
+
+
+async def create_share(request: Request) -> Reply:
+    server.require_keys(request.actor)
+    asked = await request.read_json(models.NewShare)
+    if asked.endpoint_url is not None and not _ENDPOINT.fullmatch(asked.endpoint_url):
+        raise S3Error("InvalidArgument", "endpoint_url must be like https://s3.example.com:9000.")
+    check_write(asked.key)
+    request.bucket_name, request.key = asked.bucket, asked.key
+    target = Target(await buckets.find_bucket(request.actor, asked.bucket), asked.key)
+    # The body may have been slow to come, and the bucket may be newer than the caller's key.
+    await request.actor.renew_keys()
+    # A link that could not work is refused now, rather than found out by whoever is sent it.
+    if asked.method == "PUT":
+        writes.check_upload_link(request.actor, target)
+    else:
+        refuse_customer_key(await reads.find_object(request.actor, target))
+    url = presign(
+        asked.method,
+        asked.endpoint_url or endpoint_url(request),
+        asked.bucket,
+        asked.key,
+        request.login.access_key,
+        request.login.secret,
+        asked.expires_in,
+        request.now,
+        region_of(target.bucket.location, request.state.region),
+    )
+    end = datetime.fromtimestamp(int(request.now) + asked.expires_in, UTC)
+    return json_reply(models.Link(url, asked.method, end), 201)
+
+
+async def create_ticket(request: Request) -> Reply:
+    server.require_keys(request.actor)
+    asked = await request.read_json(models.NewTicket)
+    raw_path, mark, raw_query = asked.path.partition("?")
+    query = dict(parse_qsl(raw_query, keep_blank_values=True))
+    fields = next(filter(None, (match_path(pattern, raw_path) for pattern in _DOWNLOADS)), None)
+    if fields is None or TICKET in query or not _ENCODED_PATH.fullmatch(asked.path):
+        message = "path must be /v1/BUCKET or /v1/BUCKET/KEY with any query, percent-encoded."
+        raise S3Error("InvalidArgument", message)
+    end = math.ceil(request.now) + asked.expires_in
+    ticket = make_ticket(request, fields["bucket"], key_of(fields, query), query, end)
+    url = f"{asked.path}{'&' if mark else '?'}{TICKET}={ticket}"
+    return json_reply(models.Link(url, "GET", datetime.fromtimestamp(end, UTC)), 201)
+
+
+def endpoint_url(request: Request) -> str:
+    """The S3 port's URL. A caller on another machine gets the host by which it found this port."""
+    url = request.state.endpoint_url
+    own = urlsplit(url)
+    host = _HOST.fullmatch(request.head.headers.get("host", ""))
+    if host is None or not _is_loopback(own.hostname or "") or _is_loopback(host[1].strip("[]")):
+        return url
+    return f"{own.scheme}://{host[1]}:{own.port}"
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"

@@ -1,1 +1,0 @@
-"""The admin port: health, metrics, the native JSON API and the console."""

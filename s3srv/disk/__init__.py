@@ -1,1 +1,0 @@
-"""Durability: linger windows, the journal, blobs, checkpoints and recovery."""

@@ -1,0 +1,1 @@
+"""What the store sees of storage: rows, bytes, health, space and the engine's own jobs."""

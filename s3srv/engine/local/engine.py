@@ -1,0 +1,171 @@
+"""Storage on a local disk. This file opens a data directory and puts the parts together."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from s3srv.engine.interface import SMALL_BODY, T
+from s3srv.engine.local import space
+from s3srv.engine.local.blobs import Blobs
+from s3srv.engine.local.committer import Settings
+from s3srv.engine.local.directory import FORMAT_VERSION, Directory
+from s3srv.engine.local.file_deleter import FileDeleter
+from s3srv.engine.local.files import Files
+from s3srv.engine.local.housekeeping import Housekeeping
+from s3srv.engine.local.journal import Journal
+from s3srv.engine.local.kv import LocalKV, is_disk_full
+from s3srv.engine.local.recovery import Recovered, Recovery
+from s3srv.engine.local.reserve import Reserve
+from s3srv.engine.local.space import Space
+from s3srv.errors import OperatorError, S3Error
+from s3srv.index.leveldb import Index, IndexDamaged
+
+log = logging.getLogger(__name__)
+
+_MIB = 1024 * 1024
+
+
+@dataclass(frozen=True)
+class LocalOptions:
+    files: Files = field(default_factory=Files)
+    open_index: Callable[[Path], Index] = Index
+    # By default 32 MiB, or less on a small disk, where compaction has less room to work in.
+    segment_size: int | None = None
+    rebuild_index: bool = False
+    # Told of each stretch of the journal that is lost. Without it, such a store is not opened.
+    accept_loss: Callable[[str], None] | None = None
+
+
+class LocalEngine:
+    def __init__(
+        self,
+        directory: Directory,
+        reserve: Reserve,
+        journal: Journal,
+        recovery: Recovery,
+        recovered: Recovered,
+        settings: Settings,
+    ) -> None:
+        self.directory = directory
+        self.reserve = reserve
+        self.deleter = FileDeleter(directory)
+        refusal = _read_only(directory.version) if self.outdated else None
+        self.kv = LocalKV(journal, recovery, recovered, settings, self.deleter, reserve, refusal)
+        self.blobs = Blobs(directory, self.deleter, reserve)
+        self.housekeeping = Housekeeping(
+            directory, self.kv, self.blobs, reserve, settings.segment_size
+        )
+        self.stats = self.kv.stats
+
+    @classmethod
+    async def open(cls, path: Path, linger_seconds: float, options: LocalOptions) -> "LocalEngine":
+        """Lock and recover a data directory, or make a new one. Raises OperatorError.
+
+        A store of an older format takes no transaction until `raise_format` has been called.
+        """
+        directory = await asyncio.to_thread(Directory, path, options.files)
+        journal = Journal(directory)
+        recovery = Recovery(directory, journal, options.open_index, options.accept_loss)
+        try:
+            reserve = Reserve(directory)
+            recover = partial(recovery.run, rebuild=options.rebuild_index)
+            recovered = await asyncio.to_thread(_making_room, reserve, recover)
+        except BaseException as error:
+            try:
+                journal.close()
+            finally:
+                directory.close()
+            if isinstance(error, OSError | IndexDamaged):
+                raise OperatorError(f"cannot open the store in {path}: {error}") from error
+            raise
+        by_disk = max(min(reserve.total // 64 or 32 * _MIB, 32 * _MIB), _MIB // 2)
+        settings = Settings(directory.salt, linger_seconds, options.segment_size or by_disk)
+        return cls(directory, reserve, journal, recovery, recovered, settings)
+
+    @property
+    def outdated(self) -> bool:
+        """Whether the store has an older format, whose release could misread today's rows."""
+        return self.directory.version < FORMAT_VERSION
+
+    async def raise_format(self) -> None:
+        """Shut older releases out, and start taking writes. Raises OperatorError."""
+        if self.outdated:
+            earlier = self.directory.version
+            await asyncio.to_thread(self._write_format, FORMAT_VERSION)
+            self.kv.allow_writes()
+            log.info(
+                "Raised the format of %s from %d to %d; older releases cannot open it any more",
+                self.directory.path,
+                earlier,
+                FORMAT_VERSION,
+            )
+
+    async def rehearse_raising_format(self) -> None:
+        """Fail as `raise_format` would, but leave the format as it is."""
+        if self.outdated:
+            await asyncio.to_thread(self._write_format, self.directory.version)
+
+    @property
+    def problem(self) -> str | None:
+        """Why writes are refused now, or deletes free no space."""
+        if self.kv.problem:
+            return self.kv.problem.message
+        if self.reserve.total and self.reserve.room() < 2 * SMALL_BODY:
+            return "The disk is full: uploads are refused, while reads and deletes work."
+        return self.deleter.problem
+
+    async def space(self) -> Space:
+        segments = await space.segments(self.directory, self.kv)
+        index, checkpoints = [
+            sum((await asyncio.to_thread(space.file_sizes, folder)).values())
+            for folder in (self.directory.index, self.directory.checkpoints)
+        ]
+        return Space(
+            live=sum((await space.live_bytes(self.kv)).values()),
+            dead=sum(segment.dead for segment in segments),
+            index=index,
+            checkpoints=checkpoints,
+            free=self.reserve.free(),
+            total=self.reserve.total,
+        )
+
+    async def close(self) -> None:
+        """Commit what is pending and unlock the directory. Background jobs must have ended."""
+        try:
+            await self.kv.close()
+        finally:
+            await self.deleter.close()
+            self.blobs.close()
+            self.directory.close()
+
+    def _write_format(self, version: int) -> None:
+        try:
+            _making_room(self.reserve, partial(self.directory.write_format, version))
+        except OSError as error:
+            raise OperatorError(
+                f"cannot raise the format of {self.directory.path} to {FORMAT_VERSION}: {error}"
+            ) from error
+
+
+def _read_only(version: int) -> S3Error:
+    return S3Error(
+        "ServiceUnavailable",
+        f"The store is read-only, because it is kept at format {version}. "
+        "To write to it, start the server without --keep-format.",
+    )
+
+
+def _making_room(reserve: Reserve, step: Callable[[], T]) -> T:
+    """Run a step of the start. On a full disk, give up the ballast and run it again."""
+    try:
+        result = step()
+    except (OSError, IndexDamaged) as error:
+        if not is_disk_full(error):
+            raise
+        reserve.drop_ballast()
+        result = step()
+    reserve.restore_ballast()
+    return result

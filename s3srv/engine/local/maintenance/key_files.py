@@ -1,0 +1,31 @@
+"""Whether a data directory's key files work. Either may rightly be kept elsewhere."""
+
+from s3srv.engine.local.directory import ROOT_KEY_FILE, Layout, read_root_keys
+from s3srv.engine.local.master_key import read_master_key
+from s3srv.errors import OperatorError
+from s3srv.index import keys
+from s3srv.index.view import View
+from s3srv.store.keyring import fingerprint
+
+
+def root_keys_fault(layout: Layout) -> str | None:
+    """What is wrong with root.key, if there is one."""
+    if (layout.path / ROOT_KEY_FILE).exists():
+        try:
+            read_root_keys(layout.path)
+        except OperatorError as error:
+            return str(error)
+    return None
+
+
+def has_master_key(layout: Layout, view: View) -> bool:
+    """Whether master.key is there, and opens whatever the rows hold that needs it."""
+    try:
+        found = read_master_key(layout.master_key)
+    except OperatorError:
+        return False
+    return found is not None and view.get(keys.MASTER_KEY) in (None, fingerprint(found.key))
+
+
+def lacks_master_key(layout: Layout, view: View) -> bool:
+    return view.get(keys.MASTER_KEY) is not None and not has_master_key(layout, view)

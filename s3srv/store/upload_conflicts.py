@@ -1,0 +1,35 @@
+"""Remembering that a key lost a version while it had uploads, for --strict's 409 at Complete.
+
+Complete sees every other change by comparing the key with `Upload.replaces`. An object that came
+and went would leave nothing to compare. A key has one such row, however many uploads it has, and
+the row goes with the last of them.
+"""
+
+from s3srv.engine.interface import Txn
+from s3srv.index import keys
+from s3srv.index.records import decode_int, encode
+from s3srv.index.view import View, first_under
+
+
+def note_removal(txn: Txn, bucket: str, key: str, stamp: int) -> None:
+    """It overtakes the key's uploads that are stamped before `stamp`."""
+    has_uploads = first_under(txn, keys.family(keys.UPLOAD, bucket, key.encode()))
+    if has_uploads and stamp > last_removal(txn, bucket, key):
+        txn.put(keys.family(keys.LAST_REMOVAL, bucket, key.encode()), encode(stamp))
+
+
+def last_removal(view: View, bucket: str, key: str) -> int:
+    value = view.get(keys.family(keys.LAST_REMOVAL, bucket, key.encode()))
+    return decode_int(value) if value else 0
+
+
+def note_end_of_upload(txn: Txn, upload_row: bytes, upload_id: str) -> None:
+    """Call it once that row has been deleted."""
+    row = keys.LAST_REMOVAL + upload_row[1:].removesuffix(upload_id.encode())
+    if txn.get(row) is not None and not is_needed(txn, row):
+        txn.delete(row)
+
+
+def is_needed(view: View, row: bytes) -> bool:
+    """Whether the key of a LAST_REMOVAL row has an upload."""
+    return first_under(view, keys.UPLOAD + row[1:]) is not None
