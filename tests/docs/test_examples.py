@@ -51,6 +51,7 @@ Comments
 
 import json
 import os
+import re
 import shutil
 
 import pytest
@@ -60,7 +61,8 @@ from tests.docs.pages import DOCS, read_examples
 from tests.docs.runner import is_slow, run_page
 
 pytestmark = pytest.mark.skipif(
-    not all(map(shutil.which, ["bash", "curl", "jq", "openssl", "tar"])),
+    not os.environ.get("S3SRV_REQUIRE_TOOLS")
+    and not all(map(shutil.which, ["bash", "curl", "jq", "openssl", "tar"])),
     reason="needs bash, curl, jq, openssl and tar",
 )
 
@@ -77,8 +79,17 @@ def check_cli(lines, folder):
     assert any(line.endswith("0 restored, 1 deleted, 0 unchanged.") for line in lines)
 
 
+def check_bucket_key_recipe(lines, folder):
+    """Before and after a rotation, openssl prints the secret that `s3srv bucket key` does."""
+    computed = [line for line in lines if re.fullmatch(r"[0-9a-f]{64}", line)]
+    real = re.findall(r"Access key\W+photos\nSecret key\W+(\w+)", "\n".join(lines))
+    assert len(set(real)) == 2
+    assert computed == real
+
+
 # Each gets the lines that the page's examples printed, and the folder in which they ran.
 CHECKS = {
+    "docs/guides/granting-access.md": check_bucket_key_recipe,
     "docs/reference/native-api.md": check_native_api,
     "docs/reference/cli.md": check_cli,
 }
