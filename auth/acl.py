@@ -74,7 +74,7 @@ def grant_headers(grants: tuple[Grant, ...]) -> dict[str, str]:
 
 
 def public_canned_acls(grants: Grants) -> list[str]:
-    """The public canned ACLs all of whose effect `grants` has."""
+    """The public canned ACLs that grant nothing beyond `grants`."""
     given = {
         Grant(grant.kind, grant.grantee, permission)
         for grant in grants or ()
@@ -160,7 +160,7 @@ def object_owner(bucket: BucketAccess, caller: Caller, canned: str | None) -> st
 
 
 def is_handed_over(bucket: BucketAccess, canned: str | None) -> bool:
-    """Whether the bucket's ownership setting takes a new object from its writer."""
+    """Whether the bucket's ownership setting gives a new object to the bucket's owner."""
     if bucket.ownership == "BucketOwnerPreferred":
         return canned == "bucket-owner-full-control"
     return bucket.ownership == "BucketOwnerEnforced"

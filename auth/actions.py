@@ -1,4 +1,4 @@
-"""The IAM actions: what each applies to, and who besides a policy can confer it."""
+"""The IAM actions: the resource that each applies to, and what besides a policy can allow it."""
 
 from s3srv.auth.model import Permission
 
@@ -15,7 +15,7 @@ def s3_actions(names: str) -> frozenset[str]:
 
 # For root and the bucket's owner.
 OWNER_ACTIONS = frozenset({MANAGE_BUCKET_KEY, MANAGE_EVENTS})
-# No bucket policy has a say in these.
+# Bucket policies do not apply to these actions.
 SERVICE_ACTIONS = OWNER_ACTIONS | {ADMIN, CREATE_BUCKET, LIST_ALL_MY_BUCKETS}
 
 POLICY_ACTIONS = s3_actions("GetBucketPolicy PutBucketPolicy DeleteBucketPolicy")
@@ -94,7 +94,7 @@ BUCKET_ACL_PERMISSION: dict[str, Permission] = {
     "s3:PutBucketAcl": "WRITE_ACP",
 }
 
-# The same for an object's ACL. These actions are the object owner's to give, not the bucket's.
+# The same for an object's ACL. The object's owner grants these actions, not the bucket's owner.
 OBJECT_ACL_PERMISSION: dict[str, Permission] = {
     **dict.fromkeys(_READ_ACTIONS, "READ"),
     **dict.fromkeys(s3_actions("GetObjectAcl GetObjectVersionAcl"), "READ_ACP"),

@@ -1,4 +1,4 @@
-"""Finds who a request says it is from. The caller looks up that key's secret and verifies."""
+"""Reads a request's signature and access key. The caller looks up the secret and verifies."""
 
 from typing import Protocol
 
@@ -16,7 +16,7 @@ _TOKEN = "x-amz-security-token"
 
 
 class Claim(Signature, Protocol):
-    """A well-formed, timely signature. It proves nothing until `verify` has returned."""
+    """A signature that is well-formed and not expired. It proves nothing until `verify` returns."""
 
     @property
     def access_key(self) -> str: ...
@@ -55,7 +55,7 @@ def hoist(head: RequestHead, claim: Claim, hoisted: dict[str, str]) -> None:
     if isinstance(claim, sigv2.V2Claim):
         head.headers.update(claim.signed_parameters)
     for name, value in hoisted.items():
-        # A parameter is UTF-8, whatever a header's raw bytes would be taken for.
+        # A query parameter is always UTF-8, whichever encoding the mode assumes for headers.
         is_text = name.startswith("x-amz-meta-") and not value.isascii()
         head.headers[name] = encoded_words.encode(from_wire(value)) if is_text else value
 

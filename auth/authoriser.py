@@ -29,20 +29,20 @@ _NO_BLOCK = PublicAccessBlock()
 
 
 class _Refusal(Enum):
-    ROOT_ONLY = "only root may"
-    OWNER_ONLY = "only root and the bucket's owner may"
+    ROOT_ONLY = "only root may perform it"
+    OWNER_ONLY = "only root and the bucket's owner may perform it"
     UNSIGNED = "the request is not signed"
-    BUCKET_KEY = "a bucket key reaches only the objects of its own bucket"
+    BUCKET_KEY = "a bucket key can work only with the objects of its own bucket"
     NO_NEW_BUCKETS = "root has not allowed this user to create buckets"
     EXPLICIT_DENY = "of an explicit deny in the bucket policy"
     RESTRICTED = "the bucket's policy is public and its RestrictPublicBuckets setting is on"
     FOREIGN_OBJECT = "another user owns the object, and its ACL does not allow it"
-    POLICY_NOT_DELEGATED = "the bucket's owner cannot hand over control of the policy"
+    POLICY_NOT_DELEGATED = "only root and the bucket's owner may read or change the bucket policy"
     NOT_GRANTED = "no bucket policy or ACL allows it"
 
 
 class Rules(Protocol):
-    """What a policy answers."""
+    """The questions that the authoriser asks of a policy."""
 
     @property
     def public(self) -> bool: ...
@@ -52,7 +52,7 @@ class Rules(Protocol):
     def allows(self, question: Question) -> bool: ...
 
 
-# From a policy's text. auth/precheck.py has readings for requests that are only partly known.
+# Turns a policy's text into Rules. auth/precheck.py has variants for partly known requests.
 Reading = Callable[[str], Rules]
 
 
@@ -99,7 +99,7 @@ def authorise(
 
 
 def refuse_if_denied(question: Question, reading: Reading = parse_policy) -> None:
-    """For the parts of an effect that need no Allow of their own, but that a Deny binds."""
+    """Refuse an action that needs no Allow of its own if the policy explicitly denies it."""
     policy = question.bucket.policy
     if policy is not None and reading(policy).denies(question):
         raise _error(question.caller, question.action, _Refusal.EXPLICIT_DENY)
@@ -122,7 +122,7 @@ def rests_on_acl(question: Question) -> bool:
 
 
 def writes_any_acl(caller: Caller, bucket: BucketAccess) -> bool:
-    """Whether the caller's right to upload covers the new object's ACL, unless that is denied.
+    """Whether the caller's right to upload also allows setting the new object's ACL.
 
     It does for the bucket's key and for WRITE in the bucket's ACL: neither can name actions.
     """
@@ -152,7 +152,7 @@ def _refusal(
     if is_root or (caller.kind == "user" and caller.id == bucket.owner):
         if bucket.policy is None and (is_root or obj is None or obj.owner == caller.id):
             return None
-        # No policy can lock out those who must be able to mend it.
+        # No policy can lock root or the bucket's owner out of fixing that policy.
         if action in actions.POLICY_ACTIONS:
             return None
     return _resource_refusal(Question(caller, action, bucket, key, obj, context), reading)
@@ -211,8 +211,11 @@ def _policy_refusal(policy: Rules | None, question: Question) -> _Refusal | None
 
 
 def _is_invited_service(question: Question) -> bool:
-    """RestrictPublicBuckets spares services. A public statement still does not count for one,
-    because any user can make a service deliver to the bucket."""
+    """Whether the caller is a service that a statement which is not public allows.
+
+    RestrictPublicBuckets does not apply to services. A public statement still does not count for
+    one, because any user can make a service deliver to the bucket.
+    """
     text = question.bucket.policy
     if question.caller.kind != "service" or text is None:
         return False
@@ -229,7 +232,7 @@ def _started_the_upload(question: Question) -> bool:
 
 
 def _is_foreign_object(question: Question) -> bool:
-    """Whether the action is for an object's owner to allow, and that is not the bucket's owner."""
+    """Whether the action is for the object's owner to allow, who is not the bucket's owner."""
     return (
         question.obj is not None
         # Format 1 recorded anonymous uploads under the anonymous id.
@@ -262,7 +265,8 @@ def _grantees(caller: Caller, bucket: BucketAccess) -> list[tuple[str, str]]:
     everyone = [("Group", ALL_USERS)] if groups_count else []
     if caller.kind == "anonymous":
         return everyone
-    # A service is no authenticated user, or a user whom the policy denies could write through it.
+    # A service is not in AuthenticatedUsers. Otherwise a user whom the policy denies could write
+    # through it.
     if caller.kind == "service":
         return [("Group", LOG_DELIVERY), *everyone] if caller.name == LOGGING_SERVICE else everyone
     groups = [*everyone, ("Group", AUTHENTICATED_USERS)] if groups_count else []

@@ -66,7 +66,7 @@ def payload_mode(headers: Mapping[str, str]) -> PayloadMode:
 
 
 class ChunkDecoder:
-    """Unframes a body as it arrives, in pieces of any size.
+    """Decodes an aws-chunked body as it arrives, in pieces of any size.
 
     Payload is handed on before its chunk's signature can be checked, so that no chunk is held in
     memory. Nothing may be committed until `finish` has returned.
@@ -128,7 +128,10 @@ class ChunkDecoder:
                 raise _malformed_trailer(f"{_TRAILER_SIGNATURE} is missing")
             self._signer.verify_trailer(trailers, signature)
         if difference := trailers.keys() ^ self._mode.trailer_names:
-            raise _malformed_trailer(f"it and x-amz-trailer disagree about {min(difference)}")
+            raise _malformed_trailer(
+                f"{min(difference)} must be in both the trailer and the x-amz-trailer header, or "
+                "in neither"
+            )
         return trailers
 
     def _take_payload(self, data: bytes, position: int) -> bytes | memoryview:
@@ -153,7 +156,7 @@ class ChunkDecoder:
         elif line == b"\r\n":
             self._end_chunk()
         else:
-            raise _bad_framing("a chunk does not end where its size says")
+            raise _bad_framing("a chunk's length differs from its declared size")
         return end
 
     def _start_chunk(self, line: bytes) -> None:
@@ -182,7 +185,7 @@ class ChunkDecoder:
             self._signer.verify_chunk(self._hash.hexdigest(), self._signature)
 
     def _check_previous_size(self) -> None:
-        """Only another chunk with data shows that the one before it was not the last."""
+        """Check the previous chunk's size, now that another chunk shows it was not the last."""
         self._chunks += 1
         if 0 < self._last_size < self._least_size:
             raise S3Error(
@@ -211,7 +214,7 @@ def _parse_trailers(text: str) -> dict[str, str]:
     for line in re.findall(r"[^\r\n]+", text):
         name, colon, value = line.partition(":")
         if not colon or not name.isascii() or name.lower() in trailers:
-            raise _malformed_trailer("each line must be a name of its own, a colon and a value")
+            raise _malformed_trailer("each line must be NAME:VALUE, and no name may be repeated")
         trailers[name.lower()] = value.strip(" \t")
     return trailers
 

@@ -96,7 +96,7 @@ def actions_with_key(key: str) -> frozenset[str]:
 
 
 class Question(Struct, gc=False):
-    """What a policy is asked. It is a Context that also knows the caller and the resource."""
+    """The input to a policy: a Context that also knows the caller and the resource."""
 
     caller: Caller
     action: str
@@ -104,7 +104,7 @@ class Question(Struct, gc=False):
     key: str | None
     obj: ObjectAccess | None
     request: Context
-    # The action that the request is for, if that is another. It decides which keys exist.
+    # The request's main action, if it is not `action`. It decides which condition keys exist.
     asked_action: str | None = None
 
     @property
@@ -125,6 +125,6 @@ class Question(Struct, gc=False):
         if name.startswith(_EXISTING_TAG):
             return tag_values(self.obj.tags if self.obj else {}, name.removeprefix(_EXISTING_TAG))
         if name == "s3:prefix" and self.key:
-            # Learning that a key is missing takes the right to list that key.
+            # To learn that an object key is missing, the caller must be allowed to list that key.
             return (self.key,)
         return self.request(name)

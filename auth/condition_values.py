@@ -1,4 +1,4 @@
-"""The values that a condition lists, arranged so that a request's value meets them all at once."""
+"""The values that a policy condition lists, indexed to match a request's value quickly."""
 
 import base64
 import operator
@@ -18,7 +18,7 @@ from msgspec import Struct
 
 from s3srv.auth.context import parse_time
 from s3srv.auth.evaluation import Evaluation
-from s3srv.auth.patterns import ANY_RUN, Outline, Template, fits, parse_template, split_tokens
+from s3srv.auth.patterns import ANY_RUN, Prefilter, Template, fits, parse_template, split_tokens
 from s3srv.auth.policy_json import malformed
 from s3srv.auth.text_search import Text
 
@@ -37,7 +37,7 @@ _IDENTITY_KEYS = (
     "aws:sourcearn",
     "aws:sourceaccount",
 )
-# AWS takes a wider range of addresses to be the public. The keys are the addresses' bits.
+# AWS treats a wider address range as public. The keys are address lengths in bits.
 _WIDEST_PRIVATE_PREFIX = {32: 8, 128: 32}
 _ARN_COLONS = 5
 _CLUE_LENGTH = 8
@@ -45,13 +45,13 @@ _CLUE_LENGTH = 8
 
 class Operands(Protocol):
     def accept(self, value: Text, evaluation: Evaluation, /) -> bool:
-        """Whether any of them does. A value that is not of their type is accepted by none."""
+        """Whether any listed value matches `value`. A value of the wrong type matches none."""
 
     def single_out(self, key: str, /) -> bool:
-        """Whether only particular callers can have a value of `key` that is accepted."""
+        """Whether matching on the condition key `key` limits access to specific callers."""
 
     def memory_held(self) -> int:
-        """In bytes, without the characters of their texts and the wildcards among those."""
+        """The size in bytes, not counting the characters and wildcards of the texts."""
 
 
 class _Strings(Struct, frozen=True, gc=False):
@@ -60,7 +60,7 @@ class _Strings(Struct, frozen=True, gc=False):
     others: tuple[Template, ...]
     # For each of the others, a few characters that every match contains.
     clues: tuple[str, ...]
-    outlines: tuple[Outline, ...]
+    prefilters: tuple[Prefilter, ...]
 
     def accept(self, value: Text, evaluation: Evaluation) -> bool:
         if self._accept_plainly(value):
@@ -87,9 +87,11 @@ class _Strings(Struct, frozen=True, gc=False):
     def _candidates(self, value: Text) -> Iterator[Template]:
         if self.others:
             clued = map(value.sieve(len(self.clues)), self.clues)
-            for template, outline in compress(zip(self.others, self.outlines, strict=True), clued):
+            for template, prefilter in compress(
+                zip(self.others, self.prefilters, strict=True), clued
+            ):
                 value.budget.spend(250)
-                if outline.admits(value.string):
+                if prefilter.admits(value.string):
                     value.budget.spend(50 + 50 * len(template.parts))
                     yield template
 
@@ -132,7 +134,7 @@ class _Arns(_Strings, frozen=True):
 class _Typed(Struct, frozen=True, gc=False):
     convert: Callable[[str], Any]
     compare: Callable[[Any, Any], bool]
-    # A set for equality, and for an order the one bound that is easiest to meet.
+    # For equality, the set of values. For a comparison, the bound that is easiest to meet.
     wanted: object
 
     def accept(self, value: Text, evaluation: Evaluation) -> bool:
@@ -148,7 +150,7 @@ class _Typed(Struct, frozen=True, gc=False):
 
 
 class _Networks(Struct, frozen=True, gc=False):
-    # The bits of an address and of the prefix, for each shape of network that is listed.
+    # The distinct pairs of address length and prefix length among the networks, in bits.
     shapes: tuple[tuple[int, int], ...]
     networks: frozenset[tuple[int, int, int]]
 
@@ -286,8 +288,8 @@ def _in_any_case(exact: list[str], templates: list[Template]) -> _StringsInAnyCa
         Template(tuple(it.casefold() if isinstance(it, str) else it for it in template.parts))
         for template in templates
     )
-    clues, outlines = ("",) * len(folded), tuple(map(Outline.of, folded))
-    return _StringsInAnyCase(frozenset(map(str.casefold, exact)), (), folded, clues, outlines)
+    clues, prefilters = ("",) * len(folded), tuple(map(Prefilter.of, folded))
+    return _StringsInAnyCase(frozenset(map(str.casefold, exact)), (), folded, clues, prefilters)
 
 
 def _arrange(
@@ -300,9 +302,9 @@ def _arrange(
         else:
             others.append(template)
             choices.append([literal[-_CLUE_LENGTH:] for literal in literals] or [""])
-    # What few patterns share tells them apart best.
+    # The substring that the fewest patterns share is the best filter.
     rarity = Counter(chain.from_iterable(choices)).__getitem__
     clues = tuple(it[0] if len(it) == 1 else min(it, key=rarity) for it in choices)
     return kind(
-        frozenset(exact), tuple(prefixes), tuple(others), clues, tuple(map(Outline.of, others))
+        frozenset(exact), tuple(prefixes), tuple(others), clues, tuple(map(Prefilter.of, others))
     )

@@ -10,7 +10,7 @@ from typing import Protocol
 
 from msgspec import Struct
 
-# What an operation says of itself, under condition keys in lower case.
+# The condition keys that an operation supplies, in lower case, and their values.
 Stated = Mapping[str, str | Sequence[str]]
 
 REQUEST_TAG = "s3:requestobjecttag/"
@@ -41,7 +41,7 @@ class Context(Protocol):
 
     @property
     def notes(self) -> dict[str, object]:
-        """Where auth/evaluation.py keeps what it has worked out, for as long as the request."""
+        """A cache for auth/evaluation.py that lasts as long as the request."""
 
 
 class Signature(Protocol):
@@ -74,7 +74,7 @@ class Client(Struct, gc=False):
 class RequestContext(Struct, gc=False):
     client: Client
     stated: Stated
-    # Those that the operation gives to an object.
+    # The tags that the operation sets on an object.
     tags: Mapping[str, str]
 
     @property

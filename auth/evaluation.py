@@ -1,7 +1,7 @@
-"""One pass over a policy. Each fact about the request is worked out once, however many ask.
+"""One evaluation of a policy. Each value of the request is computed at most once.
 
-A request puts several questions to a policy, and a bulk operation thousands. So an answer that
-took work is noted on the request, with the values that it rests on.
+A request asks a policy several questions, and a bulk operation asks thousands. So a costly answer
+is cached on the request, together with the values that it depends on.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -21,7 +21,7 @@ _STEPS_WORTH_NOTING = 8000
 
 
 class Part(Protocol):
-    """A part of a policy. Its answer rests only on what it reads through the evaluation."""
+    """A part of a policy. Its answer depends only on what it reads through the evaluation."""
 
     def holds(self, evaluation: "Evaluation", /) -> bool: ...
 
@@ -35,10 +35,10 @@ class _Noted(Struct, gc=False):
 class _Notes(Struct, gc=False):
     """What one request has learned of one policy."""
 
-    # Keeps the parts alive, so that their ids stay theirs.
+    # Keeps the parts alive, so that Python does not reuse their ids.
     policy: object
     answers: dict[int, _Noted] = {}
-    # For the first answer of each part, so that asking about many actions does not multiply it.
+    # Charged only for each part's first answer, so that checking many actions costs no more.
     budget: Budget = field(default_factory=Budget)
 
 

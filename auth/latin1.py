@@ -1,4 +1,7 @@
-"""Signatures cover bytes. Wire text holds them as a request head does: a character for a byte."""
+"""Converts between text and wire text, which holds one Latin-1 character for each byte.
+
+Signatures cover bytes, so they are computed over wire text. RequestHead holds it too.
+"""
 
 import re
 from collections.abc import Container

@@ -55,15 +55,15 @@ class Template(Struct, frozen=True, gc=False):
         return [token for token in self.widest() if token not in (ANY_RUN, ANY_CHARACTER)]
 
 
-class Outline(Struct, frozen=True, gc=False):
-    """What every match of a template has. It rules most texts out at little cost."""
+class Prefilter(Struct, frozen=True, gc=False):
+    """The start, end and minimum length of every match of a template, to reject texts cheaply."""
 
     shortest: int
     start: str
     end: str
 
     @classmethod
-    def of(cls, template: Template) -> "Outline":
+    def of(cls, template: Template) -> "Prefilter":
         tokens = template.widest()
         start, end = (
             "" if it in (ANY_RUN, ANY_CHARACTER) else it for it in (tokens[0], tokens[-1])
@@ -122,7 +122,7 @@ def split_tokens(tokens: Tokens, separator: str, limit: int) -> list[list[str]]:
 
 
 def matches(pattern: Tokens, text: str) -> bool:
-    """`fits`, for a text that meets only one pattern."""
+    """Like `fits`, for a text that is compared with only one pattern."""
     return fits(pattern, Text(text, Budget()))
 
 

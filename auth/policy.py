@@ -169,7 +169,7 @@ def validate_policy(text: str, bucket_name: str) -> None:
                 raise _in_statement(number, message)
             reachable.add(actions)
         can_apply = not all(map(statement.actions.isdisjoint, reachable))
-        # An Allow that can never apply shows at once. Such a Deny would leave the data open.
+        # The owner soon notices an Allow that never applies. Such a Deny leaves the data open.
         if not (statement.allows or statement.not_resource or can_apply):
             raise _does_not_apply(number, "Action", bucket_name)
 
@@ -196,8 +196,8 @@ def refuse_loose_policy(text: str, bucket_name: str) -> None:
 def _does_not_apply(number: int, action: str, bucket_name: str) -> S3Error:
     return _in_statement(
         number,
-        f"{action} does not apply to any resource(s) in statement: object actions take "
-        f"arn:aws:s3:::{bucket_name}/*, bucket actions arn:aws:s3:::{bucket_name}",
+        f"{action} does not apply to any resource(s) in statement: object actions need "
+        f"arn:aws:s3:::{bucket_name}/*, and bucket actions need arn:aws:s3:::{bucket_name}",
     )
 
 

@@ -134,8 +134,8 @@ def _require(fields: Mapping[str, str], names: tuple[str, ...]) -> list[str]:
 
 
 def _check_fields(fields: Mapping[str, str], matches: list[_Match]) -> None:
-    # Browsers take the last type of a list, so each of them must fit. All share a prefix if the
-    # least and the greatest do.
+    # Browsers use the last type in a list, so every type must match. All types share a prefix if
+    # the first and the last in sorted order do.
     types = [item.strip() for item in fields.get("content-type", "").split(",")]
     outermost = min(types), max(types)
     for match in matches:

@@ -1,8 +1,8 @@
-"""What the authoriser could answer to a request that is only partly known.
+"""Predicts the authoriser's answer to a request that is only partly known.
 
-The request's body may not have been read yet, or it may stand for all that anonymous callers
-could send. The authoriser runs as usual, on a hopeful or a wary reading of the policy. A key of
-None stands for any object key.
+The request's body may not have been read yet, or the request may stand for everything that
+anonymous callers could send. The authoriser runs as usual, on an optimistic or a pessimistic
+reading of the policy. An object key of None stands for any object key.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,11 +20,11 @@ from s3srv.auth.model import BucketAccess, Caller
 from s3srv.auth.patterns import ANY_RUN, matches
 from s3srv.auth.policy import Policy, Resource, Statement, parse_policy
 
-# Of the requests for an action, those that are allowed.
+# How many of the possible requests for an action are allowed.
 Reach = Literal["none", "some", "all"]
 # None is "it depends".
 _Answer = bool | None
-# Stated for a condition key, it makes the key unknown to the readings here.
+# Give this as a condition key's value to mark the value as unknown.
 ANY_VALUE: Sequence[str] = ["any value"]
 
 
@@ -45,7 +45,7 @@ class _PartlyKnown(Struct, gc=False):
         return self.client(key)
 
 
-class _Forecast(Evaluation):
+class _PartialEvaluation(Evaluation):
     def look_up(self, key: str) -> Sequence[str]:
         question = self.question
         of_any_object = question.key is None and key.startswith("s3:existingobjecttag/")
@@ -57,12 +57,12 @@ class _Forecast(Evaluation):
 
 
 def from_head(client: Client, stated: Stated) -> Context:
-    """The context of a request whose head has come, but not its body."""
+    """The context of a request whose headers have arrived, but not its body."""
     return _PartlyKnown(RequestContext(client, stated, {}), client.notes, stated)
 
 
 def reach(caller: Caller, action: str, bucket: BucketAccess) -> Reach:
-    """Over all object keys and all circumstances. Objects' own ACLs are not counted."""
+    """How far `action` is allowed, over all object keys and requests. Object ACLs are ignored."""
     question = (caller, action, bucket, None, None, _PartlyKnown())
     if not is_allowed(*question, HOPEFUL):
         return "none"
@@ -82,13 +82,13 @@ class _Guess(Struct, frozen=True):
 
     def denies(self, question: Question) -> bool:
         denials = (each for each in self.policy.statements if not each.allows)
-        forecast = _Forecast(self.policy, question)
-        return any(_applies(each, forecast) in self.denies_on for each in denials)
+        evaluation = _PartialEvaluation(self.policy, question)
+        return any(_applies(each, evaluation) in self.denies_on for each in denials)
 
     def allows(self, question: Question) -> bool:
         allowances = (each for each in self.policy.statements if each.allows)
-        forecast = _Forecast(self.policy, question)
-        return any(_applies(each, forecast) in self.allows_on for each in allowances)
+        evaluation = _PartialEvaluation(self.policy, question)
+        return any(_applies(each, evaluation) in self.allows_on for each in allowances)
 
 
 def _reading(denies_on: tuple[_Answer, ...], allows_on: tuple[_Answer, ...]) -> Reading:
@@ -103,24 +103,24 @@ DESPITE_DENIALS = _reading((), (True, None))
 WARY = _reading((True, None), (True,))
 
 
-def _applies(statement: Statement, forecast: _Forecast) -> _Answer:
-    if not statement.concerns(forecast.question):
+def _applies(statement: Statement, evaluation: _PartialEvaluation) -> _Answer:
+    if not statement.concerns(evaluation.question):
         return False
-    covered = [_covers(resource, forecast) for resource in statement.resources]
+    covered = [_covers(resource, evaluation) for resource in statement.resources]
     named = True if True in covered else None if None in covered else False
     answers = [named if named is None else named != statement.not_resource]
-    answers += (_attempt(partial(forecast.holds, each)) for each in statement.conditions)
+    answers += (_attempt(partial(evaluation.holds, each)) for each in statement.conditions)
     return False if False in answers else None if None in answers else True
 
 
-def _covers(resource: Resource, forecast: _Forecast) -> _Answer:
-    question = forecast.question
+def _covers(resource: Resource, evaluation: _PartialEvaluation) -> _Answer:
+    question = evaluation.question
     if question.key is not None or question.action not in OBJECT_ACTIONS:
-        return _attempt(partial(resource.covers, forecast.resource(), forecast))
+        return _attempt(partial(resource.covers, evaluation.resource(), evaluation))
     if question.action not in resource.possible_actions(question.bucket.name):
         return False
     try:
-        pattern = resource.path.expand(forecast.variable)
+        pattern = resource.path.expand(evaluation.variable)
     except _Unknown:
         return None
     if pattern is None:

@@ -43,7 +43,7 @@ _CHECKSUMS_OF_NOTHING = frozenset(
 
 
 def hoisted_headers(head: RequestHead) -> dict[str, str]:
-    """They must not take effect before the signature has been verified."""
+    """The parameters that count as headers. Apply them only after verifying the signature."""
     if PRESIGNED.isdisjoint(head.query):
         return {}
     given = query_headers(head, () if V4_QUERY.isdisjoint(head.query) else STANDARD_HEADERS)

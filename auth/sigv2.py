@@ -1,4 +1,4 @@
-"""Signature Version 2, by header and by presigned URL. Text is wire text (see wire.py)."""
+"""Signature Version 2, by header and by presigned URL. Text is wire text (see latin1.py)."""
 
 import hmac
 import re
@@ -50,10 +50,11 @@ class V2Claim(Struct, gc=False):
     auth_type: str
     signed_at: float | None
     signature: str
-    # The specification's comes first, then the variants that signers make of the same request.
+    # The specification's string comes first, then the variants that some signers produce.
     strings_to_sign: list[bytes]
-    # Content-MD5 and Content-Type, where a URL has them in place of headers, and what was signed
-    # if they were. Anybody could have added them, so only `verify` moves them on.
+    # Content-MD5 and Content-Type, if the URL has them as parameters, and the strings to sign that
+    # include them. Anyone could have added them, so they count only once `verify` has copied them
+    # to `signed_parameters`.
     parameters: dict[str, str] = {}
     strings_with_parameters: list[bytes] = []
     signed_parameters: dict[str, str] = {}
@@ -135,7 +136,7 @@ def read_query_claim(head: RequestHead, now: float, virtual_bucket: str | None) 
         if name in _CONTENT_HEADERS:
             if value and name not in headers:
                 parameters[name] = value
-        # The parameter takes effect, so it must be all that was signed, and not just its end.
+        # The parameter takes effect, so it must equal the whole value that was signed.
         elif headers.setdefault(name, value) != value:
             message = f"The header {name} differs from the URL's parameter of that name."
             raise S3Error("SignatureDoesNotMatch", message)

@@ -1,4 +1,4 @@
-"""The steps of Signature Version 4, as pure functions. Text is wire text (see wire.py)."""
+"""The steps of Signature Version 4, as pure functions. Text is wire text (see latin1.py)."""
 
 import hmac
 import re
@@ -78,7 +78,7 @@ class SigningKey:
 
 
 def _bytes_held(secret: str, scope: str) -> int:
-    """Most of them are OpenSSL's."""
+    """The memory of one cached signing key. OpenSSL holds most of it."""
     return 1000 + len(secret) + len(scope)
 
 

@@ -22,7 +22,7 @@ MAX_REGION_LENGTH = 255
 
 _PAYLOAD_HASH = "x-amz-content-sha256"
 _MUST_BE_SIGNED = ("x-amz-", EXPIRES_IN)
-# A proxy may drop these, as its own business. Each then has only one value that it can have had.
+# A proxy may remove these headers. If it did, the client can have sent only the value here.
 _DROPPED_BY_PROXIES = {
     "content-length": "0",
     "expect": "100-continue",
@@ -63,7 +63,7 @@ class V4Claim(Struct, gc=False):
     stamp: str
     scope: str
     signature: str
-    # The specification's comes first. Any others mean the same request.
+    # The specification's form comes first. Any others are equivalent forms of the same request.
     canonical_requests: list[bytes]
     verified_key: sigv4.SigningKey | None = None
 
@@ -191,7 +191,7 @@ def _bytes_held(preamble: str) -> int:
 
 @cached(24 * MIB, _bytes_held)
 def _parse_preamble(preamble: str) -> tuple[Credential, SignedHeaders]:
-    """The header up to its signature, which a client repeats all day."""
+    """Parse the Authorization header up to its signature. A client repeats this part all day."""
     if len(preamble) > MAX_AUTHORIZATION_LENGTH:
         raise _malformed_header(f"it is longer than {MAX_AUTHORIZATION_LENGTH} bytes.")
     start, _, names = preamble.rpartition("SignedHeaders=")
@@ -235,7 +235,7 @@ def _canonical_requests(head: RequestHead, signed: SignedHeaders, payload_hash: 
     headers = sigv4.canonical_headers(head.headers, signed.names)
     requests = [sigv4.canonical_request(method, uri, query, headers, signed.text, payload_hash)]
     if uri != path:
-        # Some signers take the path as they send it, say with a bare "=". It names the same key.
+        # Some signers sign the path as sent, such as with a bare "=". It names the same key.
         requests.append(
             sigv4.canonical_request(method, path, query, headers, signed.text, payload_hash)
         )
@@ -256,7 +256,7 @@ def _dropped_headers(head: RequestHead, signed: SignedHeaders) -> dict[str, str]
 
 
 def _restore_length(head: RequestHead, signed: SignedHeaders) -> None:
-    """The client did give a length, so its empty upload is not to be refused for lacking one."""
+    """Restore a signed Content-Length of 0 that a proxy removed, so that the upload is accepted."""
     if length := _dropped_headers(head, signed).get("content-length"):
         head.headers["content-length"] = length
 

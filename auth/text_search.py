@@ -19,7 +19,7 @@ Pieces = Sequence[tuple[int, str]]
 _SCAN_ALLOWANCE = 400_000
 # Up to this length, looking for a substring is as quick as looking its characters up in a set.
 _SHORT = 256
-# The characters of each piece that rule places out in bulk, before places are tried one by one.
+# How many characters of each piece filter all places at once, before places are tried singly.
 _SAMPLE = 6
 _FEW = 3
 # Tables for `bytes.translate` that turn each byte into the digit of one of its bits.
@@ -27,7 +27,7 @@ _BIT_DIGITS = [bytes(b"01"[byte >> bit & 1] for byte in range(256)) for bit in r
 
 
 class Budget:
-    """The last resort against a policy and a request that were both built to be slow."""
+    """Limits the work of one policy check, in case a policy and a request are built to be slow."""
 
     __slots__ = ("left",)
 
@@ -75,7 +75,7 @@ class Text:
         return place
 
     def sieve(self, count: int) -> Callable[[str], bool]:
-        """A quick test for `count` short strings. It fails only those that the text lacks."""
+        """A cheap filter for `count` short strings. It rejects only strings that the text lacks."""
         if len(self.string) <= _SHORT:
             self.budget.spend(count * (40 + len(self.string)))
             return self.string.__contains__
@@ -119,7 +119,7 @@ class Text:
             places = self._index.narrow(places, piece[at], offset + at)
 
     def _length_in_common(self, piece: str, place: int) -> int:
-        """How much of `piece` stands at `place`, given that not all of it does."""
+        """The length of the prefix of `piece` that matches at `place`. All of it must not match."""
         self.budget.spend(500 + 300 * len(piece).bit_length() + len(piece) // 4)
         low, high = 0, len(piece)
         while high - low > 1:
@@ -150,7 +150,7 @@ class _Index:
         self._steps = 200 + len(string) // 20
 
     def narrow(self, places: int, character: str, offset: int) -> int:
-        """Those of `places` that have `character` standing `offset` further on."""
+        """Those of `places` where `character` occurs `offset` characters later."""
         self._budget.spend(self._steps)
         found = self._places.get(character)
         if found is None:

@@ -1,4 +1,4 @@
-"""Keeps requests that arrive together in step, so that they share the processor's caches.
+"""Runs requests that arrive together stage by stage, so that they share the CPU's caches.
 
 One request runs through more of the interpreter than the caches and the branch predictor hold, so
 each would find them cold. If all pass one stage before any starts the next, a small request takes
@@ -9,8 +9,8 @@ import asyncio
 import types
 from collections.abc import Generator
 
-# Among fewer, the extra turns of the event loop cost more than they save.
-_WORTHWHILE = 12
+# With fewer requests than this, the extra event loop iterations cost more than they save.
+_MIN_BATCH_SIZE = 12
 
 _arrivals = 0
 _size = 0.0
@@ -26,12 +26,12 @@ def count_arrival(loop: asyncio.AbstractEventLoop) -> None:
 
 @types.coroutine
 def end_stage() -> Generator[None, None, None]:
-    """End a stage: in a crowd, let the others catch up."""
-    if _size >= _WORTHWHILE:
+    """End a stage. If many requests arrived together, yield so that the others catch up."""
+    if _size >= _MIN_BATCH_SIZE:
         yield
 
 
 def _count() -> None:
-    """The size falls gradually, so that a straggler does not break up the crowd ahead of it."""
+    """Update the batch size. It falls gradually, so one late request does not end the batching."""
     global _arrivals, _size
     _size, _arrivals = max(_arrivals, _size * 0.8), 0

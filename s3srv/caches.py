@@ -52,7 +52,7 @@ class Cache(Generic[K, V]):
             self._settle(*recent.pop_oldest(), displace=random.random() < _CHANCE_TO_DISPLACE)
 
     def swap(self, key: K, value: V) -> None:
-        """A quicker `put`, for a key that is here and a value no larger than its present one."""
+        """A faster `put`, for a key that is already cached and a value no larger than the old."""
         self._values[key] = value
 
     def _settle(self, key: K, size: int, *, displace: bool) -> None:
@@ -68,7 +68,10 @@ class Cache(Generic[K, V]):
 def cached(
     max_bytes: int, size_of: Callable[[*Args], int]
 ) -> Callable[[Callable[[*Args], V]], Callable[[*Args], V]]:
-    """For a pure function, in any thread. `size_of` gives the bytes of its arguments and result."""
+    """Cache a pure function's results. Any thread may call the function.
+
+    `size_of` returns the size in bytes of the arguments and the result.
+    """
 
     def decorate(function: Callable[[*Args], V]) -> Callable[[*Args], V]:
         cache: Cache[tuple[*Args], V] = Cache(max_bytes)

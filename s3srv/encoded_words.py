@@ -5,7 +5,7 @@ from base64 import b64decode, b64encode
 from binascii import a2b_qp
 
 _WORD = r"=\?([^?\s]+)\?([BbQq])\?([!->@-~]*)\?="
-# A word stands between blanks. Those between two words are not part of the text.
+# An encoded word has white space around it. Space between two words is not part of the text.
 _RUN_OF_WORDS = re.compile(rf"(?<![^ \t]){_WORD}(?:[ \t]+{_WORD})*(?![^ \t])")
 # Python has other codecs, which are not character sets.
 _CHARSET = re.compile(

@@ -1,4 +1,4 @@
-"""The error that requests end with, the table of its codes, and the error of a failed start."""
+"""S3Error and its table of codes, for failed requests, and OperatorError, for failed commands."""
 
 CODES: dict[str, tuple[int, str]] = {
     "AccessControlListNotSupported": (400, "The bucket does not allow ACLs"),
@@ -68,7 +68,10 @@ CODES: dict[str, tuple[int, str]] = {
     "MalformedPolicy": (400, "The policy is not valid."),
     "MalformedTrailerError": (400, "The request's trailing data was not well-formed."),
     "MalformedXML": (400, "The XML you provided was not well-formed or did not fit the schema."),
-    "MasterKeyUnavailable": (500, "The server runs without the master key that this needs."),
+    "MasterKeyUnavailable": (
+        500,
+        ("This request needs the master key, but the server was started without it."),
+    ),
     "MaxMessageLengthExceeded": (400, "Your request was too big."),
     "MaxPostPreDataLengthExceededError": (400, "The fields before the file were too large."),
     "MetadataTooLarge": (400, "Your metadata headers exceed the maximum allowed metadata size"),
@@ -103,7 +106,7 @@ CODES: dict[str, tuple[int, str]] = {
     "OperationAborted": (409, "A conflicting operation is in progress. Try again."),
     "OwnershipControlsNotFoundError": (404, "The bucket ownership controls were not found"),
     "PreconditionFailed": (412, "At least one of the pre-conditions you specified did not hold"),
-    "QuotaExceeded": (403, "The write would take the bucket past its quota."),
+    "QuotaExceeded": (403, "The write would exceed the bucket's quota."),
     "ReplicationConfigurationNotFoundError": (404, "The replication configuration was not found"),
     "RequestHeaderSectionTooLarge": (400, "Your request header section exceeds the maximum size."),
     "RequestTimeTooSkewed": (403, "The request time is too far from the server's time."),
@@ -113,7 +116,7 @@ CODES: dict[str, tuple[int, str]] = {
         404,
         "The server side encryption configuration was not found",
     ),
-    "ServiceUnavailable": (503, "The server cannot take this request now. Try again."),
+    "ServiceUnavailable": (503, "The server cannot handle this request now. Try again."),
     "SignatureDoesNotMatch": (
         403,
         "The request signature we calculated does not match the signature you provided. "
@@ -147,7 +150,7 @@ def _shortened(text: str) -> str:
 
 
 class S3Error(Exception):
-    """A refusal with its S3 name. `details` become elements of the error document."""
+    """An error with an S3 error code. `details` become elements of the error document."""
 
     def __init__(self, code: str, message: str | None = None, **details: str | int) -> None:
         self.status, default = CODES[code]
@@ -170,4 +173,4 @@ def invalid_argument(name: str, value: str, message: str) -> S3Error:
 
 
 class OperatorError(Exception):
-    """Something the operator must mend. Commands print it as one line, without a traceback."""
+    """A problem that the operator must fix. Commands print it as one line, with no traceback."""

@@ -1,4 +1,4 @@
-"""What tells this server process from others, as x-amz-id-2 and HostId do on AWS."""
+"""Identifies this server process in x-amz-id-2 and HostId, as AWS identifies its hosts."""
 
 import secrets
 
@@ -6,7 +6,7 @@ HOST_ID = secrets.token_hex(8)
 
 
 def extended_request_id(request_id: str, host_id: str = HOST_ID) -> str:
-    """The value of x-amz-id-2 and HostId, which is another for each request.
+    """The value of x-amz-id-2 and HostId, which differs for each request.
 
     The request's id is reversed, so that a search of a log for it finds only itself.
     """

@@ -26,7 +26,7 @@ def configure(level: str, log_format: str) -> None:
     threshold = logging.getLevelNamesMapping()[level.upper()]
     logging.basicConfig(handlers=[handler], level=max(threshold, logging.WARNING), force=True)
     logging.getLogger("s3srv").setLevel(threshold)
-    _access_log.setLevel(logging.INFO)  # it has a switch of its own
+    _access_log.setLevel(logging.INFO)  # a separate setting turns the access log on or off
     logging.captureWarnings(True)
 
 

@@ -23,7 +23,7 @@ TOTAL = 64 * _MIB
 MOST_ANONYMOUS = 16 * _MIB
 MOST_BORROWED = 32 * _MIB
 
-# Who is charged: a caller's name, or None for all anonymous callers together.
+# The account that is charged: a caller's name, or None for all anonymous callers together.
 Payer = str | None
 
 
@@ -40,7 +40,7 @@ class Budget:
         self._evictable: dict[Payer, dict[Hold, Callable[[], None]]] = {}
 
     def borrow(self, size: int) -> bool:
-        """Take memory only if it is to spare."""
+        """Reserve `size` bytes if the budget has room for them. Never evicts."""
         if self._borrowed + size > MOST_BORROWED or self.used + size > TOTAL:
             return False
         self._borrowed += size
@@ -100,7 +100,9 @@ class Hold:
         return budget._make_room(self)
 
     def settle(self) -> None:
-        """The request no longer waits for its client, so it will end by itself."""
+        """Protect the hold from eviction, because the request has stopped waiting for its
+        client.
+        """
         holds = self._budget._evictable.get(self.payer, {})
         if holds.pop(self, None) and not holds:
             del self._budget._evictable[self.payer]
@@ -118,5 +120,5 @@ class Hold:
         self.release()
 
 
-# The process has one, as it has one heap.
+# One budget for the whole process, because all connections share one heap.
 BUDGET = Budget()

@@ -51,7 +51,7 @@ class Metrics:
 
     def __init__(self) -> None:
         self.operations: dict[str, OperationTotals] = {}
-        # By error code: refusals made before there was a request for the S3 front to count.
+        # By error code: requests that were refused before they reached the S3 front.
         self.refusals: Counter[str] = Counter()
         self.loop_lag = LoopLag()
 

@@ -10,7 +10,7 @@ from time import perf_counter
 
 # How long one piece of work goes on before it yields.
 TURN_SECONDS = 0.003
-# No costly step starts later than this after the first of its round.
+# A round starts no more costly steps once this much time has passed since its first one.
 ROUND_SECONDS = 0.01
 _WOKEN_AT_ONCE = 32
 
@@ -40,7 +40,7 @@ async def next_turn() -> None:
 
 
 async def wait_for_room() -> None:
-    """Call before a step that may take milliseconds. It yields only if other such steps abound."""
+    """Call before a step that may take milliseconds. Yields only if the round is already full."""
     global _rounds
     loop = asyncio.get_running_loop()
     if _rounds is None or _rounds.loop is not loop:
@@ -59,7 +59,7 @@ class _Rounds:
     def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
         self.loop = loop
         self.waiting: deque[asyncio.Future[None]] = deque()
-        # Those who were woken in this round, and found it full.
+        # Steps that were woken in this round, but found it full.
         self.too_late: deque[asyncio.Future[None]] = deque()
         self._end: float | None = None
         self._scheduled = False

@@ -13,7 +13,7 @@ Args = TypeVarTuple("Args")
 # With more threads than processors, jobs that start together all end late and together, and the
 # disk idles until they do.
 _processors = ThreadPoolExecutor(os.cpu_count() or 1, "compute")
-# Not sys.modules, which has a module before its import has ended.
+# sys.modules will not do: it lists a module before the import has finished.
 _imported: set[str] = set()
 
 
@@ -23,14 +23,17 @@ def compute(function: Callable[[*Args], T], *args: *Args) -> asyncio.Future[T]:
 
 
 async def import_in_thread(name: str) -> None:
-    """Load code that the start left out. On the loop, that would be one long stall."""
+    """Import a module that start-up skipped, without blocking the event loop."""
     if name not in _imported:
         await asyncio.to_thread(importlib.import_module, name)
         _imported.add(name)
 
 
 async def finish_in_thread(function: Callable[[*Args], T], *args: *Args) -> T:
-    """Even if cancelled, waits for the thread, which may be using a descriptor of the caller's."""
+    """Run `function` in a thread, and wait for it to end even if the caller is cancelled.
+
+    The thread may be using a file descriptor that the caller would close.
+    """
     future = asyncio.get_running_loop().run_in_executor(None, function, *args)
     try:
         return await asyncio.shield(future)
@@ -40,7 +43,7 @@ async def finish_in_thread(function: Callable[[*Args], T], *args: *Args) -> T:
 
 
 async def outlast(futures: Sequence[asyncio.Future[T]]) -> None:
-    """Wait until all have ended, well or not. A cancellation takes effect only then."""
+    """Wait until every future has succeeded or failed. A cancellation is raised only then."""
     ended = asyncio.gather(*futures, return_exceptions=True)
     cancellation = None
     while not ended.done():

@@ -1,1 +1,1 @@
-"""HTTP's own notions, shared by the S3 front and the native one: dates, ranges, conditions."""
+"""HTTP helpers that the S3 API and the native API share: dates, ranges and conditions."""

@@ -1,4 +1,4 @@
-"""Conditional requests (RFC 9110, section 13). An ETag is taken with or without its quotes."""
+"""Conditional requests (RFC 9110, section 13). An ETag is accepted with or without quotes."""
 
 import math
 from collections.abc import Mapping
@@ -69,7 +69,10 @@ def write_preconditions(headers: Mapping[str, str], prefix: str = "") -> Precond
 
 
 def required_date(headers: Mapping[str, str], name: str) -> int | None:
-    """A date that guards a change. If it were ignored, the change would be unguarded."""
+    """The date in a condition on a write.
+
+    An invalid date raises, so the write is never unguarded.
+    """
     date = _date(headers, name)
     if date is None and name in headers:
         raise invalid_argument(name, headers[name], f"{name} must be an HTTP date.")

@@ -1,4 +1,4 @@
-"""Keeps a crowd of requests that are each slow to authorise from holding the loop together."""
+"""Keeps many requests with slow policy checks from blocking the event loop together."""
 
 from s3srv.auth.request_head import RequestHead
 from s3srv.pacing import wait_for_room

@@ -66,7 +66,7 @@ def to_utf8(document: bytes, encoding: str) -> Steps[bytes]:
         try:
             text = decoder.decode(document[start:end], end == len(document))
         except UnicodeDecodeError as error:
-            # The error counts from what the decoder had kept of the slice before.
+            # The error's offset includes the bytes that the decoder kept from the previous slice.
             position = end - len(error.object) + error.start
             raise ValueError(f"it is not {encoding} (byte {position})") from None
         if encoding != "UTF-8":

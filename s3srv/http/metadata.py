@@ -11,7 +11,7 @@ DEFAULT_CONTENT_TYPE = "binary/octet-stream"
 # The names and values of user metadata together, as on AWS.
 MAX_METADATA_BYTES = 2048
 MAX_SYSTEM_METADATA_BYTES = 8192
-# Encoded words take less than this for any metadata within the limit, so more is not decoded.
+# Metadata within the limit is shorter than this when encoded, so longer input is not decoded.
 _MAX_ENCODED_BYTES = 8 * MAX_METADATA_BYTES
 
 # From the name that is stored to the name that is sent.

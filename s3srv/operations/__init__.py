@@ -1,7 +1,8 @@
-"""What a caller can do: a function for each thing, which authorises its effect and does it.
+"""The operations: each function authorises one thing that a caller can do, and then does it.
 
-Both fronts call these, and neither decides a right by itself. Each takes an `Actor` first.
+The S3 API and the native API both call these, and neither checks permissions itself. Each function
+takes an `Actor` first.
 
-A function named `admit_...` refuses what can be refused before a request's body is read. It grants
-nothing: the operation that follows makes the whole decision again.
+A function named `admit_...` refuses a request early, before its body is read. It grants nothing:
+the operation that follows makes the whole decision again.
 """

@@ -12,13 +12,13 @@ from s3srv.tasks.log_records import Access, log_access
 
 
 def log_as(actor: Actor, bucket: Bucket, access: Access) -> None:
-    """Only for a bucket that has logging."""
+    """Add a record to the bucket's access log. The bucket must have logging on."""
     log_access(actor.store, bucket, actor.caller, actor.client, actor.request_id, access)
 
 
 @contextmanager
 def logged_part(actor: Actor, operation: str, target: Target) -> Iterator[Actor]:
-    """Records how the block ends. It must work as the actor that it is given."""
+    """Log the outcome of the `with` block. The block must use the actor that this yields."""
     part = replace(actor, object_size=None, acl_required=False)
     try:
         yield part

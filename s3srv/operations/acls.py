@@ -1,4 +1,4 @@
-"""An ACL as a caller asks for it, the grants that it comes to, and the right to set it."""
+"""Turns a requested ACL into grants, and checks the caller's permission to set it."""
 
 from collections.abc import Mapping
 
@@ -41,7 +41,7 @@ def header_keys(headers: Stated) -> Stated:
 
 
 async def resolve(actor: Actor, asked: AskedAcl, owner: str, bucket_owner: str) -> Grants:
-    """This tells which users exist, so authorise the request first."""
+    """The grants of `asked`. Its errors reveal which users exist, so authorise first."""
     users = actor.store.users
     if asked.owner is not None and asked.owner != owner:
         if await users.name_of(asked.owner) is None:
@@ -91,10 +91,14 @@ def require_other_spellings(
     tags: Mapping[str, str],
     needs_allow: bool = True,
 ) -> None:
-    """A condition that keeps out a public ACL binds it however the request spells it."""
+    """Check a public ACL in every equivalent form: as a canned ACL and as grant headers.
+
+    Otherwise a request could avoid a policy's condition by using the other form.
+    """
     judge = actor.require if needs_allow else actor.refuse_if_denied
     names = acl.public_canned_acls(grants)
-    # All together, and then each by itself, or one that is permitted would carry the others.
+    # Check the names together, then singly. Otherwise one allowed name would let the others
+    # through.
     widest = [name for name in names if f"{name}-write" not in names]
     lists = [names] if len(names) > 1 else []
     for some in lists + [[name] for name in widest]:
@@ -106,7 +110,7 @@ def require_other_spellings(
             to_owner = _with_grant_headers(stated, grants, target.bucket.owner)
             judge(action, target, obj, to_owner, tags)
         except S3Error:
-            return  # the policy is against those headers, whomever they name
+            return  # the policy refuses those headers for any grantee, not only the public
         raise refusal from None
 
 

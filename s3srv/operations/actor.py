@@ -1,4 +1,4 @@
-"""Who performs an operation, and the questions that operations put to the authoriser."""
+"""The caller of an operation, and the permission checks that operations make."""
 
 from collections.abc import Mapping, Sequence
 
@@ -32,8 +32,9 @@ _ON_VERSION = {
     )
     for rest in rests
 }
-# Any version can be published, or given a tag that a policy trusts, so a Deny of these binds all.
-_BIND_EVERY_VERSION = (
+# A Deny of these applies to every version, because any version can be made public or given a tag
+# that a policy trusts.
+_DENY_COVERS_EVERY_VERSION = (
     *("s3:PutObjectAcl", "s3:PutObjectTagging", "s3:DeleteObjectTagging"),
     # Naming the current version must not get round a Deny of these, which destroy data.
     *("s3:PutObjectAnnotation", "s3:DeleteObjectAnnotation"),
@@ -71,7 +72,9 @@ class NamesDeleteMarker(S3Error):
 
 class KeysRevoked(S3Error):
     def __init__(self) -> None:
-        super().__init__("AccessDenied", "The keys were revoked during the request.")
+        super().__init__(
+            "AccessDenied", "The access key was revoked while the request was in progress."
+        )
 
 
 class Actor(Struct, gc=False):
@@ -118,7 +121,7 @@ class Actor(Struct, gc=False):
         await self.store.core.kv.read(self.confirm_keys)
 
     async def renewed(self, bucket: Bucket) -> Bucket:
-        """`bucket` with its present policy and ACL, for work whose pace the client has set."""
+        """`bucket` with its current policy and ACL, which may change while a client is slow."""
 
         def query(view: View) -> Bucket:
             current = same_bucket(view, bucket)
@@ -188,7 +191,10 @@ class Actor(Struct, gc=False):
         reading: Reading = precheck.HOPEFUL,
         stated: Stated = _NONE,
     ) -> None:
-        """Refuse unless some body could get one of `actions` allowed. No key means any key."""
+        """Refuse unless one of `actions` could be allowed, whatever the body turns out to be.
+
+        A target without an object key stands for any object key.
+        """
         first, *others = (_on_version(action, target, obj, _NONE)[0] for action in actions)
         context = precheck.from_head(self.client, stated)
         rest = (target.bucket, target.key or None, obj, context, reading)
@@ -196,7 +202,7 @@ class Actor(Struct, gc=False):
             authorise(self.caller, first, *rest)
 
     def present(self, action: str, target: Target, version: Version | None) -> Version:
-        """`version`, if it is an object. The caller's right to `action` is still to be judged."""
+        """`version`, if it is an object. This does not check the permission for `action`."""
         if version is None or version.delete_marker:
             raise self.missing(action, target, version)
         return version
@@ -209,7 +215,7 @@ class Actor(Struct, gc=False):
         return version
 
     def missing(self, action: str, target: Target, marker: Version | None) -> S3Error:
-        """That an object is missing is told only to those who may list its key."""
+        """The error for a missing object: not found if the caller may list its key, else 403."""
         if self.may("s3:ListBucket", Target(target.bucket, target.key)):
             return _not_found(action, target, marker)
         self.require(action, target)
@@ -224,10 +230,10 @@ class Actor(Struct, gc=False):
         context: RequestContext,
         reading: Reading,
     ) -> None:
-        """For `action` on a named version, where a Deny of its `plain` form binds that too."""
+        """Refuse `action` on a named version if a Deny of the unversioned `plain` covers it."""
         bucket = target.bucket
         # Without versioning, the version "null" is just another name for the object.
-        if plain in _BIND_EVERY_VERSION or not bucket.versioning:
+        if plain in _DENY_COVERS_EVERY_VERSION or not bucket.versioning:
             question = Question(self.caller, plain, bucket, target.key, obj, context, action)
             refuse_if_denied(question, reading)
 

@@ -1,6 +1,6 @@
-"""A version's annotations, and the rights that it takes to copy them.
+"""A version's annotations, and the permissions needed to copy them.
 
-Each right is decided on the bucket and the version in the view that is then read or changed.
+Each permission is checked against the bucket and version in the view that is then read or changed.
 """
 
 from functools import partial
@@ -37,7 +37,7 @@ class Asked(Struct, frozen=True):
 
     name: str
     if_match: tuple[str, ...] | None = None
-    # A wish, which counts only if the caller has the right.
+    # Takes effect only if the caller has s3:BypassGovernanceRetention.
     bypass_governance: bool = False
 
 
@@ -104,7 +104,7 @@ def _require_copying(
 
 
 def _confirm_copy(actor: Actor, target: Target, write: Write, change: Change) -> None:
-    """A transaction has no time to ask about each name, so a new policy must allow them all."""
+    """If the policy has changed, it must allow any name: a transaction cannot check each one."""
     if change.bucket.policy != target.bucket.policy:
         target, new = replace(target, bucket=change.bucket), write.attributes
         actor.require(PUT_ANNOTATION, target, new, ANY_ANNOTATION, reading=precheck.WARY)
@@ -130,7 +130,7 @@ def _parent(
         current = replace(target, bucket=bucket)
         version = actor.present(action, current, version)
         actor.require(action, current, version, stated)
-        if guesses_etag:  # which tests a guess at the content. AWS asks for no Allow here.
+        if guesses_etag:  # An ETag condition reveals content. AWS needs no Allow here.
             actor.refuse_if_denied("s3:GetObject", current, version)
         return version
 

@@ -24,7 +24,7 @@ _USUAL_ID = re.compile(r"[0-9]{12}|[0-9a-f]{64}")
 
 
 class BucketChange(Struct, frozen=True):
-    """What is None stays as it is."""
+    """The settings to change. A field that is None is left unchanged."""
 
     versioning: settings.Versioning | None = None
     public: bool | None = None
@@ -52,7 +52,7 @@ class BucketReport(Struct, frozen=True):
 
 
 async def find_bucket(actor: Actor, name: str) -> Bucket:
-    """A second bucket that a request names. As on AWS, that a name is taken is no secret."""
+    """Look up a second bucket that a request names. As on AWS, anyone may learn that it exists."""
     return await actor.store.buckets.get(name)
 
 
@@ -63,14 +63,15 @@ async def expect_owner(actor: Actor, bucket: Bucket, account: str, header: str) 
     hidden = actor.caller.kind == "anonymous"
     if hidden or _USUAL_ID.fullmatch(account) or await actor.store.users.by_id(account):
         raise S3Error("AccessDenied", f"Access Denied: {header} is not the bucket's owner.")
-    message = f"{header} must be an account's id, such as 111122223333, and not [{account}]."
+    message = f"{header} must be an account id, such as 111122223333, but is [{account}]."
     raise S3Error("InvalidBucketOwnerAWSAccountID", message)
 
 
 async def admit_creation(actor: Actor, name: str | None = None) -> Bucket | None:
-    """Returns the bucket of that name, if the caller has it already.
+    """Returns the bucket of that name, if the caller already owns it.
 
-    Clients create their bucket before each upload, so that takes no right to make new ones.
+    Some clients create their bucket before each upload, so that needs no permission to create
+    buckets.
     """
     caller = actor.caller
     existing = None if name is None else await actor.store.buckets.find(name)
@@ -181,7 +182,7 @@ async def rotate_key(actor: Actor, bucket: Bucket) -> str:
 
 
 async def _create(actor: Actor, bucket: Bucket) -> tuple[Bucket, bool]:
-    """A bucket whose owner had just been removed would belong to nobody, and have no quota."""
+    """Check at the commit that the owner still exists, or the bucket would have no quota."""
 
     def authorise(view: View) -> None:
         actor.confirm_keys(view)
@@ -235,7 +236,7 @@ async def _record_of(actor: Actor, asked: NewBucket) -> Bucket:
 
 
 def _changed(actor: Actor, bucket: Bucket, change: BucketChange) -> Bucket:
-    """Each setting takes the right that it takes by itself. An owner cannot lift a quota."""
+    """Each setting needs the same permission as when set alone. Only root may change a quota."""
     if change.versioning is not None:
         bucket = settings.changed(actor, bucket, settings.VERSIONING, change.versioning)
     if change.quota is not None:

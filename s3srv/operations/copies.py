@@ -49,7 +49,8 @@ class Source(Struct, frozen=True):
 
 class Copy(Struct, frozen=True):
     source: Source
-    # From the source's version to the new object. With `keep_tags`, its tags are not looked at.
+    # Builds the new object from the source's version. With `keep_tags`, the result's tags are
+    # ignored.
     describe: Callable[[Version], NewObject]
     keep_tags: bool
     metadata_directive: str | None = None
@@ -70,7 +71,9 @@ async def admit_copy(actor: Actor, source: Source) -> None:
 
 
 async def copy_object(actor: Actor, target: Target, copy: Copy) -> Copied:
-    """Who may not write there learns nothing of the source."""
+    """The target is authorised first, so a caller who may not write learns nothing of the
+    source.
+    """
     target, source = await actor.renewed_target(target), copy.source
     actor.require_chance([PUT], target)
     source = replace(source, target=await actor.renewed_target(source.target))
@@ -108,7 +111,7 @@ async def copy_object(actor: Actor, target: Target, copy: Copy) -> Copied:
 async def rename_object(
     actor: Actor, bucket: Bucket, rename: Rename, readings: Sequence[str] = ()
 ) -> Version:
-    """It takes the rights to read and delete the source, and to write all that the object keeps."""
+    """Needs permission to read and delete the source, and to write all that the object keeps."""
     bucket = await actor.renewed(bucket)
     on_source, on_target = rename.source_preconditions, rename.target_preconditions
     deletion = precondition_keys(on_source)
@@ -134,7 +137,7 @@ async def rename_object(
 
 
 async def existing_sources(actor: Actor, bucket: Bucket, keys: Sequence[str]) -> list[str]:
-    """Those of `keys` that name objects. To learn of several takes the right to rename each."""
+    """Those of `keys` that name objects. If several do, the caller must be able to delete each."""
     latest = {key: await actor.store.objects.find(bucket, key) for key in keys}
     found = [key for key, version in latest.items() if version and not version.delete_marker]
     if len(found) > 1:

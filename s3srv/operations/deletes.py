@@ -1,4 +1,4 @@
-"""Deleting one object, or many. Among many, each is authorised and may be refused by itself."""
+"""Deleting one object or many. In a bulk delete, each key is authorised separately."""
 
 from collections.abc import AsyncIterator
 
@@ -29,13 +29,13 @@ Outcomes = list[tuple[Deletion, Outcome]]
 
 
 async def delete_object(actor: Actor, bucket: Bucket, asked: Deletion) -> Version | None:
-    """`asked.bypass_governance` is a wish, which counts only if the caller has the right."""
+    """`asked.bypass_governance` takes effect only if the caller has the permission for it."""
     deletion = await _authorised(actor, bucket, asked)
     return await actor.store.objects.delete(bucket, deletion, actor.writer(bucket), actor.origin)
 
 
 def admit_one(actor: Actor, target: Target) -> None:
-    """For a delete that is to be refused for a reason which tells of the bucket's settings."""
+    """Check permission before refusing a delete with an error that reveals a bucket setting."""
     actor.require_chance([_DELETE], target)
 
 
@@ -70,7 +70,7 @@ async def delete_objects(actor: Actor, bucket: Bucket, asked: list[Deletion]) ->
 async def delete_prefix(
     actor: Actor, bucket: Bucket, prefix: str, *, all_versions: bool
 ) -> AsyncIterator[Outcomes]:
-    """Commits and yields some keys at a time."""
+    """Delete everything under `prefix`. Commits and yields one batch of keys at a time."""
     bucket = await actor.renewed(bucket)
     require_listing(actor, LIST_VERSIONS if all_versions else LIST, bucket, prefix)
     if all_versions:
@@ -84,7 +84,7 @@ async def delete_prefix(
 async def delete_histories(
     actor: Actor, bucket: Bucket, keys: list[str]
 ) -> AsyncIterator[Outcomes]:
-    """Destroys every version of these keys. Commits and yields some at a time."""
+    """Destroy every version of these keys. Commits and yields one batch at a time."""
     bucket, pacer = await actor.renewed(bucket), Pacer()
     for key in keys:
         require_listing(actor, LIST_VERSIONS, bucket, key)

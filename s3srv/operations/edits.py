@@ -27,7 +27,7 @@ _EVERYONE_READS = Grant("Group", acl.ALL_USERS, "READ")
 
 
 class ObjectChange(Struct, frozen=True):
-    """What is None stays as it is."""
+    """The properties to change. A field that is None is left unchanged."""
 
     tags: dict[str, str] | None
     public: bool | None
@@ -138,7 +138,7 @@ async def change_object(actor: Actor, target: Target, asked: ObjectChange) -> Ve
                 stated, grants = acls.header_keys(canned), (_EVERYONE_READS,)
                 acls.require_other_spellings(actor, _ACL, current, original, stated, grants, {})
             version = change.edit(target.key, edited, "ObjectAcl:Put")
-        if asked.preconditions:  # last, so that a refusal of rights comes first
+        if asked.preconditions:  # last, so that a permission error comes first
             if asked.preconditions.guesses_etag:
                 actor.require("s3:GetObject", current, original)
             asked.preconditions.check(target.key, original)

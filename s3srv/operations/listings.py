@@ -22,7 +22,7 @@ MAX_PAGE = 1000
 
 
 class PageRequest(Struct, frozen=True):
-    """None is a parameter that was left out. A policy's conditions tell that from an empty one."""
+    """None means that a parameter was left out. Policy conditions tell that from an empty one."""
 
     prefix: str | None = None
     delimiter: str | None = None
@@ -77,8 +77,10 @@ async def list_history(
 def search_objects(
     actor: Actor, bucket: Bucket, asked: PageRequest, at: int | None, wanted: Filter
 ) -> Search:
-    """The means to walk `asked`, as of the moment `at` (µs). It yields whole records: show them
-    through `reads.describe_listed`."""
+    """Authorise `asked`, and return a Search of the bucket as of the time `at` (µs).
+
+    The search yields whole records. Pass them through `reads.describe_listed` to show them.
+    """
     actor.require(LIST if at is None else LIST_VERSIONS, Target(bucket), None, asked.stated)
     if at is not None:
         require_past(bucket)
@@ -86,7 +88,7 @@ def search_objects(
 
 
 async def folder_totals(actor: Actor, found: Search, prefix: str) -> Totals | None:
-    """None if a policy lets the caller see the folder's name, but not into it."""
+    """None if a policy lets the caller see the folder's name, but not list its content."""
     action = LIST if found.at is None else LIST_VERSIONS
     if not actor.may(action, Target(found.bucket), None, {"s3:prefix": prefix}):
         return None
@@ -99,7 +101,11 @@ def require_listing(actor: Actor, action: str, bucket: Bucket, prefix: str) -> N
 
 def require_past(bucket: Bucket) -> None:
     if not bucket.versioning:
-        raise S3Error("InvalidRequest", f"{bucket.name} has no past: it has never had versioning.")
+        raise S3Error(
+            "InvalidRequest",
+            f"The bucket {bucket.name} has no earlier versions, because versioning has never been "
+            "enabled on it.",
+        )
 
 
 def _matcher(

@@ -1,6 +1,6 @@
-"""The job that turns waiting access log records into objects in their target buckets.
+"""The job that writes waiting access log records as objects in their target buckets.
 
-A delivery is no request, so it makes no record: a bucket that logs to itself comes to rest.
+A delivery is not itself logged, so a bucket that logs to itself does not do so for ever.
 """
 
 import asyncio
@@ -62,7 +62,7 @@ class LogDelivery:
         self._reported: Cache[tuple[str, Outcome, str], float] = Cache(MIB)
 
     async def run(self) -> str | None:
-        """One round. It outlasts a cancellation, or nobody would know what had been written."""
+        """Run one round. A cancellation does not stop it, or its writes would go unrecorded."""
         self._round = asyncio.create_task(self._deliver_all(last=False))
         return await asyncio.shield(self._round)
 
@@ -129,7 +129,7 @@ class LogDelivery:
         ]
         if not grants:
             return None
-        # An ACL that is full has no room for the owner, who needs no grant anyway.
+        # If the ACL is full, the owner's grant is dropped. The owner does not need it.
         listed = dict.fromkeys([*grants, Grant("CanonicalUser", owner, "FULL_CONTROL")])
         return acl.grant_headers(tuple(listed)[:MAX_GRANTS])
 
@@ -163,4 +163,4 @@ def _refusal(batch: Batch, error: S3Error) -> str:
             f'"{LOGGING_SERVICE}"}}.'
         )
     cause = error.message.removesuffix(".")
-    return f"the target bucket {config.target_bucket} did not take them. {cause}. {cure}"
+    return f"the target bucket {config.target_bucket} refused them. {cause}. {cure}"

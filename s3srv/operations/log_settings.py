@@ -1,6 +1,6 @@
-"""Turning a bucket's access logging on and off, and which buckets may be its target.
+"""Turning a bucket's access logging on and off, and checking its target bucket.
 
-Whether the target lets the logs in is not asked here. As on AWS, each delivery finds that out.
+As on AWS, permission to write to the target is checked at each delivery, not here.
 """
 
 from msgspec.structs import replace
@@ -24,7 +24,7 @@ async def put_logging(
 ) -> None:
     """`grants` become those of `logging`, once their users have been looked up."""
     bucket = await actor.renewed(bucket)
-    settings.admit_put(actor, bucket, settings.LOGGING)  # before anything is told of the target
+    settings.admit_put(actor, bucket, settings.LOGGING)  # first, so errors reveal nothing
     if logging is not None:
         _check_prefix(bucket, logging, server_region)
         target = await _target_of(actor, bucket, logging.target_bucket)
@@ -42,7 +42,10 @@ def _check_prefix(bucket: Bucket, logging: AccessLogging, server_region: str) ->
     excess = len(log_key(bucket, logging, server_region, 0, 0).encode()) - MAX_KEY_BYTES
     if excess > 0:
         most = len(logging.target_prefix.encode()) - excess
-        message = f"TargetPrefix can have at most {most} bytes, or a log's key would be too long."
+        message = (
+            f"TargetPrefix can have at most {most} bytes, or the object keys of the logs would be "
+            "too long."
+        )
         raise invalid_argument("TargetPrefix", logging.target_prefix, message)
 
 

@@ -1,6 +1,6 @@
 """Reading and changing the configurations of which a bucket can have many, each under an id.
 
-An inventory's destination is not judged here. As on AWS, each delivery is.
+As on AWS, an inventory's destination is checked at each delivery, not here.
 """
 
 from s3srv.auth.context import INVENTORY_FIELDS
@@ -15,7 +15,7 @@ from s3srv.index.records import Bucket
 from s3srv.operations.actor import Actor, Target
 from s3srv.store.named_configs import Config
 
-# Each makes the actions s3:GetNAME, which lists too, and s3:PutNAME, which deletes too.
+# Each NAME gives two actions: s3:GetNAME to get or list, and s3:PutNAME to put or delete.
 _NAMES: dict[type[NamedConfig], str] = {
     Analytics: "AnalyticsConfiguration",
     IntelligentTiering: "IntelligentTieringConfiguration",
@@ -41,7 +41,7 @@ def admit_put(actor: Actor, bucket: Bucket, kind: type[NamedConfig]) -> None:
 
 
 async def put(actor: Actor, bucket: Bucket, config: NamedConfig) -> None:
-    """The right is decided at the commit, since the body may have been slow to come."""
+    """Permission is checked at the commit, because it may change while the body arrives."""
     stated = {INVENTORY_FIELDS: config.fields} if isinstance(config, Inventory) else {}
 
     def authorise(current: Bucket) -> None:

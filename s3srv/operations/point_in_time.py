@@ -1,4 +1,4 @@
-"""Putting a prefix back as it was. Each key is authorised, and may be refused, by itself."""
+"""Restoring a prefix to an earlier time. Each object key is authorised separately."""
 
 from collections.abc import AsyncIterator
 
@@ -23,7 +23,7 @@ def admit_restore(actor: Actor, bucket: Bucket) -> None:
 async def restore_prefix(
     actor: Actor, bucket: Bucket, prefix: str, at: int, *, dry_run: bool
 ) -> AsyncIterator[list[Step]]:
-    """Commits and yields some keys at a time. `at` is in µs."""
+    """Commits and yields one batch of keys at a time. `at` is in µs."""
     bucket = await actor.renewed(bucket)
     require_listing(actor, LIST_VERSIONS, bucket, prefix)
     require_past(bucket)

@@ -34,7 +34,7 @@ _KINDS = (
     ("s3:DeleteObject", s3_actions("DeleteObjectVersion AbortMultipartUpload")),
 )
 _CONFIGURING = [name for name in BUCKET_ACTIONS if name.startswith(("s3:Put", "s3:Delete"))]
-# Without the location, which many clients need before they can make any other request.
+# GetBucketLocation is left out: many clients need it before they can make any other request.
 _INSPECTING = s3_actions("""
     GetObjectAcl GetObjectVersionAcl GetObjectTagging GetObjectVersionTagging
     GetObjectRetention GetObjectLegalHold
@@ -63,7 +63,7 @@ class AnonymousAccess(Struct, frozen=True):
 
 
 async def of_anonymous(bucket: Bucket) -> AnonymousAccess:
-    """Every answer is the authoriser's."""
+    """What anonymous callers may do in `bucket`, according to the authoriser."""
     if bucket.policy is None and bucket.grants is None:
         return AnonymousAccess()
     pacer, possible = Pacer(), _possible_actions(bucket)
@@ -95,7 +95,7 @@ async def of_anonymous(bucket: Bucket) -> AnonymousAccess:
 
 
 def _possible_actions(bucket: Bucket) -> frozenset[str]:
-    """Spares the authoriser questions about actions that nothing could allow."""
+    """The actions that anything could allow. The authoriser need not be asked about others."""
     if bucket.grants is not None or bucket.policy is None:
         return RESOURCE_ACTIONS
     statements = policy.parse_policy(bucket.policy).statements
@@ -119,7 +119,8 @@ def closed(bucket: Bucket) -> Bucket:
     if _is_public_policy(text):
         raise S3Error(
             "InvalidBucketState",
-            "The bucket's own policy makes it public. Change that with PutBucketPolicy.",
+            "The bucket cannot be made private, because another statement of its policy makes it "
+            "public. Change the policy with PutBucketPolicy.",
         )
     return replace(bucket, policy=text, grants=acl.without_public(bucket.grants))
 

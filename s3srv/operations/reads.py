@@ -29,7 +29,7 @@ class Opened(Struct, gc=False):
 
 
 class Description(Struct, frozen=True):
-    """A version less what the caller may not see of it."""
+    """A version without the fields that the caller may not see."""
 
     version: Version
     shows_metadata: bool
@@ -137,7 +137,7 @@ def needs_customer_key(version: Version) -> bool:
 
 
 def shows_metadata(actor: Actor, target: Target, version: Version) -> bool:
-    """As on AWS, an SSE-C object's metadata is for those who send its key."""
+    """As on AWS, only a request with the customer's key sees an SSE-C object's metadata."""
     return not needs_customer_key(version) and actor.may(_GET, target, version)
 
 

@@ -10,5 +10,5 @@ def require_root(actor: Actor) -> None:
 
 
 def require_keys(actor: Actor) -> None:
-    """For what acts only as the caller does, such as a link."""
+    """Refuse anonymous callers. For things that act with the caller's own rights, like a link."""
     actor.require_of_server(LIST_ALL_MY_BUCKETS)

@@ -1,4 +1,4 @@
-"""Reading and changing a bucket's configurations: a row for each, with the rights that it takes."""
+"""Reading and changing a bucket's configurations, with a table of the permissions for each."""
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
@@ -29,14 +29,16 @@ Versioning = Literal["Enabled", "Suspended"]
 
 @dataclass(frozen=True)
 class Setting(Generic[T]):
-    """`name` makes the actions s3:GetNAME and s3:PutNAME. Unless `delete_action` is given, the
-    second removes the setting too."""
+    """One bucket configuration. `name` gives its actions, s3:GetNAME and s3:PutNAME.
+
+    s3:PutNAME also deletes the setting, unless `delete_action` is given.
+    """
 
     name: str
     read: Callable[[Bucket], T]
     write: Callable[[Bucket, T], Bucket]
     delete_action: str | None = None
-    # Refuses a value that the right to put this setting is not enough for.
+    # An extra check of the value, for values that need more than s3:PutNAME.
     vet: Callable[[Actor, Bucket, T], Awaitable[None]] | None = None
 
 
@@ -50,7 +52,7 @@ def admit_put(actor: Actor, bucket: Bucket, setting: Setting[T]) -> None:
 
 
 async def put(actor: Actor, bucket: Bucket, setting: Setting[T], value: T) -> None:
-    """The right is decided at the commit, since the body may have been slow to come."""
+    """Permission is checked at the commit, because it may change while the body arrives."""
     if setting.vet:
         admit_put(actor, bucket, setting)
         await setting.vet(actor, bucket, value)

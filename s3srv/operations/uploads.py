@@ -1,4 +1,4 @@
-"""Multipart uploads. Every step is judged by the object that the upload was created to make."""
+"""Multipart uploads. Each step is authorised as a write of the object that the upload makes."""
 
 from collections.abc import Callable
 
@@ -38,7 +38,7 @@ class UploadTarget(Struct, frozen=True):
     target: Target
     upload_id: str
     customer_key: bytes | None = None
-    # Gets the upload once the caller may add a part to it, and raises if this request cannot.
+    # Called with the upload after authorisation. Raises if this request cannot add a part to it.
     check_part: Callable[[Upload], None] = lambda _: None
 
 

@@ -1,4 +1,4 @@
-"""Managing users, which is for root."""
+"""Managing users, which only root may do."""
 
 from collections.abc import AsyncIterator, Callable
 
@@ -44,7 +44,7 @@ async def limit_user(
     quota: Callable[[Quota | None], Quota | None] | None,
     may_create_buckets: bool | None,
 ) -> UserReport:
-    """`quota` leads from the present quota to the new one. What is None stays as it is."""
+    """`quota` maps the current quota to the new one. An argument that is None changes nothing."""
     require_root(actor)
     return await _report(actor, await actor.store.users.limit(name, quota, may_create_buckets))
 

@@ -39,7 +39,7 @@ class QueueReport(Struct, frozen=True):
 
 
 async def require_allowed(actor: Actor, bucket: Bucket, rules: Sequence[NotificationRule]) -> None:
-    """The operator's limit goes by the bucket and its owner, whoever asks. It binds root too."""
+    """Apply --webhook-allow. It depends on the bucket and its owner, so it limits root too."""
     for rule in rules:
         if not await actor.store.events.allows(rule.webhook, bucket):
             message = (
@@ -58,7 +58,7 @@ async def send_test_events(actor: Actor, bucket: Bucket, rules: Sequence[Notific
 
 
 async def list_webhooks(actor: Actor, deliveries: Deliveries) -> list[WebhookReport]:
-    """Those that the server was started with, and any other that has had an event."""
+    """The webhooks that the server was started with, and any other that has had an event."""
     require_root(actor)
     events = actor.store.events
     outboxes = dict.fromkeys(deliveries, Outbox()) | await events.outboxes()
@@ -128,9 +128,9 @@ async def drop_all(
 
 
 async def _admit(actor: Actor, bucket_name: str) -> str | None:
-    """The one account whose events of this bucket the caller may reach. None: every account's.
+    """The one account whose events of this bucket the caller may access, or None for all.
 
-    Events outlive their bucket, and whoever takes its name must not learn its object keys.
+    Events outlive their bucket, and a new owner of its name must not learn its object keys.
     """
     bucket = await actor.store.buckets.find(bucket_name)
     if bucket is None:
@@ -141,7 +141,7 @@ async def _admit(actor: Actor, bucket_name: str) -> str | None:
 
 
 async def _delivery(actor: Actor, deliveries: Deliveries, name: str) -> Delivery | None:
-    """None for a webhook that has had events, and that the server now lacks."""
+    """None for a webhook that has had events, but that this server was not started with."""
     if name not in deliveries and name not in await actor.store.events.outboxes():
         raise S3Error("NotFound", f"There is no webhook named {name!r}.")
     return deliveries.get(name)

@@ -1,7 +1,7 @@
-"""The one rule that every way of writing an object passes.
+"""The permission check that every way of writing an object must pass.
 
-A write is judged by the object that it leaves behind, whether the caller asked for each setting or
-it was kept from a stored version or an upload.
+A write is authorised by the object that results from it. It does not matter whether the caller
+asked for a setting, or the setting was kept from a stored version or an upload.
 """
 
 import math
@@ -29,7 +29,7 @@ STAGING: Stated = {"s3:objectcreationoperation": "false"}
 GET_ANNOTATION = "s3:GetObjectAnnotation"
 PUT_ANNOTATION = "s3:PutObjectAnnotation"
 ANNOTATION_NAME = "s3:annotation-prefix"
-# With `forecast.WARY`, this asks about all of a version's annotations without reading their names.
+# With `precheck.WARY`, this asks about all of a version's annotations without reading their names.
 ANY_ANNOTATION: Stated = {ANNOTATION_NAME: precheck.ANY_VALUE}
 
 _SSE = "s3:x-amz-server-side-encryption"
@@ -45,7 +45,7 @@ class Effect(Struct, gc=False):
     preconditions: Preconditions | None = None
     # Condition keys that only this way of writing has, such as a copy's source.
     stated: Stated | None = None
-    # From a stored version. Those of a copy are judged in annotations.py.
+    # Whether a stored version's annotations are kept. annotations.py authorises those of a copy.
     keeps_annotations: bool = False
 
 
@@ -65,7 +65,7 @@ def kept_from(version: Version, preconditions: Preconditions | None = None) -> E
 
 
 def require_put(actor: Actor, target: Target, effect: Effect) -> Stated:
-    """s3:PutObject alone, which is all that staging a part takes. Returns the condition keys."""
+    """Require only s3:PutObject, which is enough to upload a part. Returns the condition keys."""
     stated = _condition_keys(effect, target.bucket, actor.client.now)
     actor.require(PUT, target, None, stated, effect.attributes.tags)
     return stated
@@ -98,14 +98,17 @@ def write_grant_is_limited(actor: Actor, bucket: Bucket) -> bool:
 
 
 def as_owned_by(actor: Actor, target: Target, owner: str) -> Target:
-    """`target` for judging a change to `owner`'s object or upload, which WRITE may not reach."""
+    """The target to authorise for a change to `owner`'s object or upload.
+
+    If a WRITE grant does not cover other users' objects, the bucket's ACL is left out.
+    """
     if owner == actor.caller.id or not write_grant_is_limited(actor, target.bucket):
         return target
     return replace(target, bucket=replace(target.bucket, grants=None))
 
 
 def as_holding(actor: Actor, target: Target, old: Version) -> Target:
-    """`as_owned_by` for an object. As on AWS, WRITE reaches anonymous callers' own for them all."""
+    """`as_owned_by` for an object. As on AWS, anonymous callers count as one owner."""
     if old.by_anonymous and actor.caller.kind == "anonymous":
         return target
     return as_owned_by(actor, target, old.owner)
@@ -117,12 +120,12 @@ def require_overwriting(actor: Actor, target: Target, effect: Effect, old: Versi
 
 
 def require_removing(actor: Actor, target: Target, old: Version, stated: Stated) -> None:
-    """s3:DeleteObject, where the object that the key would lose is known."""
+    """Require s3:DeleteObject on a key whose current object, `old`, is known."""
     actor.require("s3:DeleteObject", as_holding(actor, target, old), None, stated)
 
 
 def require_reusing(actor: Actor, source: Target, version: Version | None) -> Version:
-    """For a rename or a restore: `version`, if the caller may take it from where it is."""
+    """For a rename or a restore: `version`, if the caller may read all of it."""
     version = actor.existing("s3:GetObject", source, version)
     if version.tags:
         actor.refuse_if_denied("s3:GetObjectTagging", source, version)
@@ -134,7 +137,7 @@ def require_reusing(actor: Actor, source: Target, version: Version | None) -> Ve
 async def guessed_version(
     actor: Actor, target: Target, preconditions: Preconditions | None
 ) -> Version | None:
-    """The object, if there is one, at whose ETag the conditions guess."""
+    """The object whose ETag the conditions test, if they test one and the object exists."""
     if preconditions is None or not preconditions.guesses_etag:
         return None
     version = await actor.store.objects.find(target.bucket, target.key, target.version_id)
@@ -144,7 +147,7 @@ async def guessed_version(
 async def require_guessing(
     actor: Actor, target: Target, preconditions: Preconditions | None
 ) -> None:
-    """A condition on an ETag tests a guess at the content, so it takes the right to read."""
+    """A condition on an ETag can confirm a guess at the content, so it needs s3:GetObject."""
     if version := await guessed_version(actor, target, preconditions):
         actor.require("s3:GetObject", target, version)
 
@@ -152,7 +155,7 @@ async def require_guessing(
 def precondition_keys(preconditions: Preconditions | None) -> Stated:
     if preconditions is None:
         return {}
-    # Policies require s3:if-none-match to forbid overwriting, which no value but the star does.
+    # Policies require s3:if-none-match in order to forbid overwriting, and only "*" forbids it.
     return {
         "s3:if-match": preconditions.if_match or (),
         "s3:if-none-match": ANY if preconditions.if_none_match == (ANY,) else (),
@@ -186,7 +189,7 @@ def _require_acl(actor: Actor, target: Target, attributes: Attributes, stated: S
         return
     bucket, action = target.bucket, "s3:PutObjectAcl"
     grants = _grants_in_force(attributes, bucket)
-    # Judged as the bucket owner's object, or owning the new object would be right enough.
+    # Check it as the bucket owner's object. Otherwise owning the new object would allow any ACL.
     obj = Attributes(bucket.owner, tags=attributes.tags)
     if actor.mode.acls_need_permission:
         # AWS's own policies for uploads from other accounts require this ACL, and allow only PUT.
@@ -210,7 +213,7 @@ def _grants_in_force(attributes: Attributes, bucket: Bucket) -> Grants:
 
 
 def _condition_keys(effect: Effect, bucket: Bucket, now: float) -> Stated:
-    """Those of the PutObject that would have this effect."""
+    """The condition keys of the PutObject that would have this effect."""
     attributes = effect.attributes
     keys: dict[str, str | Sequence[str]] = {"s3:objectcreationoperation": "true"}
     if attributes.spelled:

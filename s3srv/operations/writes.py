@@ -68,7 +68,7 @@ async def append_object(
 
     def authorise(bucket: Bucket, version: Version) -> None:
         current = Target(bucket, target.key)
-        # The reply tells the object's size, and its ETag tests guesses at the content.
+        # The reply reveals the object's size, and its ETag can confirm a guess at the content.
         actor.require("s3:GetObject", current, version)
         effect = kept_from(version, write.preconditions)
         as_asked = (version.owner, version.grants) == (asked.owner, asked.grants)
@@ -92,14 +92,14 @@ def admit_write(actor: Actor, target: Target, spelled: Mapping[str, str]) -> Non
 
 
 def check_upload_link(actor: Actor, target: Target) -> None:
-    """Refuse a link for a plain upload that its maker could not make."""
+    """Refuse an upload link if the caller could not make that upload itself."""
     require_write(actor, target, Effect(Attributes(actor.writer(target.bucket))))
 
 
 async def authorised_write(
     actor: Actor, target: Target, new: NewObject, stated: Stated | None = None
 ) -> Write:
-    """What the store is to write for `new`, if the caller may have all of it."""
+    """The Write for `new`. Raises unless the caller is allowed every part of it."""
     bucket, spelled = target.bucket, dict(new.acl) if new.acl else {}
     if new.storage_class:
         spelled[STORAGE_CLASS] = new.storage_class
@@ -118,7 +118,7 @@ async def authorised_write(
     expires = new.expires_in is not None
     effect = Effect(attributes, new.encryption, expires, new.preconditions, stated)
     if new.acl:
-        require_put(actor, target, effect)  # before anything is told of the bucket or its users
+        require_put(actor, target, effect)  # first, so errors reveal nothing of the bucket or users
         owner = object_owner(bucket, actor.caller, new.acl.get(acls.CANNED))
         grants = await acls.resolve(actor, acls.AskedAcl(new.acl), owner, bucket.owner)
         check_acl_allowed(bucket, grants, owner)
@@ -135,7 +135,7 @@ async def authorised_write(
 
 
 def _confirm(actor: Actor, target: Target, effect: Effect, change: Change) -> None:
-    """A client can send its body as slowly as it likes, so judge again whatever has changed."""
+    """At the commit, authorise again whatever has changed while the body was arriving."""
     actor.confirm_keys(change.txn)
     if change.bucket is not target.bucket:
         target = Target(change.bucket, target.key)

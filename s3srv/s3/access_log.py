@@ -47,7 +47,7 @@ _NAMES = {route.operation: _name_of(route) for route in ROUTES} | _IRREGULAR
 
 
 def log_request(request: Request, status: int, started: float, answered: float) -> None:
-    """Only for a bucket that has logging. The times are those of `perf_counter`."""
+    """Log the request. Its bucket must have logging on. The times come from `perf_counter`."""
     actor = request.actor
     access = Access(
         operation=_operation(request),

@@ -32,7 +32,7 @@ def split_path(raw_path: str, bucket_in_host: str | None) -> tuple[str, str]:
         return bucket_in_host, decode(raw_path[1:])
     bucket, _, key = raw_path[1:].partition("/")
     if key and not bucket:
-        raise S3Error("InvalidURI", "The path has a key but no bucket.", URI=raw_path)
+        raise S3Error("InvalidURI", "The path has an object key but no bucket name.", URI=raw_path)
     return decode(bucket), decode(key)
 
 
@@ -42,7 +42,9 @@ def decode(raw: str) -> str:
     try:
         return unquote_to_bytes(raw.encode("latin-1")).decode()
     except UnicodeError:
-        raise S3Error("InvalidURI", "Names must be UTF-8, percent-encoded.", URI=raw) from None
+        raise S3Error(
+            "InvalidURI", "Bucket names and object keys must be percent-encoded UTF-8.", URI=raw
+        ) from None
 
 
 def decode_form(raw: str) -> str:

@@ -18,7 +18,7 @@ from s3srv.store.annotation_rules import MAX_ANNOTATIONS
 from s3srv.store.annotations import Annotated, algorithm_of
 
 _LIMIT = "max-annotation-results"
-# A change would ignore these, although its sender relies on them.
+# A put or delete refuses these headers, because ignoring them would mislead the client.
 _NOT_FOR_CHANGES = (*sorted(SSE_HEADERS), "if-match", "if-none-match", "x-amz-copy-source")
 
 
@@ -42,7 +42,7 @@ async def get_annotation(request: Request) -> Reply:
     headers["Content-Type"] = "text/plain; charset=utf-8"
     if with_checksum:
         add_checksum(headers, annotation.checksum)
-    # Read before the status is sent, so that damage here is an error and not a cut connection.
+    # Read before sending the status, so that corruption gives an error, not a closed connection.
     return Reply(200, headers, await download.read(), annotation.size, download.read)
 
 

@@ -31,7 +31,7 @@ from s3srv.store.lifecycle_rules import expiration_header
 
 _TAGGING = "x-amz-tagging"
 
-# Those of general purpose buckets. Each is a label here: all objects are stored alike.
+# The storage classes of general purpose buckets. They are labels: all objects are stored alike.
 STORAGE_CLASSES = (
     *("STANDARD", "REDUCED_REDUNDANCY", "STANDARD_IA", "ONEZONE_IA", "INTELLIGENT_TIERING"),
     *("GLACIER", "DEEP_ARCHIVE", "GLACIER_IR"),
@@ -42,7 +42,7 @@ SETTINGS = frozenset(
     {*ACL_HEADERS, *LOCK_HEADERS, *SSE_HEADERS, REDIRECT, STORAGE_CLASS, EXPIRES_IN, _TAGGING}
 )
 _OPTIONS = SETTINGS | READ_CONDITIONS
-_JUDGED_AS_SPELLED = (*ACL_HEADERS, STORAGE_CLASS, SSE, f"{SSE}-customer-algorithm")
+_AUTHORISED_AS_SENT = (*ACL_HEADERS, STORAGE_CLASS, SSE, f"{SSE}-customer-algorithm")
 
 
 def read_new_object(request: Request, headers: Mapping[str, str]) -> NewObject:
@@ -60,7 +60,7 @@ def read_new_object(request: Request, headers: Mapping[str, str]) -> NewObject:
 
 def refuse_if_forbidden(request: Request, headers: Mapping[str, str]) -> None:
     """A write that is both forbidden and malformed gets 403."""
-    spelled = {name: headers[name] for name in _JUDGED_AS_SPELLED if name in headers}
+    spelled = {name: headers[name] for name in _AUTHORISED_AS_SENT if name in headers}
     admit_write(request.actor, request.place, spelled)
 
 
@@ -115,7 +115,7 @@ def written_headers(request: Request, version: Version) -> dict[str, str]:
 
 
 def add_expiry(headers: dict[str, str], request: Request, version: Version) -> None:
-    """When the current version will go: by a lifecycle rule, or by its own timer."""
+    """Add the headers that say when the version expires, by a lifecycle rule or its own timer."""
     bucket = request.bucket
     if bucket.lifecycle and (expiration := expiration_header(bucket, request.key, version)):
         headers["x-amz-expiration"] = expiration

@@ -119,7 +119,7 @@ def _without_endpoint(request: Request, source: str) -> str:
     if not source.startswith(("http://", "https://")):
         return source
     endpoint, _, path = source.partition("://")[2].partition("/")
-    # Another server's URL must not be taken for the object of the same name here.
+    # Another server's URL must not be mistaken for the object of the same name here.
     if request.headers.get("host") not in (endpoint, f"{request.bucket_name}.{endpoint}"):
         message = "The copy source is a URL of another server. Send sourcebucket/sourcekey."
         raise invalid_argument(_SOURCE, source, message)

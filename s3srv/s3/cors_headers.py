@@ -1,8 +1,8 @@
 """Whether a CORS rule's patterns cover all the headers that a request asks for.
 
-A request can name 20,000 headers and a bucket can list 2,000 patterns, so no name meets a pattern
-by itself. The names are sorted, and a set of them is an integer with a bit for each. Those with
-one prefix are then a run of bits.
+A request can name 20,000 headers and a bucket can list 2,000 patterns, so comparing each pair is
+too slow. The names are sorted, and a set of them is an integer with a bit for each. The names that
+share a prefix are then a run of bits.
 """
 
 from bisect import bisect_left
@@ -41,7 +41,7 @@ class HeaderNames:
         if found and end:
             found &= self._ending_with(end)
         if found and start and end:
-            # The two must not overlap. Of each length, there is only one name in which they do.
+            # Prefix and suffix must not overlap. For each length, they overlap in only one name.
             for length in self._lengths_from(max(len(start), len(end)), len(start) + len(end)):
                 if overlapping := self._named(start + end[len(start) + len(end) - length :]):
                     found &= ~overlapping

@@ -40,7 +40,7 @@ async def delete_object(request: Request) -> Reply:
 
 
 async def delete_objects(request: Request) -> Reply:
-    """Each key is authorised, and succeeds or fails, by itself."""
+    """Each object key is authorised separately, and succeeds or fails separately."""
     deletes.admit_many(request.actor, request.bucket)
     refuse_headers(request.headers, "x-amz-mfa")
     bypass = _asks_to_bypass(request)

@@ -1,6 +1,6 @@
-"""Headers that mean nothing when they are empty. Some clients send an option that is unset so.
+"""Headers that are ignored when empty, which is how some clients send an unset option.
 
-Any other header keeps its meaning, and is usually refused. To drop an empty copy source,
+Any other empty header keeps its meaning, and is usually refused. Dropping an empty copy source,
 condition, digest, lock or encryption key would silently do less than the client asked for.
 """
 
@@ -27,7 +27,7 @@ _OPTIONAL = frozenset(
 
 
 def drop_empty(headers: dict[str, str]) -> None:
-    """Call it after the signature has been checked, which covers them."""
+    """Call this only after checking the signature, which covers the empty headers too."""
     for name in _OPTIONAL.intersection(headers):
         if not headers[name]:
             del headers[name]

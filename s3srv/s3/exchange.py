@@ -31,10 +31,10 @@ class Exchange(Protocol):
         """Send a whole reply."""
 
     def start(self, status: int, headers: dict[str, str], length: int) -> None:
-        """Send the head of a reply whose body, of `length` bytes, follows through `write`."""
+        """Send a reply's status and headers. Its body, of `length` bytes, follows by `write`."""
 
     async def write(self, data: bytes | memoryview) -> None:
         """Send part of the body, waiting for a slow client. Raises ConnectionError if it left."""
 
     def abort(self) -> None:
-        """Cut the connection, so that the client cannot take a started reply for a whole one."""
+        """Close the connection, so that the client does not take a partial reply as complete."""

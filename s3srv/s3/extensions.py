@@ -7,7 +7,7 @@ from s3srv.s3.request import Request
 _BY_HEADER = {
     "x-amz-write-offset-bytes": "Appending",
     "x-amz-rename-source": "RenameObject",
-    EXPIRES_IN: "An object's own expiry",
+    EXPIRES_IN: "Per-object expiry",
 }
 
 

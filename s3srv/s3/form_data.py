@@ -19,7 +19,7 @@ _PARAMETER = re.compile(r';\s*+([^\s=;]++)\s*+=\s*+(?:"((?:\\"(?!\s*+(?:;|$))|[^
 
 
 class _Scanner:
-    """Cuts a stream at markers, holding back only what may be the start of one."""
+    """Splits a stream at markers. It buffers only the bytes that may be the start of a marker."""
 
     def __init__(self, source: Source) -> None:
         self._source = source

@@ -28,7 +28,7 @@ _ATTRIBUTES = ("ETag", "Checksum", "ObjectParts", "StorageClass", "ObjectSize")
 
 
 async def get_object(request: Request) -> Reply:
-    """HeadObject too."""
+    """GetObject and HeadObject."""
     opened = await reads.open_object(request.actor, request.target)
     request.downloads.append(opened.download)
     return await object_reply(request, opened)
@@ -61,7 +61,7 @@ async def object_reply(request: Request, opened: Opened) -> Reply:
         return Reply(status, headers, b"", length)
 
     await download.select(start, length)
-    # Read before the status is sent, so that damage here is an error and not a cut connection.
+    # Read before sending the status, so that corruption gives an error, not a closed connection.
     first = await download.read()
     if len(first) == length:
         await batching.end_stage()

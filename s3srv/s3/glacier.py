@@ -39,7 +39,7 @@ def _days(root: xml.Element) -> int:
 
 
 def _tier(root: xml.Element) -> Tier:
-    """The model has two places for it."""
+    """The restore's tier. AWS's schema allows it in two places."""
     job = root.find(_JOB)
     tiers = {choice(job.only("Tier"), "Tier", _TIERS)} if job else set()
     if root.find("Tier"):

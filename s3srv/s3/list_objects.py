@@ -131,7 +131,7 @@ async def _contents(
         partial(listings.list_objects, request.actor, request.bucket, listing.asked, describer)
     )
     facts = [item for _, item in page.entries]
-    if listing.shows_restores:  # what they show depends on the time, so the describer cannot
+    if listing.shows_restores:  # it depends on the time, so a describer cannot add it
         shown = [(text + restore_status(request, copy), owner) for text, owner, copy in facts]
         facts = shown if with_owners else [text for text, _ in shown]
     if with_owners:

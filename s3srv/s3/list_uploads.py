@@ -62,7 +62,7 @@ async def list_parts(request: Request) -> Reply:
         xml.leaf("PartNumberMarker", after or 0),
         xml.leaf("NextPartNumberMarker", parts[-1].number if parts else 0),
         xml.leaf("MaxParts", limit),
-        # With no room for a part, a paginator that was told to go on would never end.
+        # With max-parts=0, IsTruncated=true would make a paginator loop for ever.
         xml.leaf("IsTruncated", page.truncated and limit > 0),
         *map(_part_xml, parts),
         headers=abort_headers(request.bucket, request.key, upload.stamp),

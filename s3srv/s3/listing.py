@@ -1,4 +1,4 @@
-"""What the listings of objects, versions and uploads share: their parameters and their frame."""
+"""What the listings of objects, versions and uploads share: parameters and common elements."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable

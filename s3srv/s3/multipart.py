@@ -124,7 +124,10 @@ async def complete_multipart_upload(request: Request) -> Reply:
     upload = await uploads.admit_completion(request.actor, named, completion.preconditions)
     # Some clients repeat their extra headers on every request of an upload.
     if upload and whole_number(sent, EXPIRES_IN) not in (None, upload.expires_in):
-        raise S3Error("InvalidRequest", f"{EXPIRES_IN} belongs on CreateMultipartUpload.")
+        raise S3Error(
+            "InvalidRequest",
+            f"Send {EXPIRES_IN} with CreateMultipartUpload. It cannot be set or changed later.",
+        )
     completion = replace(completion, parts=await _read_parts(request))
     version = await uploads.complete_upload(request.actor, named, completion)
     scheme = "https" if request.exchange.secure else "http"

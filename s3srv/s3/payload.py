@@ -47,9 +47,10 @@ def read_payload(
 
 
 def _refuse_framing(headers: Mapping[str, str], length: int | None, server_mode: Mode) -> None:
-    """For a body that is called aws-chunked, but whose x-amz-content-sha256 says that it is not.
+    """Refuse a body whose Content-Encoding is aws-chunked, but whose x-amz-content-sha256 is not.
 
-    A decoded length other than its own shows that it has chunks, whose framing would be stored.
+    If its decoded length differs from its length, it does have chunks, and their framing would be
+    stored as content.
     """
     framed = whole_number(headers, "x-amz-decoded-content-length") not in (None, length)
     stated = headers.get("x-amz-content-sha256", "")
@@ -62,7 +63,7 @@ def _refuse_framing(headers: Mapping[str, str], length: int | None, server_mode:
 
 
 def require_length(headers: Mapping[str, str]) -> None:
-    """For bodies that are stored: without a length, a forgotten one would pass for empty."""
+    """Require a length for a body that is stored, or a forgotten body would be stored as empty."""
     if "content-length" not in headers and "transfer-encoding" not in headers:
         raise S3Error("MissingContentLength")
 

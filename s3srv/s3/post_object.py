@@ -32,14 +32,14 @@ from s3srv.store.ingest import MAX_PIECE
 _OWN_PREFIXES = ("x-amz-", "x-s3srv-")
 _BEYOND_LATIN1 = re.compile(r"[^\x00-\xff]")
 _URL_SIGNS = "%/:?#[]@!$&'()*+,;="
-# Before the file, and after it.
+# How many bytes a form may have besides its file.
 _ROOM_FOR_FIELDS = 1024 * 1024
 
 
 async def post_object(request: Request) -> Reply:
     bucket = request.bucket
     if request.claim is not None:
-        message = "A form upload is signed by its fields, not by a header or a query string."
+        message = "A form upload must be signed in its fields, not in a header or a query string."
         raise S3Error("InvalidArgument", message, ArgumentName="Authorization")
     if (length := request.exchange.content_length or 0) > MAX_PIECE + _ROOM_FOR_FIELDS:
         raise S3Error("EntityTooLarge", ProposedSize=length, MaxSizeAllowed=MAX_PIECE)
@@ -121,7 +121,7 @@ def _body(file: _SizedFile, headers: Mapping[str, str]) -> Body:
     body = read_payload(digests, None, file.read, None)
     if algorithm := named_algorithm(headers, "x-amz-checksum-algorithm"):
         if body.checksum_algorithm not in (None, algorithm):
-            message = "x-amz-checksum-algorithm does not name the checksum that the form has."
+            message = "x-amz-checksum-algorithm does not match the form's x-amz-checksum- field."
             raise S3Error("InvalidRequest", message)
         body.checksum_algorithm = algorithm
     return body

@@ -61,7 +61,7 @@ async def rename_object(request: Request) -> Reply:
     refuse_headers(sent, *SETTINGS.intersection(sent))
     token = sent.get("x-amz-client-token")
     if token is not None and not _TOKEN.fullmatch(token):
-        message = "A client token is 1 to 64 printable ASCII characters, without spaces."
+        message = "A client token must be 1 to 64 printable ASCII characters, without spaces."
         raise invalid_argument("x-amz-client-token", token, message)
     on_source, on_target = write_preconditions(sent, f"{_SOURCE}-"), write_preconditions(sent)
     readings = _readings_of_source(request)
@@ -78,7 +78,7 @@ def _readings_of_source(request: Request) -> list[str]:
     """
     raw = request.headers.get(_SOURCE, "").removeprefix("/")
     if not raw:
-        raise invalid_argument(_SOURCE, raw, f"{_SOURCE} must name the key to rename.")
+        raise invalid_argument(_SOURCE, raw, f"{_SOURCE} must name the object key to rename.")
     keys = [address.decode(raw), address.decode_form(raw)]
     if raw.startswith(f"{request.bucket_name}/"):
         keys = [key.partition("/")[2] for key in keys] + keys
@@ -86,7 +86,7 @@ def _readings_of_source(request: Request) -> list[str]:
 
 
 async def _choose(request: Request, readings: list[str]) -> str:
-    """Text that could mean several keys means the object that exists."""
+    """If the source could mean several object keys, choose the one that exists."""
     if len(readings) == 1:
         return readings[0]
     found = await copies.existing_sources(request.actor, request.bucket, readings)

@@ -149,7 +149,7 @@ class Request:
         return piece
 
     def body(self) -> Body:
-        """The payload, unframed, with all that the sender says of it."""
+        """The payload without its aws-chunked framing, with its declared size and checksums."""
         length = self.exchange.content_length
         return read_payload(self.headers, length, self.read, self.claim, self.mode)
 

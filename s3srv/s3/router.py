@@ -15,8 +15,8 @@ for _route in sorted(ROUTES, key=lambda route: not route.needs):
     _BY_REQUEST.setdefault((_route.method, _route.level, _route.sub_resource), []).append(_route)
 _SUB_RESOURCES = frozenset(route.sub_resource for route in ROUTES) - {""}
 
-# What may stand empty in a query without being a sub-resource, in lower case. So may any name
-# that starts with "x-": AWS leaves those to clients.
+# Parameters that may have an empty value without being a sub-resource, in lower case. So may any
+# name that starts with "x-": AWS leaves those to clients.
 _PARAMETERS = frozenset(
     """
     prefix delimiter marker max-keys encoding-type continuation-token start-after fetch-owner
@@ -61,11 +61,11 @@ def _sub_resource(head: RequestHead, level: Level, mode: Mode) -> str:
         raise invalid_argument("ResourceType", named[0], message)
     # Reading an object is harmless, and web pages add words to its URL to get past caches.
     if level != "object" or head.method not in ("GET", "HEAD"):
-        _refuse_strays(head, mode)
+        _refuse_unexpected_parameters(head, mode)
     return ""
 
 
-def _refuse_strays(head: RequestHead, mode: Mode) -> None:
+def _refuse_unexpected_parameters(head: RequestHead, mode: Mode) -> None:
     for name, value in head.query.items():
         lower = name.lower()
         if not value and name and lower not in _PARAMETERS and not lower.startswith("x-"):
@@ -73,7 +73,9 @@ def _refuse_strays(head: RequestHead, mode: Mode) -> None:
         if mode.ignores_miscased_parameters and name not in ("partNumber", "versionId"):
             continue
         if lower in ("partnumber", "uploadid"):
-            raise invalid_argument(name, value, "This parameter needs an uploadId beside it.")
+            raise invalid_argument(
+                name, value, "This parameter can be used only together with uploadId."
+            )
         if lower == "versionid" and (name != "versionId" or head.method != "DELETE"):
             raise invalid_argument(name, value, f"This operation does not accept {name}.")
 

@@ -49,7 +49,9 @@ def read_encryption(request: Request, headers: Mapping[str, str]) -> EncryptionR
         return _bucket_default(request, bucket_key)
     key_id = headers.get(KMS_KEY)
     if key_id and len(key_id) > _MAX_KMS_TEXT:
-        raise invalid_argument(KMS_KEY, key_id, f"A key id has at most {_MAX_KMS_TEXT} characters.")
+        raise invalid_argument(
+            KMS_KEY, key_id, f"A KMS key id can have at most {_MAX_KMS_TEXT} characters."
+        )
     return EncryptionRequest(algorithm, None, key_id, _kms_context(headers), bucket_key)
 
 
@@ -92,7 +94,7 @@ def source_key(request: Request) -> bytes | None:
 
 
 def customer_key(request: Request, headers: Mapping[str, str]) -> bytes | None:
-    """The SSE-C key of a write. To a read, a key of another length is just a wrong key."""
+    """The SSE-C key of a write. Only writes check its length: for a read it is just wrong."""
     key = _sent_key(request, headers, _CUSTOMER)
     if key is not None and len(key) != CUSTOMER_KEY_BYTES:
         raise _no_key(_CUSTOMER)

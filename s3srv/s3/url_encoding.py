@@ -13,7 +13,7 @@ class UrlEncoding:
         self._columns = [bytes(column) for column in zip(*padded, strict=True)]
 
     def quote(self, name: str) -> str:
-        """Like urllib's, whose call for each byte makes a page of long keys hold the loop."""
+        """Like urllib's `quote`, which is slow enough on a page of long keys to block the loop."""
         raw = name.encode()
         quoted = bytearray(3 * len(raw))
         for index, column in enumerate(self._columns):

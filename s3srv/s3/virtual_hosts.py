@@ -1,8 +1,8 @@
 """Virtual-hosted requests to a name that no --domain covers.
 
-BUCKET.localhost is served. A path-style client may reach the server by such a name too, as in
-minio.localhost, so the buckets that exist and the request's shape decide. Under any other name
-the request is path style, and one that was probably meant otherwise is told of --domain.
+BUCKET.localhost is served. But a path-style client may reach the server by such a name too, as in
+minio.localhost, so the existing buckets and the request's shape decide which is meant. Under any
+other name the request is path style. If it looks virtual-hosted, its error suggests --domain.
 """
 
 import re
@@ -17,10 +17,10 @@ from s3srv.store.buckets import check_name
 
 _LOCAL = re.compile(r"(.{3,63}?)(?:\.s3(?:[.-][a-z]{2}(?:-[a-z]+)+-\d+)?)?\.localhost")
 _NAMED = re.compile(r"(?:[a-z0-9_-]{1,63}\.){1,8}[a-z][a-z0-9-]{0,62}")
-# ListObjects takes these, and ListBuckets does not.
-_OF_LISTINGS = frozenset({"delimiter", "encoding-type", "marker", "max-keys"})
-# PutObject or CopyObject takes these, and CreateBucket does not.
-_OF_OBJECTS = ("x-amz-meta-", "x-amz-copy-source", "x-amz-storage-class", "if-none-match")
+# Parameters that ListObjects accepts and ListBuckets does not.
+_LISTING_PARAMETERS = frozenset({"delimiter", "encoding-type", "marker", "max-keys"})
+# Headers that PutObject or CopyObject accepts and CreateBucket does not.
+_OBJECT_HEADERS = ("x-amz-meta-", "x-amz-copy-source", "x-amz-storage-class", "if-none-match")
 
 
 async def local_bucket(request: Request, name: str) -> str | None:
@@ -38,15 +38,18 @@ async def local_bucket(request: Request, name: str) -> str | None:
     first = head.raw_path[1:].partition("/")[0]
     if (first and await buckets.find(first)) or not _is_about_a_bucket_in_host(head):
         return None
-    request.advice = f"If {name} names the server and not a bucket, start it with --domain {name}."
+    request.advice = (
+        f"If {name} is the server's name and not a bucket, start the server with --domain {name}."
+    )
     return match[1]
 
 
 async def refuse_two_readings(request: Request, name: str) -> None:
-    """For a request that `local_bucket` gave to the bucket in its host, once its caller is known.
+    """Refuse a request whose host and path name buckets of different owners.
 
-    Version 4 signs the host and the path, but not which of them holds the bucket. A user who names
-    a bucket after the server must not get the requests for other owners' buckets.
+    Call it after authentication, for a request whose bucket came from `local_bucket`. Version 4
+    signs the host and the path, but not which of them holds the bucket. A user who names a bucket
+    after the server must not get the requests for other owners' buckets.
     """
     in_host, first = request.found_bucket, request.key.partition("/")[0]
     if in_host is None or not first or in_host.owner == request.actor.caller.id:
@@ -96,13 +99,13 @@ def _is_about_a_bucket_in_host(head: RequestHead) -> bool:
         if head.method != "GET":
             # Load balancers probe with these.
             return head.method not in ("HEAD", "OPTIONS") or "authorization" in head.headers
-        lists_objects = not _OF_LISTINGS.isdisjoint(query) or query.get("prefix") == ""
+        lists_objects = not _LISTING_PARAMETERS.isdisjoint(query) or query.get("prefix") == ""
         return lists_objects or names_sub_resource(head)
     if head.method != "PUT" or "/" in head.raw_path[1:-1] or names_sub_resource(head):
         return False
     return (
         query.get("x-id") in ("PutObject", "CopyObject")
-        or any(header.startswith(_OF_OBJECTS) for header in head.headers)
+        or any(header.startswith(_OBJECT_HEADERS) for header in head.headers)
         or f".{head.raw_path.rpartition('.')[2]}" in _file_extensions()
     )
 

@@ -43,7 +43,7 @@ def leaf(name: str, value: str | int | None) -> str:
 
 
 def echo(name: str, text: str) -> str:
-    """A leaf that only repeats the request. It is left out if it would stop the client's parser."""
+    """An element that echoes a request value. It is left out if XML 1.0 forbids the text."""
     return "" if FORBIDDEN.search(text.encode()) else leaf(name, text)
 
 
@@ -58,6 +58,6 @@ def document(root: str, *children: str, short: bool = False) -> bytes:
     pieces = (start, *children, f"</{root}>")
     if short:
         return "".join(pieces).encode()
-    # In runs, because one wide character would make all of a joined text four times as large.
+    # Encode in batches: one wide character would make all of a joined str four times as large.
     runs = range(0, len(pieces), _PIECES_IN_A_RUN)
     return b"".join(["".join(pieces[first : first + _PIECES_IN_A_RUN]).encode() for first in runs])

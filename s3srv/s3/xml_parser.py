@@ -66,7 +66,7 @@ def _run_lxml(document: bytes, *, lenient: bool = False) -> Any:
         collect_ids=False,
         recover=lenient,
     )
-    # A lenient parse stops silently at junk after the root, and so never gets to this.
+    # A lenient parse stops silently at junk after the root. A missing end marker reveals that.
     end = f"end{secrets.token_hex(8)}" if lenient else ""
     root = None
     with suppress(etree.XMLSyntaxError):

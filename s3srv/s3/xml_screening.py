@@ -1,7 +1,8 @@
 """Prepares a request's XML for lxml, which cannot be stopped once it has begun.
 
-Whatever would make its tree swell is refused first. What it must not see is masked: characters
-that XML 1.0 forbids but keys may hold, and the start of a document type declaration.
+A document that would make too large a tree is refused first. Two things are masked from lxml:
+characters that XML 1.0 forbids but object keys may hold, and the start of a document type
+declaration.
 """
 
 import re

@@ -188,7 +188,7 @@ def test_restrict_public_buckets_voids_every_allow_of_a_public_policy():
         (ROOT, "s3:GetObject", bucket_with(statement("Deny")), "explicit deny"),
         (GUEST, "s3:GetObject", Bucket(), "no bucket policy or ACL"),
         (OWNER, "s3:GetObject", Bucket(), "another user owns the object"),
-        (BUCKET_KEY, "s3:DeleteBucket", Bucket(), "a bucket key reaches only"),
+        (BUCKET_KEY, "s3:DeleteBucket", Bucket(), "a bucket key can work only with"),
         (OWNER, "s3srv:Admin", None, "only root"),
         (ANONYMOUS, "s3:CreateBucket", None, "not signed"),
     ],

@@ -1,4 +1,4 @@
-"""A forecast never contradicts what the authoriser answers once the whole request is known."""
+"""A precheck never contradicts what the authoriser answers once the whole request is known."""
 
 from itertools import product
 from random import Random

@@ -55,7 +55,9 @@ async def _read_acl(request: Request, in_headers: AskedAcl) -> AskedAcl:
     payload = request.body()
     if in_headers.headers:
         if payload.size or await request.read_body(_MAX_BYTES, payload):
-            raise S3Error("UnexpectedContent", "An ACL comes in headers or in the body, not both.")
+            raise S3Error(
+                "UnexpectedContent", "Send the ACL in headers or in the body, not in both."
+            )
         return in_headers
     body = await request.read_body(_MAX_BYTES, payload)
     if not body:

@@ -1,4 +1,4 @@
-"""Configurations that a bucket here can never have, read as AWS reads them when they are unset.
+"""Configurations that s3srv does not support. A GET answers as AWS does when they are unset.
 
 Tools such as Terraform read all of them.
 """

@@ -33,7 +33,7 @@ async def delete_cors(request: Request) -> Reply:
 async def _read_rules(request: Request) -> tuple[CorsRule, ...]:
     root = (await request.read_xml("CORSConfiguration", limit=MAX_BYTES)).only("CORSRule")
     if not 0 < len(root.children) <= MAX_RULES:
-        raise xml.malformed(f"a CORSConfiguration holds 1 to {MAX_RULES} rules")
+        raise xml.malformed(f"a CORSConfiguration must have 1 to {MAX_RULES} rules")
     return tuple(map(_read_rule, root.children))
 
 

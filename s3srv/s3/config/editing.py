@@ -11,7 +11,7 @@ from s3srv.s3.payload import require_digest
 from s3srv.s3.reply import Reply
 from s3srv.s3.request import Request
 
-# botocore's model asks for one on most configurations, but AWS is known to insist only on these.
+# botocore sends a digest with most configurations, but AWS is known to require it only for these.
 _NEED_A_DIGEST = (settings.CORS, settings.LIFECYCLE, settings.TAGS)
 
 

@@ -70,7 +70,7 @@ def _read_default(element: xml.Element | None) -> tuple[EncryptionAlgorithm | No
         message = "A KMSMasterKeyID applies only if the SSEAlgorithm is aws:kms or aws:kms:dsse."
         raise invalid_argument(_DEFAULT, key_id, message)
     if key_id and not _KEY_ID.fullmatch(key_id):
-        message = "A KMSMasterKeyID is at most 2048 printable ASCII characters."
+        message = "A KMSMasterKeyID must be at most 2048 printable ASCII characters."
         raise invalid_argument("KMSMasterKeyID", key_id, message)
     return algorithm, key_id
 

@@ -48,8 +48,8 @@ def _read_destination(element: xml.Element) -> Destination:
     destination = named.read_destination(element, "AccountId")
     if destination.prefix and len(destination.prefix.encode()) > _MAX_PREFIX_BYTES:
         message = (
-            f"The destination's prefix has at most {_MAX_PREFIX_BYTES} bytes, "
-            "so that the object keys of the reports fit."
+            f"The destination's prefix can have at most {_MAX_PREFIX_BYTES} bytes, or the object "
+            "keys of the reports would be too long."
         )
         raise invalid_argument("Prefix", destination.prefix, message)
     return destination
@@ -76,7 +76,7 @@ def _read_encryption(
     if element is None or not element.children:
         return None, None
     if len(element.only("SSE-S3", "SSE-KMS").children) > 1:
-        raise xml.malformed("Encryption holds either SSE-S3 or SSE-KMS")
+        raise xml.malformed("Encryption must have either SSE-S3 or SSE-KMS, not both")
     if kms := element.find("SSE-KMS"):
         kms.only("KeyId").child("KeyId")
         return "aws:kms", named.read_name(kms, "KeyId")

@@ -1,4 +1,4 @@
-"""GET, PUT and DELETE of ?lifecycle. `lifecycle_rules.py` reads a rule; this file writes one."""
+"""GET, PUT and DELETE of ?lifecycle. `lifecycle_parser.py` reads a rule; this file writes one."""
 
 from s3srv.http.dates import iso_date
 from s3srv.index.configs import (

@@ -43,7 +43,7 @@ async def read_rules(
     root: xml.Element, minimum_size: MinimumSize, mode: Mode
 ) -> tuple[LifecycleRule, ...]:
     if not 0 < len(root.only("Rule").children) <= MAX_RULES:
-        raise xml.malformed(f"a LifecycleConfiguration holds 1 to {MAX_RULES} rules")
+        raise xml.malformed(f"a LifecycleConfiguration must have 1 to {MAX_RULES} rules")
     rules, pacer = [], Pacer()
     for element in root.children:
         _check_size(element)
@@ -56,7 +56,7 @@ async def read_rules(
 
 
 def _check_size(rule: xml.Element) -> None:
-    """A rule is read in one step, with several passes over its elements."""
+    """Limit a rule's size, because reading it scans its elements several times without yielding."""
     elements = [rule]
     for element in elements:
         elements += element.children
@@ -98,7 +98,7 @@ def _read_filter(rule: xml.Element) -> LifecycleFilter:
     if outer is None:
         return LifecycleFilter("Prefix", _read_prefix(rule))
     if len(outer.only("And", *_CONDITIONS).children) > 1:
-        raise xml.malformed("a Filter holds one condition; put several inside And")
+        raise xml.malformed("a Filter can have only one condition; put several inside And")
     inner = outer.find("And")
     conditions = (inner or outer).only(*_CONDITIONS)
     least = _number(conditions, "ObjectSizeGreaterThan", 0, _MAX_SIZE)
@@ -124,7 +124,9 @@ def _read_prefix(parent: xml.Element) -> str | None:
 
 def _read_expiration(element: xml.Element) -> Expiration:
     if len(element.only("Days", "Date", "ExpiredObjectDeleteMarker").children) != 1:
-        raise xml.malformed("an Expiration holds one of Days, Date and ExpiredObjectDeleteMarker")
+        raise xml.malformed(
+            "an Expiration must have exactly one of Days, Date and ExpiredObjectDeleteMarker"
+        )
     marker = element.boolean("ExpiredObjectDeleteMarker")
     return Expiration(_number(element, "Days", 1), _read_date(element), marker)
 
@@ -133,7 +135,7 @@ def _read_transition(element: xml.Element) -> Transition:
     element.only("Days", "Date", "StorageClass")
     days, date = _number(element, "Days", 0), _read_date(element)
     if (days is None) == (date is None):
-        raise xml.malformed("a Transition holds either Days or Date")
+        raise xml.malformed("a Transition must have either Days or Date")
     return Transition(choice(element, "StorageClass", TRANSITION_CLASSES), days, date)
 
 

@@ -45,7 +45,7 @@ class Handlers(Generic[Config]):
         named_configs.admit_put(request.actor, request.bucket, self.kind)
         config_id = _id(request)
         if not _ID.fullmatch(config_id):
-            message = "A configuration's id is 1 to 64 letters, digits, '.', '-' and '_'."
+            message = "A configuration's id must be 1 to 64 letters, digits, '.', '-' and '_'."
             raise S3Error("InvalidConfigurationId", message)
         config = self.read(await request.read_xml(self.root, limit=_MAX_DOCUMENT_BYTES))
         if config.id != config_id:
@@ -87,10 +87,10 @@ def read_filter(root: xml.Element, *conditions: str) -> ObjectFilter | None:
     if outer is None:
         return None
     if len(outer.only("And", *conditions).children) != 1:
-        raise xml.malformed("a Filter holds one condition; put several inside And")
+        raise xml.malformed("a Filter must have exactly one condition; put several inside And")
     inner = outer.find("And")
     if inner and len(inner.only(*conditions).children) < 2:
-        raise xml.malformed("And holds at least two conditions")
+        raise xml.malformed("And must have at least two conditions")
     parent = inner or outer
     tags = read_tags(parent)
     in_order = (tag.require("Key") for tag in parent.all("Tag"))
@@ -121,7 +121,7 @@ def read_destination(element: xml.Element, account_name: str) -> Destination:
     """An S3BucketDestination. Its bucket need not exist yet."""
     arn = element.require("Bucket").strip()
     if not _BUCKET_ARN.fullmatch(arn):
-        message = "Invalid bucket ARN. The destination's Bucket is written as arn:aws:s3:::NAME."
+        message = "Invalid bucket ARN. Write the destination's Bucket as arn:aws:s3:::NAME."
         raise S3Error("InvalidS3DestinationBucket", message)
     return Destination(arn, read_prefix(element), read_name(element, account_name))
 
@@ -141,7 +141,9 @@ def render_destination(destination: Destination, account_name: str, *more: str) 
 def read_prefix(parent: xml.Element) -> str | None:
     prefix = parent.get("Prefix")
     if prefix and len(prefix.encode()) > MAX_KEY_BYTES:
-        raise invalid_argument("Prefix", prefix, f"A prefix has at most {MAX_KEY_BYTES} bytes.")
+        raise invalid_argument(
+            "Prefix", prefix, f"A prefix can have at most {MAX_KEY_BYTES} bytes."
+        )
     return prefix
 
 

@@ -73,7 +73,7 @@ async def _read_rules(request: Request) -> tuple[NotificationRule, ...]:
     root = await request.read_xml("NotificationConfiguration", limit=_MAX_BYTES)
     refuse_unsupported(root, "EventBridgeConfiguration")
     if len(root.only(*_KINDS).children) > MAX_RULES:
-        raise xml.malformed(f"a NotificationConfiguration holds at most {MAX_RULES} rules")
+        raise xml.malformed(f"a NotificationConfiguration can have at most {MAX_RULES} rules")
     rules = tuple(_read_rule(element, request.service.webhooks) for element in root.children)
     if request.mode.checks_event_destinations:
         for rule in rules:
@@ -122,7 +122,7 @@ def _read_filter(element: xml.Element | None) -> dict[str, str]:
     for rule in key.only("FilterRule").children if key else ():
         name, value = rule.only("Name", "Value").require("Name").lower(), rule.require("Value")
         if name not in ("prefix", "suffix") or name in affixes:
-            message = "A filter holds at most one prefix rule and one suffix rule."
+            message = "A filter can have only one rule named prefix and one named suffix."
             raise invalid_argument("FilterRule.Name", name, message)
         if len(value.encode()) > MAX_KEY_BYTES:
             message = f"A filter rule's value cannot be longer than {MAX_KEY_BYTES} bytes."

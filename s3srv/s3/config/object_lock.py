@@ -97,7 +97,7 @@ def _read_default(element: xml.Element) -> DefaultRetention:
     mode = choice(element.only("Mode", "Days", "Years"), "Mode", MODES)
     days, years = element.integer("Days"), element.integer("Years")
     if (days is None) == (years is None):
-        raise xml.malformed("a DefaultRetention holds either Days or Years")
+        raise xml.malformed("a DefaultRetention must have either Days or Years")
     if not 0 < (days or 365 * (years or 0)) <= 365 * _MAX_YEARS:
         message = f"The default retention period must be from 1 day to {_MAX_YEARS} years."
         name, value = ("Years", years) if days is None else ("Days", days)

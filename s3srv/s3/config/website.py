@@ -71,7 +71,7 @@ def _read_rules(element: xml.Element | None) -> tuple[RoutingRule, ...]:
     if element is None:
         return ()
     if not 0 < len(element.only("RoutingRule").children) <= MAX_ROUTING_RULES:
-        raise xml.malformed(f"RoutingRules holds 1 to {MAX_ROUTING_RULES} rules")
+        raise xml.malformed(f"RoutingRules must have 1 to {MAX_ROUTING_RULES} rules")
     return tuple(map(_read_rule, element.children))
 
 
@@ -100,7 +100,7 @@ def _read_redirect(element: xml.Element) -> Redirect:
     status = element.integer("HttpRedirectCode")
     key, prefix = element.get("ReplaceKeyWith"), element.get("ReplaceKeyPrefixWith")
     if host is not None and not _HOST.fullmatch(host):
-        raise invalid_argument("HostName", host, "A HostName is ASCII, without white space.")
+        raise invalid_argument("HostName", host, "A HostName must be ASCII, without white space.")
     if scheme is not None and scheme not in _SCHEMES:
         raise S3Error("InvalidRequest", "Invalid protocol, protocol can be http or https.")
     if status is not None and status not in _REDIRECT_STATUSES:
