@@ -21,7 +21,11 @@ from sanic import Sanic
 
 import s3srv.testing
 from conformance.raw import RawClient
+from s3srv.admin import native_app
 from s3srv.cli.main import COMMANDS, build_app
+from s3srv.server.backend import Backend
+from s3srv.server.process import Server
+from s3srv.server.settings import Settings
 from s3srv.testing import plugin
 from tests.admin.client import Api
 from tests.tasks.receiver import Receiver, notify_of_new_objects
@@ -136,10 +140,6 @@ def test_variables():
 @pytest.fixture
 def router(tmp_path):
     """Of an ephemeral server that is put together, but not started."""
-    from s3srv.server.backend import Backend
-    from s3srv.server.process import Server
-    from s3srv.server.settings import Settings
-
     settings = Settings(ephemeral=True)
     with socket.socket() as unbound:
         Server(settings, Backend(settings, tmp_path), unbound, unbound)
@@ -148,20 +148,14 @@ def router(tmp_path):
     return app.router
 
 
-def routes(server, router):
-    """The native API as it describes itself, and what else the router has."""
-    described = json.loads(RawClient(server.admin_url, None).request("GET", "/openapi.json").body)
-    for path, operations in described["paths"].items():
-        methods = {*operations, *(["head"] if "get" in operations else [])}
-        yield from (f"{method.upper()} {path}" for method in methods)
-    for route in router.routes:
+def routes(*routers):
+    for route in (route for router in routers for route in router.routes):
         path = re.sub(r"<(\w+)[^>]*>", r"{\1}", route.uri)
-        if path != "/v1/{rest}":
-            yield from (f"{method} {path}" for method in route.methods)
+        yield from (f"{method} {path}" for method in route.methods)
 
 
-def test_routes(server, router):
-    compare("routes", routes(server, router))
+def test_routes(router):
+    compare("routes", routes(router, native_app.app.router))
 
 
 def test_a_running_server_answers_on_every_listed_route(server):

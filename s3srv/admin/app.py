@@ -1,26 +1,103 @@
-"""The Sanic app of the admin port."""
+"""The Sanic app of the admin port. It hands requests under /v1/ to the native API's own app."""
 
-from sanic import Config, Sanic
+import asyncio
+import logging
+from typing import Any
 
-from s3srv.admin import health, native
-from s3srv.admin.state import App, ServerState
-from s3srv.console import routes
+from msgspec import json
+from sanic import Config, HTTPResponse, Request, Sanic, raw
+from sanic.exceptions import MethodNotAllowed, NotFound, SanicException
+
+from s3srv.admin import health
+from s3srv.admin.state import AdminRequest, App, ServerState
+from s3srv.threads import import_in_thread
+
+NO_SUCH_PATH = "There is nothing at this path. /openapi.json lists them all."
+
+_JSON = "application/json"
+_NATIVE_PREFIX = b"/v1/"
+
+log = logging.getLogger(__name__)
 
 
 def build_app(state: ServerState) -> App:
-    config = Config(env_prefix=None)  # SANIC_ variables belong to the user's own programs
-    config.update(
-        ACCESS_LOG=False,
-        AUTO_EXTEND=False,
-        FALLBACK_ERROR_FORMAT="json",
-        GRACEFUL_TCP_CLOSE_TIMEOUT=state.stall_seconds,
-        MOTD=False,
-        REQUEST_MAX_HEADER_SIZE=16 * 1024,
-        REQUEST_MAX_SIZE=4 * 1024 * 1024,  # routes that stream their bodies are exempt
-        TOUCHUP=False,  # it recompiles parts of Sanic at every start
+    """Health, metrics and the native API. The caller may add blueprints, such as the console's."""
+    config = sanic_config()
+    config.FALLBACK_ERROR_FORMAT = "json"
+    config.GRACEFUL_TCP_CLOSE_TIMEOUT = state.stall_seconds
+    app = _AdminApp(
+        "s3srv", config=config, ctx=state, request_class=_ExactRequest, configure_logging=False
     )
-    app = Sanic("s3srv", config=config, ctx=state, configure_logging=False)
-    app.blueprint(health.routes)
-    app.blueprint(routes.routes)
-    native.add_routes(app)
+    app.blueprint(health.blueprint)
+    app.add_route(_openapi, "/openapi.json", methods=("GET", "HEAD"))
+    app.error_handler.add(Exception, _render_error)
     return app
+
+
+def sanic_config() -> Config:
+    """For both apps: creating any Config sets the limit on headers for the whole process."""
+    settings: dict[str, Any] = {
+        "ACCESS_LOG": False,
+        "AUTO_EXTEND": False,
+        "MOTD": False,
+        "REQUEST_MAX_HEADER_SIZE": 16 * 1024,
+        "REQUEST_MAX_SIZE": 4 * 1024 * 1024,  # the native API is exempt: it streams its bodies
+        "TOUCHUP": False,  # it recompiles parts of Sanic at every start
+    }
+    return Config(settings, env_prefix=None)  # SANIC_ variables belong to the user's own programs
+
+
+class _ExactRequest(Request[Any, Any]):
+    @property
+    def path(self) -> str:
+        if self.raw_url.startswith(_NATIVE_PREFIX):
+            # Sanic's own path ends at a "#", so the key `a#b` would name the object `a`.
+            return self.raw_url.partition(b"?")[0].decode()
+        path = super().path
+        # Sanic's router recurses once for each trailing slash, until the stack overflows.
+        return path.rstrip("/") + "/" if path.endswith("//") else path
+
+
+class _AdminApp(Sanic[Config, ServerState]):
+    """Sanic cannot mount one app in another, so this does.
+
+    The native API is an app of its own so that a thread can import it and compile its routes at
+    its first request. That takes about 100 ms, which neither the start nor the loop can spare.
+    """
+
+    async def handle_request(self, request: Request[Any, Any]) -> None:
+        if not self._is_native(request):
+            await super().handle_request(request)
+            return
+        await import_in_thread("s3srv.admin.native_app")
+        from s3srv.admin.native_app import app
+
+        await app.handle_request(request)
+
+    def _is_native(self, request: AdminRequest) -> bool:
+        """A fixed path of this app comes first. An ephemeral server has one: /v1/_reset."""
+        if not request.raw_url.startswith(_NATIVE_PREFIX):
+            return False
+        return tuple(request.path[1:].split("/", 2)) not in self.router.routes_static
+
+
+async def _openapi(_: AdminRequest) -> HTTPResponse:
+    await import_in_thread("s3srv.admin.openapi")
+    from s3srv.admin import openapi
+
+    return raw(await asyncio.to_thread(openapi.document), content_type=_JSON)
+
+
+def _render_error(request: AdminRequest, failure: Exception) -> HTTPResponse:
+    """Gives errors outside the native API the same JSON as those inside it."""
+    if not isinstance(failure, SanicException):
+        log.error("%s %s failed", request.method, request.path, exc_info=failure)
+        failure = SanicException("We encountered an internal error. Please try again.")
+    code, message = "BadRequest" if failure.status_code < 500 else "InternalError", str(failure)
+    if isinstance(failure, NotFound):
+        code, message = "NotFound", NO_SUCH_PATH
+    elif isinstance(failure, MethodNotAllowed):
+        code = "MethodNotAllowed"
+    body = json.encode({"error": {"code": code, "message": ascii(message)[1:-1]}}) + b"\n"
+    headers = {**failure.headers, "X-Content-Type-Options": "nosniff"}
+    return raw(body, failure.status_code, headers, _JSON)

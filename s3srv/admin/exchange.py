@@ -5,6 +5,7 @@ own, and learns of the client's leaving only where it says that it can stop.
 """
 
 import asyncio
+import math
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager, suppress
 from time import perf_counter
@@ -46,6 +47,8 @@ class Exchange:
         self.cipher_suite: str | None = tls.cipher()[0] if tls else None
         chunked = cast(object, self._http.request_body) == "chunked"
         self.content_length: int | None = None if chunked else self._http.request_bytes
+        if self._http.request_body:  # Sanic lifts its limit only once it has found a route
+            self._http.request_max_size = math.inf
         self.bytes_in = self.bytes_out = 0
         # By perf_counter: when the body was last read from, and when the reply started.
         self.last_read = self.answered = 0.0

@@ -1,20 +1,27 @@
-"""The native front: every request goes route, authenticate, handler, reply.
+"""What every request to the native API goes through: authentication, the reply, and metrics.
 
-A handler parses, calls one of `operations/`, which authorises, and renders.
+Sanic chooses the route. Its handler parses the request, calls a function of `operations/`, which
+authorises it, and renders the result.
 """
 
 import logging
 import secrets
-from contextlib import aclosing
+from collections.abc import Awaitable, Callable
+from contextlib import aclosing, suppress
 from time import perf_counter, time
+from typing import Any, NoReturn
+
+import sanic
+from sanic import Sanic
+from sanic.exceptions import RequestCancelled
 
 from s3srv.admin import access_log
 from s3srv.admin.authentication import TICKET, authenticate, refuse_other_sites
 from s3srv.admin.exchange import Exchange
-from s3srv.admin.reply import Reply, error_reply
-from s3srv.admin.request import Request
-from s3srv.admin.route import Route, key_of
-from s3srv.admin.routes import find_route
+from s3srv.admin.paths import decode_names, key_of
+from s3srv.admin.reply import Reply
+from s3srv.admin.request import Request, request_of
+from s3srv.admin.route import Route
 from s3srv.admin.state import AdminRequest
 from s3srv.admin.status import NATIVE
 from s3srv.errors import S3Error
@@ -24,7 +31,6 @@ from s3srv.http.large_reply import send_large_body
 from s3srv.http.streaming import write_chunk
 from s3srv.memory_budget import ALLOWANCE, payer_of
 from s3srv.metrics import RequestRecord
-from s3srv.operations.actor import KeysRevoked, NamesDeleteMarker
 
 # On every reply. Whatever users have stored, a browser runs none of it, and gives a page made of
 # it an origin of its own.
@@ -39,45 +45,75 @@ _SAFETY_HEADERS = {
 # As nginx logs a request whose client left before the reply.
 _CLIENT_LEFT = 499
 
+_Received = sanic.Request[Any, Any]
+_Routing = Callable[[_Received], Awaitable[None]]
+
 log = logging.getLogger(__name__)
 
 
-async def serve(received: AdminRequest) -> None:
+async def serve(received: AdminRequest, app: Sanic[Any, Any], route: _Routing) -> None:
+    """Have Sanic `route` the request, and count it however it ends.
+
+    All of it runs where the client's leaving cannot cancel it, error handlers included.
+    """
     state = received.app.ctx
     exchange = Exchange(received, state.stall_seconds)
-    request = Request(state, exchange, secrets.token_hex(8).upper())
-    await exchange.run(_handle(request, received.headers.get("traceparent")))
+    received.ctx.request = Request(state, app.router, exchange, secrets.token_hex(8).upper())
+    await exchange.run(_handle(received, app, route))
 
 
-async def _handle(request: Request, traceparent: str | None) -> None:
-    """Whatever goes wrong becomes a reply, or cuts the connection."""
-    exchange, started = request.exchange, perf_counter()
-    with request.resources:
+async def _handle(received: _Received, app: Sanic[Any, Any], route: _Routing) -> None:
+    request, started = request_of(received), perf_counter()
+    with request.resources, suppress(RequestCancelled):
         try:
-            status = await _respond(request)
-        except Exception as failure:
-            left = isinstance(failure, ConnectionError)
-            status = _CLIENT_LEFT if left else _report(request, failure).status
-            exchange.abort()
-    request.state.observe(_record(request, status, perf_counter() - started, traceparent))
+            request.head = request.exchange.parse_head()
+        except S3Error as malformed:
+            await app.handle_exception(received, malformed)
+        else:
+            await route(received)
+    del received.ctx.request  # the two refer to each other
+    seconds = perf_counter() - started
+    request.state.observe(_record(request, seconds, received.headers.get("traceparent")))
     if (bucket := request.found_bucket) and bucket.logging:
-        access_log.log_request(request, status, started)
-    await exchange.discard_input()
+        access_log.log_request(request, request.status, started)
+    await request.exchange.discard_input()
 
 
-async def _respond(request: Request) -> int:
+async def answer(route: Route, received: AdminRequest, /, **encoded_names: str) -> None:
+    """What Sanic calls for every route. An exception goes to error_handlers.py."""
+    request, names = request_of(received), decode_names(encoded_names)
+    head = request.head
+    request.operation = route.operation
+    request.bucket_name, request.name = names.get("bucket", ""), names.get("name", "")
+    request.key = key_of(names, head.query)
+    store = request.store = request.state.store
+    request.now = store.clock()
+    if request.bucket_name:  # first, so that the bucket's access log has every refusal
+        request.found_bucket = await store.buckets.find(request.bucket_name)
+    _refuse_unknown(route, request)
+    if route.method != "GET":
+        refuse_other_sites(head.headers)
+    request.login = await authenticate(request)
+    if (bucket := request.found_bucket) and bucket.policy:
+        await wait_if_costly(bucket.policy, head)
+    reply = await route.handler(request)
+    if reply.pieces is not None:  # a failure before the first byte can still be sent as an error
+        reply.body = await anext(reply.pieces, b"")
+    await send(request, reply)
+
+
+async def send(request: Request, reply: Reply) -> None:
+    """Send the whole reply, or close the connection if that fails."""
+    if request.hold is not None:
+        request.hold.release()
+    request.status = reply.status
     try:
-        reply = await _answer(request)
-        # What fails before the first byte can still be told as an error.
-        if reply.pieces is not None:
-            reply.body = await anext(reply.pieces, b"")
-    except ConnectionError:
-        raise
+        await _write(request, reply)
     except Exception as failure:
-        reply = error_reply(_report(request, failure))
-    finally:
-        if request.hold is not None:
-            request.hold.release()
+        abort(request, failure)
+
+
+async def _write(request: Request, reply: Reply) -> None:
     exchange = request.exchange
     common = _SAFETY_HEADERS | {"Date": http_date(int(time())), "X-Request-Id": request.id}
     large = reply.pieces is None and len(reply.body) > ALLOWANCE and exchange.method != "HEAD"
@@ -93,26 +129,27 @@ async def _respond(request: Request) -> int:
     elif large:
         await send_large_body(exchange, reply, payer_of(request.caller))
     await exchange.write(reply.body, last=True)
-    return reply.status
 
 
-async def _answer(request: Request) -> Reply:
-    head = request.head = request.exchange.parse_head()
-    route, fields = find_route(head.method, head.raw_path)
-    request.operation = route.operation
-    request.bucket_name, request.name = fields.get("bucket", ""), fields.get("name", "")
-    request.key = key_of(fields, head.query)
-    store = request.store = request.state.store
-    request.now = store.clock()
-    if request.bucket_name:  # first, so that the bucket's access log has every refusal
-        request.found_bucket = await store.buckets.find(request.bucket_name)
-    _refuse_unknown(route, request)
-    if route.method != "GET":
-        refuse_other_sites(head.headers)
-    request.login = await authenticate(request)
-    if (bucket := request.found_bucket) and bucket.policy:
-        await wait_if_costly(bucket.policy, head)
-    return await route.handler(request)
+def abort(request: Request, failure: Exception) -> NoReturn:
+    """Close the connection, for a failure that can no longer be sent to the client."""
+    if isinstance(failure, ConnectionError):
+        request.status = _CLIENT_LEFT
+    else:
+        log_if_internal(request, failure)
+        error = failure if isinstance(failure, S3Error) else S3Error("InternalError")
+        request.status, request.error_code = error.status, error.code
+    request.exchange.abort()
+    raise RequestCancelled from None  # so that Sanic does not try to finish the reply
+
+
+def log_if_internal(request: Request, failure: Exception) -> None:
+    """Log a failure that is the server's fault."""
+    extra = {"request_id": request.id, "bucket": request.bucket_name, "key": request.key}
+    if not isinstance(failure, S3Error):
+        log.error("%s%s failed", NATIVE, request.operation, exc_info=failure, extra=extra)
+    elif failure.status == 500:
+        log.error("%s%s failed: %s", NATIVE, request.operation, failure, extra=extra)
 
 
 def _refuse_unknown(route: Route, request: Request) -> None:
@@ -133,43 +170,12 @@ def _refuse_unknown(route: Route, request: Request) -> None:
             raise S3Error("InvalidArgument", message)
 
 
-def _report(request: Request, failure: Exception) -> S3Error:
-    """Log what is the server's fault. Returns the error that the client is to see."""
-    extra = {"request_id": request.id, "bucket": request.bucket_name, "key": request.key}
-    if not isinstance(failure, S3Error):
-        log.error("%s%s failed", NATIVE, request.operation, exc_info=failure, extra=extra)
-        error = S3Error("InternalError")
-    elif failure.code == "AccessDenied" and _lacks_credentials(request):
-        error = S3Error("Unauthorized")
-    elif isinstance(failure, KeysRevoked):
-        error = S3Error("Unauthorized", failure.message)
-    elif isinstance(failure, NamesDeleteMarker):
-        key, version_id = failure.target.key, failure.target.version_id
-        if version_id is None:
-            error = S3Error("NoSuchKey", Key=key)
-        else:
-            message = "That version is a delete marker."
-            error = S3Error("NoSuchVersion", message, Key=key, VersionId=version_id)
-    elif failure.code == "NoSuchKey":
-        error = S3Error(failure.code, None, **failure.details)  # without S3's headers
-    else:
-        error = failure
-        if error.status == 500:
-            log.error("%s%s failed: %s", NATIVE, request.operation, error, extra=extra)
-    request.error_code = error.code
-    return error
-
-
-def _lacks_credentials(request: Request) -> bool:
-    return request.caller.kind == "anonymous" and "authorization" not in request.head.headers
-
-
-def _record(request: Request, status: int, seconds: float, trace: str | None) -> RequestRecord:
+def _record(request: Request, seconds: float, trace: str | None) -> RequestRecord:
     exchange, caller = request.exchange, request.caller
     return RequestRecord(
         request_id=request.id,
         operation=NATIVE + request.operation,
-        status=status,
+        status=request.status,
         error_code=request.error_code,
         seconds=seconds,
         bytes_in=exchange.bytes_in,

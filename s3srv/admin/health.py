@@ -34,7 +34,7 @@ def why_not_ready(state: ServerState) -> str | None:
     return state.store.disk.problem
 
 
-routes = Blueprint("health")
-routes.add_route(livez, "/livez", methods=["GET", "HEAD"])
-routes.add_route(readyz, "/readyz", methods=["GET", "HEAD"])
-routes.add_route(metrics, "/metrics")
+blueprint = Blueprint("health")
+blueprint.add_route(livez, "/livez", methods=["GET", "HEAD"])
+blueprint.add_route(readyz, "/readyz", methods=["GET", "HEAD"])
+blueprint.add_route(metrics, "/metrics")

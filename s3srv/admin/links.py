@@ -12,9 +12,9 @@ from urllib.parse import parse_qsl, urlsplit
 from s3srv.admin import models
 from s3srv.admin.authentication import TICKET, make_ticket
 from s3srv.admin.get_object import refuse_customer_key
+from s3srv.admin.paths import key_of, look_up
 from s3srv.admin.reply import Reply, json_reply
 from s3srv.admin.request import Request
-from s3srv.admin.route import key_of, match_path
 from s3srv.auth.sigv4 import presign
 from s3srv.errors import S3Error
 from s3srv.operations import buckets, reads, server, writes
@@ -24,8 +24,8 @@ from s3srv.store.writes import check_write
 
 _HOST = re.compile(r"([A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])(?::[0-9]{1,5})?")
 _ENDPOINT = re.compile(rf"https?://{_HOST.pattern}/?")
-_ENCODED_PATH = re.compile(r"[!\"$-~]+")
-_DOWNLOADS = ("/v1/{bucket}/{key}", "/v1/{bucket}")
+_ENCODED_PATH = re.compile(r"/v1/[!\"$-~]+")
+_DOWNLOADS = ("GetObject", "ListObjects")
 
 
 async def create_share(request: Request) -> Reply:
@@ -63,12 +63,13 @@ async def create_ticket(request: Request) -> Reply:
     asked = await request.read_json(models.NewTicket)
     raw_path, mark, raw_query = asked.path.partition("?")
     query = dict(parse_qsl(raw_query, keep_blank_values=True))
-    fields = next(filter(None, (match_path(pattern, raw_path) for pattern in _DOWNLOADS)), None)
-    if fields is None or TICKET in query or not _ENCODED_PATH.fullmatch(asked.path):
+    well_formed = _ENCODED_PATH.fullmatch(asked.path) and TICKET not in query
+    found = look_up(request.router, "GET", raw_path) if well_formed else None
+    if found is None or found.operation not in _DOWNLOADS:
         message = "path must be /v1/BUCKET or /v1/BUCKET/KEY with any query, percent-encoded."
         raise S3Error("InvalidArgument", message)
     end = math.ceil(request.now) + asked.expires_in
-    ticket = make_ticket(request, fields["bucket"], key_of(fields, query), query, end)
+    ticket = make_ticket(request, found.names["bucket"], key_of(found.names, query), query, end)
     url = f"{asked.path}{'&' if mark else '?'}{TICKET}={ticket}"
     return json_reply(models.Link(url, "GET", datetime.fromtimestamp(end, UTC)), 201)
 

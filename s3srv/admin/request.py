@@ -6,12 +6,13 @@ from typing import TypeVar
 
 import msgspec
 from msgspec import Struct
+from sanic.router import Router
 
 from s3srv.admin.exchange import Exchange
 from s3srv.admin.json_body import parse_json
 from s3srv.admin.models import Input
 from s3srv.admin.parameters import ReadQuery, stamp_of
-from s3srv.admin.state import ServerState
+from s3srv.admin.state import AdminRequest, ServerState
 from s3srv.auth.context import Client
 from s3srv.auth.model import ANONYMOUS, Caller
 from s3srv.auth.request_head import RequestHead
@@ -47,11 +48,15 @@ class Request:
     head: RequestHead
     now: float
 
-    def __init__(self, state: ServerState, exchange: Exchange, request_id: str) -> None:
+    def __init__(
+        self, state: ServerState, router: Router, exchange: Exchange, request_id: str
+    ) -> None:
         self.state = state
+        self.router = router
         self.exchange = exchange
         self.id = request_id
         self.operation = "Unknown"
+        self.status = 500  # until a reply is sent
         self.error_code: str | None = None
         self.login = Login(ANONYMOUS)
         # From the path. `name` is a user's or a task's.
@@ -127,3 +132,9 @@ class Request:
         opened = await reads.open_object(self.actor, target)
         self.resources.enter_context(opened.download)
         return opened
+
+
+def request_of(received: AdminRequest) -> Request:
+    """What `front.serve` has attached to Sanic's request."""
+    request: Request = received.ctx.request
+    return request

@@ -1,4 +1,4 @@
-"""The native API's routing table."""
+"""The native API's routes, by family. They become Sanic's blueprints and /openapi.json."""
 
 from s3srv.admin import buckets, bulk, links, listing, status, users, webhooks
 from s3srv.admin import models as m
@@ -6,8 +6,7 @@ from s3srv.admin import parameters as q
 from s3srv.admin.change_object import change_object, copy_object
 from s3srv.admin.get_object import READ_HEADERS, describe_object, get_object, list_versions
 from s3srv.admin.put_object import CONDITION_HEADERS, WRITE_HEADERS, delete_object, put_object
-from s3srv.admin.route import Route, match_path
-from s3srv.errors import S3Error
+from s3srv.admin.route import Route
 
 _OBJECT = "/v1/{bucket}/{key}"
 _BUCKET = "/v1/_buckets/{bucket}"
@@ -15,8 +14,7 @@ _USER = "/v1/_users/{name}"
 _WEBHOOK = "/v1/_webhooks/{name}"
 
 # fmt: off
-ROUTES = (
-    # Objects
+_OBJECT_ROUTES = (
     Route("GetObject", "GET", _OBJECT, get_object,
           "Download an object, or ranges of it", q.DownloadQuery,
           replies={200: bytes, 206: bytes, 304: None}, headers=READ_HEADERS, takes_tickets=True),
@@ -41,16 +39,18 @@ ROUTES = (
     Route("ListVersions", "GET", "/v1/_versions/{bucket}/{key}", list_versions,
           "One key's versions", q.HistoryQuery,
           replies={200: m.VersionList}),
+)
 
-    # Links
+_LINK_ROUTES = (
     Route("CreateShare", "POST", "/v1/_shares", links.create_share,
           "A presigned S3 URL that downloads or uploads one key",
           body=m.NewShare, replies={201: m.Link}),
     Route("CreateTicket", "POST", "/v1/_tickets", links.create_ticket,
           "A short-lived URL for one download from this API, without the Authorization header",
           body=m.NewTicket, replies={201: m.Link}),
+)
 
-    # Buckets
+_BUCKET_ROUTES = (
     Route("ListBuckets", "GET", "/v1/_buckets", buckets.list_buckets,
           "The caller's buckets, with their usage", replies={200: m.BucketList}),
     Route("CreateBucket", "POST", "/v1/_buckets", buckets.create_bucket,
@@ -72,8 +72,9 @@ ROUTES = (
     Route("RestoreObjects", "POST", f"{_BUCKET}/restore", bulk.restore_objects,
           "Put a prefix back as it was, by adding versions",
           body=m.Restore, replies={200: m.Restored}),
+)
 
-    # Users
+_USER_ROUTES = (
     Route("ListUsers", "GET", "/v1/_users", users.list_users,
           "All users", replies={200: m.UserList}),
     Route("AddUser", "POST", "/v1/_users", users.add_user,
@@ -87,8 +88,9 @@ ROUTES = (
           "Remove a user", replies={200: m.UserRemoved}),
     Route("RotateUserKey", "POST", f"{_USER}/key", users.rotate_key,
           "Replace a user's key pair", body=m.NewKeys, replies={200: m.UserWithSecret}),
+)
 
-    # Webhooks
+_WEBHOOK_ROUTES = (
     Route("ListWebhooks", "GET", "/v1/_webhooks", webhooks.list_webhooks,
           "The webhooks, their backlogs, and who may use them", replies={200: m.WebhookList}),
     Route("ListBacklogs", "GET", _WEBHOOK, webhooks.list_backlogs,
@@ -101,8 +103,9 @@ ROUTES = (
           replies={200: m.EventsDropped}),
     Route("DropEvents", "DELETE", f"{_WEBHOOK}/{{bucket}}/events", webhooks.drop_all,
           "Drop all of a bucket's waiting events", q.DropQuery, replies={200: m.EventsDropped}),
+)
 
-    # The server
+_SERVER_ROUTES = (
     Route("WhoAmI", "GET", "/v1/_me", status.who_am_i,
           "The caller, and the address of the S3 port", replies={200: m.Identity}),
     Route("GetStatus", "GET", "/v1/_status", status.get_status,
@@ -114,16 +117,12 @@ ROUTES = (
 )
 # fmt: on
 
-
-def find_route(method: str, raw_path: str) -> tuple[Route, dict[str, str]]:
-    """The route, and the values of its path's fields."""
-    wanted = "GET" if method == "HEAD" else method
-    for route in ROUTES:
-        if route.method == wanted and (fields := match_path(route.path, raw_path)) is not None:
-            return route, fields
-    methods = [route.method for route in ROUTES if match_path(route.path, raw_path) is not None]
-    if not methods:
-        raise S3Error("NotFound", "There is nothing at this path. /openapi.json lists them all.")
-    allowed = ", ".join([*methods, "HEAD"] if "GET" in methods else methods)
-    error = S3Error("MethodNotAllowed", f"This path takes {allowed}.")
-    raise error.with_headers({"Allow": allowed})
+FAMILIES = {
+    "objects": _OBJECT_ROUTES,
+    "links": _LINK_ROUTES,
+    "buckets": _BUCKET_ROUTES,
+    "users": _USER_ROUTES,
+    "webhooks": _WEBHOOK_ROUTES,
+    "server": _SERVER_ROUTES,
+}
+ROUTES = tuple(route for family in FAMILIES.values() for route in family)

@@ -9,9 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from sanic import Blueprint, HTTPResponse, NotFound
-
-from s3srv.admin.state import AdminRequest
+from sanic import Blueprint, HTTPResponse, NotFound, Request
 
 FOLDER = Path(__file__).with_name("static")
 CONTENT_TYPES = {
@@ -56,7 +54,7 @@ def bundle() -> Bundle:
     return Bundle(digest, page.replace(b"{digest}", digest.encode()), files)
 
 
-async def page(request: AdminRequest) -> HTTPResponse:
+async def page(request: Request) -> HTTPResponse:
     etag = f'"{bundle().digest}"'
     headers = SECURITY_HEADERS | {"Cache-Control": "no-cache", "ETag": etag}
     if etag in request.headers.get("if-none-match", ""):
@@ -64,7 +62,7 @@ async def page(request: AdminRequest) -> HTTPResponse:
     return HTTPResponse(bundle().page, headers=headers, content_type="text/html; charset=utf-8")
 
 
-async def file(_: AdminRequest, digest: str, name: str) -> HTTPResponse:
+async def file(_: Request, digest: str, name: str) -> HTTPResponse:
     content = bundle().files.get(name)
     if content is None or digest != bundle().digest:
         raise NotFound("This release of the console has no such file. Reload the page.")
@@ -72,6 +70,6 @@ async def file(_: AdminRequest, digest: str, name: str) -> HTTPResponse:
     return HTTPResponse(content, headers=headers, content_type=CONTENT_TYPES[Path(name).suffix])
 
 
-routes = Blueprint("console")
-routes.add_route(page, "/", methods=["GET", "HEAD"])
-routes.add_route(file, "/console/<digest>/<name:path>", methods=["GET", "HEAD"])
+blueprint = Blueprint("console")
+blueprint.add_route(page, "/", methods=["GET", "HEAD"])
+blueprint.add_route(file, "/console/<digest>/<name:path>", methods=["GET", "HEAD"])

@@ -11,6 +11,7 @@ from functools import partial
 
 from s3srv.admin.app import build_app
 from s3srv.admin.state import ServerState
+from s3srv.console import routes as console
 from s3srv.errors import OperatorError
 from s3srv.mode import DEFAULT, STRICT
 from s3srv.s3.exchange import Exchange
@@ -49,6 +50,7 @@ class Server:
             count_connections=lambda: len(self._s3.connections),
         )
         app = build_app(self._state)
+        app.blueprint(console.blueprint)
         if settings.ephemeral:
             reset.add_route(app, self._reset)
         mode = STRICT if settings.strict else DEFAULT

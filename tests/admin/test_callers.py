@@ -8,7 +8,9 @@ from urllib.parse import urlsplit
 import pytest
 
 from conformance.support import put_policy, statement, unique_name
-from s3srv.admin.routes import ROUTES, find_route
+from s3srv.admin import native_app
+from s3srv.admin.paths import look_up
+from s3srv.admin.routes import ROUTES
 
 ROOT = {"root", "root by Basic"}
 OWNERS = ROOT | {"owner"}
@@ -83,7 +85,7 @@ def test_a_route_admits_only_its_callers(server, api, new_user, new_bucket, oper
             "a user's secret as Bearer": api.bearer(user["secret_key"]),
         }[name]
         allowed, method, path, *body = requests_for(bucket, user["name"])[operation]
-        assert find_route(method, f"/v1/{path}")[0].operation == operation
+        assert look_up(native_app.app.router, method, f"/v1/{path}").operation == operation
         reply = caller.call(method, path, *body)
         if name in allowed:
             assert reply.status < 300, (name, reply.body)
