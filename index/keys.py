@@ -87,6 +87,17 @@ def key_in_family(rest: bytes) -> bytes:
     return rest[: rest.index(_KEY_END)].replace(b"\0\1", b"\0")
 
 
+def name_in(row: bytes) -> tuple[str, str]:
+    """The bucket and the object key of a CURRENT, OLDER or UPLOAD row."""
+    bucket, _, rest = row[1:].partition(b"\0")
+    key = rest if row.startswith(CURRENT) else key_in_family(rest)
+    return bucket.decode(), key.decode()
+
+
+def upload_of_part(row: bytes) -> str:
+    return row[1 : row.index(b"\0")].decode()
+
+
 def newest_first(stamp: int) -> bytes:
     return (_LAST_STAMP - stamp).to_bytes(8)
 

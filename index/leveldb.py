@@ -11,8 +11,9 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from string import ascii_letters
 from typing import Any, cast
@@ -21,7 +22,7 @@ from s3srv.caches import MIB, Cache
 from s3srv.index import keys
 from s3srv.index.bindings import plyvel
 from s3srv.index.no_mmap import forbid_mmap
-from s3srv.index.view import Row
+from s3srv.index.view import Row, Scan
 
 # It sorts after every other row, so a scan that runs off the end has skipped a damaged block.
 APPLIED = keys.END + b"applied"
@@ -117,17 +118,24 @@ class IndexView:
             _remember(hot, key, value)
         return value
 
-    def scan(self, start: bytes, stop: bytes) -> Iterator[Row]:
+    def scan(self, start: bytes, stop: bytes, limit: int) -> Iterator[Row]:
+        return islice(self.rows(start, stop), limit)
+
+    def prefetch(self, rows: Iterable[bytes], scans: Iterable[Scan] = ()) -> None:
+        """All rows are at hand."""
+
+    def rows(self, start: bytes, stop: bytes) -> Iterator[Row]:
+        """A scan without a limit."""
         # plyvel's own `stop` would end the scan without looking at LevelDB's status.
-        limit = start
+        bound = start
         try:
             with self._snapshot.iterator(start=start, verify_checksums=True) as rows:
                 for row in rows:
-                    if row[0] >= limit:
+                    if row[0] >= bound:
                         if (key := row[0]) >= stop:
                             return
-                        limit = min(stop, key[:1] + _FENCE)
-                        if key == limit:
+                        bound = min(stop, key[:1] + _FENCE)
+                        if key == bound:
                             if stop <= keys.past(key):
                                 return
                             continue

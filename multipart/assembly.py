@@ -4,11 +4,11 @@ from itertools import pairwise
 
 from msgspec import Struct
 
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.errors import S3Error
 from s3srv.index import keys
 from s3srv.index.records import Checksum, Extent, Part, Upload, decode_part
-from s3srv.index.view import View
+from s3srv.index.view import View, scan_under
 from s3srv.mode import Mode
 from s3srv.multipart import rules
 from s3srv.store import checksums, content, encrypted_checksums, staging
@@ -54,10 +54,9 @@ def add_slice(
     replaced = (upload.tally or staging.NO_PARTS).replaced
     if not done.count:
         _check_order(upload, chosen)
-    parts = [
-        _matching(upload, one, _find(txn, upload, one.number), seal, mode)
-        for one in chosen[done.count : done.count + SLICE]
-    ]
+    some = chosen[done.count : done.count + SLICE]
+    txn.prefetch(keys.part(upload.id, one.number) for one in some if _can_exist(one.number))
+    parts = [_matching(upload, one, _find(txn, upload, one.number), seal, mode) for one in some]
     count = done.count + len(parts)
     last = count == len(chosen)
     if last and done.count and replaced != done.replaced:
@@ -133,8 +132,12 @@ def _check_order(upload: Upload, chosen: list[ChosenPart]) -> None:
         raise S3Error("InvalidPartOrder", UploadId=upload.id)
 
 
+def _can_exist(number: int) -> bool:
+    return 1 <= number <= rules.MAX_PARTS
+
+
 def _find(view: View, upload: Upload, number: int) -> Part | None:
-    return staging.find_part(view, upload.id, number) if 1 <= number <= rules.MAX_PARTS else None
+    return staging.find_part(view, upload.id, number) if _can_exist(number) else None
 
 
 def _matching(
@@ -171,7 +174,7 @@ def _check_again(view: View, upload: Upload, chosen: list[ChosenPart]) -> None:
     If it still matches, the manifest keeps the earlier piece, which has the same bytes. All are
     read at once, in up to 20 ms, so that a stream of such uploads cannot hold the Complete off.
     """
-    rows = view.scan(keys.part(upload.id, 0), keys.part(upload.id, chosen[-1].number + 1))
+    rows = scan_under(view, keys.scope(keys.PART, upload.id), chosen[-1].number)
     for one in chosen:
         # A part's row stays for as long as its upload's does.
         while (part := decode_part(next(rows)[1])).number < one.number:

@@ -49,7 +49,7 @@ async def complete(
     step = (key, upload_id, completion, fingerprint, objects.keyring, core.mode)
     done = Assembly(core.blobs.new_id())
     outcome: Assembly | Version | S3Error = done
-    core.holds.take(done.manifest, len(completion.parts))
+    core.pins.take(done.manifest, len(completion.parts))
     try:
         while isinstance(outcome, Assembly):
             done = outcome
@@ -59,7 +59,7 @@ async def complete(
             raise
         outcome = error
     finally:
-        core.holds.drop(done.manifest, len(completion.parts))
+        core.pins.drop(done.manifest, len(completion.parts))
     if isinstance(outcome, S3Error) or outcome.content != done.manifest:
         # The freeing job would do it too, but refused requests could pile up work faster.
         with suppress(S3Error):

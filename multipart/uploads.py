@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
 
 from msgspec.structs import replace
 
@@ -20,7 +19,7 @@ from s3srv.index.records import (
     decode_part,
     encode,
 )
-from s3srv.index.view import View
+from s3srv.index.view import View, row_keys, walk
 from s3srv.multipart import conditions, rules
 from s3srv.multipart.completion import Completion, complete, receipt_token
 from s3srv.multipart.rows import find_upload, no_such_upload
@@ -149,8 +148,8 @@ class Uploads:
 
         def query(view: View) -> list[Part]:
             start = keys.part(upload.id, min(after, rules.MAX_PARTS) + 1)
-            rows = view.scan(start, keys.part(upload.id, rules.MAX_PARTS + 1))
-            return [decode_part(value) for _, value in islice(rows, limit + 1)]
+            rows = view.scan(start, keys.part(upload.id, rules.MAX_PARTS + 1), limit + 1)
+            return [decode_part(value) for _, value in rows]
 
         parts = await self._core.kv.read(query)
         shown = [replace(it, checksum=seal.open(it.checksum) if seal else None) for it in parts]
@@ -174,7 +173,7 @@ class Uploads:
         if await self.find(bucket, key, upload_id):
             return
         start = scope = keys.scope(keys.UPLOAD, bucket.name)
-        while rows := await self._core.kv.read(_some_rows, start, keys.past(scope)):
+        while rows := await self._core.kv.read(row_keys, start, keys.past(scope), _ROWS_AT_ONCE):
             if any(row.endswith(upload_id.encode()) for row in rows):
                 message = "Invalid uploadId marker: that upload's key is not the key-marker."
                 raise invalid_argument("upload-id-marker", upload_id, message)
@@ -236,10 +235,6 @@ def _abort(change: Change, key: str, upload_id: str) -> None:
     staging.discard_upload(change, keys.upload(change.bucket.name, key, upload_id), upload_id)
 
 
-def _some_rows(view: View, start: bytes, stop: bytes) -> list[bytes]:
-    return [row for row, _ in islice(view.scan(start, stop), _ROWS_AT_ONCE)]
-
-
 def _uploads(
     after_key: str, after_id: str | None, view: View, bucket: Bucket, start: bytes, stop: bytes
 ) -> Iterator[tuple[bytes, Upload]]:
@@ -247,5 +242,5 @@ def _uploads(
     first = scope + keys.escape(start)
     if after_id and start == after_key.encode():
         first = keys.upload(bucket.name, after_key, after_id) + b"\0"
-    for row, value in view.scan(first, scope + keys.escape(stop)):
+    for row, value in walk(view, first, scope + keys.escape(stop)):
         yield keys.key_in_family(row[len(scope) :]), upload_outline(value)

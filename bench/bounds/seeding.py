@@ -14,9 +14,10 @@ from s3srv.index.records import Attributes, Bucket, Extent, Part, Upload
 from s3srv.multipart import rules
 from s3srv.multipart.rows import find_upload
 from s3srv.multipart.uploads import Uploads
+from s3srv.server.local_store import LocalStoreOptions, open_local_store
 from s3srv.store import content, staging
 from s3srv.store.change import SERVER, Change
-from s3srv.store.store import Store, StoreOptions
+from s3srv.store.store import Store
 from s3srv.store.writes import Stored, Write, add_version
 
 PART_ETAG = "0" * 32
@@ -37,7 +38,9 @@ async def opened_store(run: Run, *more_flags: str) -> AsyncIterator[Store]:
     """Stops the server, opens its store in this process, and starts the server again."""
     run.server.kill()
     root = client.ACCESS_KEY, client.SECRET_KEY
-    store = await Store.open(StoreOptions(run.server.data, *root, disk=LocalOptions(_Unsynced())))
+    store = await open_local_store(
+        LocalStoreOptions(run.server.data, *root, disk=LocalOptions(_Unsynced()))
+    )
     try:
         yield store
     finally:

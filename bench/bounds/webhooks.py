@@ -11,7 +11,7 @@ from bench import client
 from bench.bounds.harness import Run, case
 from bench.bounds.seeding import PART_ETAG, opened_store
 from s3srv.auth.model import ROOT_ID
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.index.configs import NotificationRule
 from s3srv.index.records import Bucket, Event, Origin
 from s3srv.store import events

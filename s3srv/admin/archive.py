@@ -47,7 +47,7 @@ def archive_reply(
 
 def _spool(request: Request) -> IO[bytes]:
     """On the data's disk, because the system's temporary folder may itself be memory."""
-    folder = str(request.store.disk.directory.path)
+    folder = str(request.store.engine.scratch_folder)
     return request.resources.enter_context(SpooledTemporaryFile(_SPOOL_IN_MEMORY, dir=folder))
 
 

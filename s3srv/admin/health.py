@@ -31,7 +31,7 @@ def why_not_ready(state: ServerState) -> str | None:
         return state.phase
     if state.opened is None:
         return "opening the store"
-    return state.store.disk.problem
+    return state.store.engine.problem
 
 
 blueprint = Blueprint("health")

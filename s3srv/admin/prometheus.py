@@ -1,6 +1,5 @@
 """The server's counters in Prometheus's text format. Each function gives one group of metrics."""
 
-import asyncio
 from collections.abc import Iterator, Mapping
 from itertools import accumulate
 from typing import get_args
@@ -15,9 +14,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from s3srv.admin.state import ServerState
-from s3srv.engine.local.committer import Stats
-from s3srv.engine.local.maintenance.scrub_state import ScrubState, load_state
-from s3srv.engine.local.space import Space
+from s3srv.engine.health import CommitStats, ScrubStatus, Space
 from s3srv.index.records import Outbox
 from s3srv.loop_lag import LAG_BOUNDS, LoopLag
 from s3srv.metrics import LATENCY_BOUNDS, Metrics
@@ -48,13 +45,13 @@ async def render(state: ServerState, *, ready: bool) -> bytes:
         *ProcessCollector(registry=None).collect(),
     ]
     if opened := state.opened:
-        families += _commits(opened.store.disk.stats)
+        families += _commits(opened.store.engine.stats)
         families += _tasks(opened.scheduler.statuses())
-        families += _scrub(await asyncio.to_thread(load_state, opened.store.disk.directory.path))
+        families += _scrub(await opened.store.engine.scrub_status())
         families += _webhooks(await opened.store.events.outboxes())
         families.append(_held_buckets(opened.deliveries))
         families += _access_logs(opened.log_delivery.records, opened.store.access_logs.held)
-        families += _space(await opened.store.disk.space())
+        families += _space(await opened.store.engine.space())
     return generate_latest(_Gathered(families))
 
 
@@ -86,7 +83,7 @@ def _loop_lag(lag: LoopLag) -> Iterator[Metric]:
     yield GaugeMetricFamily(f"{name}_longest_stall_cpu_seconds", "Lately", longest.cpu_seconds)
 
 
-def _commits(stats: Stats) -> Iterator[Metric]:
+def _commits(stats: CommitStats) -> Iterator[Metric]:
     yield CounterMetricFamily("s3srv_windows", "Windows committed, one sync each", stats.windows)
     yield CounterMetricFamily("s3srv_window_writes", "Writes in those windows", stats.writes)
     yield CounterMetricFamily("s3srv_window_failures", "Windows that failed", stats.failures)
@@ -115,7 +112,7 @@ def _tasks(jobs: list[JobStatus]) -> Iterator[Metric]:
     yield _gauge("s3srv_task_last_end_timestamp_seconds", "When a round last ended", "task", ended)
 
 
-def _scrub(state: ScrubState) -> Iterator[Metric]:
+def _scrub(state: ScrubStatus) -> Iterator[Metric]:
     name = "s3srv_scrub"
     yield CounterMetricFamily(f"{name}_checked_bytes", "Read and verified", state.checked_bytes)
     yield CounterMetricFamily(f"{name}_journal_faults", "Checkpoints too", state.journal_faults)

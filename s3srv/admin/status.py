@@ -43,14 +43,14 @@ async def who_am_i(request: Request) -> Reply:
 async def get_status(request: Request) -> Reply:
     server.require_root(request.actor)
     state, store = request.state, request.store
-    space = await store.disk.space()
+    space = await store.engine.space()
     buckets, usage = await _usage(store)
-    stats = store.disk.stats
+    stats = store.engine.stats
     status = models.Status(
         version=_version(),
         now=datetime.now(UTC),
         started=datetime.fromtimestamp(state.started, UTC),
-        problem=store.disk.problem,
+        problem=store.engine.problem,
         endpoint_url=endpoint_url(request),
         region=state.region,
         connections=state.count_connections(),

@@ -30,9 +30,13 @@ def fsck(
     from s3srv.engine.local.files import Files
     from s3srv.engine.local.maintenance.fsck import check
     from s3srv.engine.local.maintenance.repair import repair_store
+    from s3srv.store.audit.rows import audit_rows
 
     with long_work() as progress:
-        report = repair_store(data, progress, Files()) if repair else check(data, progress)
+        if repair:
+            report = repair_store(data, audit_rows, progress, Files())
+        else:
+            report = check(data, audit_rows, progress)
     if as_json:
         print_json(report)
     else:

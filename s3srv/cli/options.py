@@ -18,7 +18,7 @@ def root_keys(data: Path) -> tuple[str, str]:
     """Root's access key and secret key, found as the server finds them."""
     if keys := root_keys_from_environment():
         return keys
-    from s3srv.engine.local.directory import read_root_keys
+    from s3srv.key_pairs import read_root_keys
 
     stored = read_root_keys(data)
     return stored.access_key, stored.secret_key

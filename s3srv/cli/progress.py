@@ -12,9 +12,9 @@ import typer
 
 from s3srv.cli.output import legible
 from s3srv.cli.units import format_size
-from s3srv.engine.findings import Progress
-from s3srv.engine.local.permissions import create_only_private_files
 from s3srv.errors import OperatorError, S3Error
+from s3srv.file_permissions import create_only_private_files
+from s3srv.progress import Progress
 
 if TYPE_CHECKING:
     import rich.progress

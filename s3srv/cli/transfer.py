@@ -21,9 +21,9 @@ from s3srv.cli.options import Data, root_keys
 from s3srv.cli.output import AsJson, count, legible, print_json
 from s3srv.cli.progress import INCOMPLETE, long_work
 from s3srv.cli.units import format_size
-from s3srv.engine.local.directory import RootKeys
 from s3srv.engine.local.maintenance.offline_reader import own_store
 from s3srv.errors import OperatorError
+from s3srv.key_pairs import RootKeys
 from s3srv.server.discovery import find_server
 from s3srv.server.settings import ACCESS_KEY, DEFAULT_DATA, SECRET_KEY, variable_of
 from s3srv.transfer.exporting import Exporter

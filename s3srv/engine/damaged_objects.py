@@ -2,6 +2,7 @@
 
 from s3srv.engine.findings import DamagedObject
 from s3srv.index import keys
+from s3srv.index.keys import name_in, upload_of_part
 from s3srv.index.records import (
     decode_annotation_page,
     decode_annotation_table,
@@ -18,17 +19,6 @@ KINDS = (
     *(keys.EXTENT, keys.MANIFEST, keys.PART, keys.ANNOTATION_PAGE, keys.ANNOTATION_TABLE),
     *(keys.CURRENT, keys.OLDER, keys.UPLOAD),
 )
-
-
-def name_in(row: bytes) -> tuple[str, str]:
-    """The bucket and the object key of a CURRENT, OLDER or UPLOAD row."""
-    bucket, _, rest = row[1:].partition(b"\0")
-    key = rest if row.startswith(keys.CURRENT) else keys.key_in_family(rest)
-    return bucket.decode(), key.decode()
-
-
-def upload_of_part(row: bytes) -> str:
-    return row[1 : row.index(b"\0")].decode()
 
 
 class DamageSearch:

@@ -1,4 +1,4 @@
-"""What a check can find, and how long work tells of its progress."""
+"""What fsck, a backup or the scrub can find."""
 
 from typing import Literal
 
@@ -40,13 +40,3 @@ class DamagedObject(Struct, frozen=True, omit_defaults=True):
         if self.annotation:
             which += f", annotation {self.annotation}"
         return f"bucket {self.bucket}, key {self.key!r}, {which}, in {self.file}"
-
-
-class Progress:
-    """Shows nothing. The commands have their own."""
-
-    def begin(self, title: str, total_bytes: int | None = None) -> None:
-        pass
-
-    def advance(self, count: int) -> None:
-        pass

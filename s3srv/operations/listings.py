@@ -6,8 +6,8 @@ from msgspec import Struct
 
 from s3srv.auth.context import Stated
 from s3srv.auth.latin1 import from_wire
-from s3srv.engine.interface import T
 from s3srv.errors import S3Error
+from s3srv.generics import T
 from s3srv.index.listing import Page, Query
 from s3srv.index.records import Bucket, Version
 from s3srv.operations import reads

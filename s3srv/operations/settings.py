@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from s3srv.auth import acl, policy
 from s3srv.auth.model import Grants, Ownership, PublicAccessBlock
-from s3srv.engine.interface import T
 from s3srv.errors import S3Error
+from s3srv.generics import T
 from s3srv.index.configs import (
     AccessLogging,
     CorsRule,

@@ -3,8 +3,8 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable
 
-from s3srv.engine.interface import T
 from s3srv.errors import invalid_argument
+from s3srv.generics import T
 from s3srv.index.listing import Page
 from s3srv.operations import users
 from s3srv.operations.listings import PageRequest

@@ -12,10 +12,11 @@ from s3srv.metrics import Metrics, RequestRecord
 from s3srv.operations.log_delivery import LogDelivery
 from s3srv.s3.front import Front
 from s3srv.server import job_table
+from s3srv.server.local_store import LocalStoreOptions, open_local_store
 from s3srv.server.settings import Settings, root_keys_from_environment
 from s3srv.server.startup_buckets import ensure_bucket
 from s3srv.server.webhook_flags import warn_of_misfits
-from s3srv.store.store import Store, StoreOptions
+from s3srv.store.store import Store
 from s3srv.tasks.scheduler import Scheduler
 from s3srv.tasks.webhooks import Delivery
 
@@ -41,7 +42,7 @@ class Backend:
     async def open(self) -> tuple[OpenStore, Front]:
         settings = self._settings
         access_key, secret_key = self.root_keys or (None, None)
-        options = StoreOptions(
+        options = LocalStoreOptions(
             data=self.data,
             root_access_key=access_key,
             root_secret_key=secret_key,
@@ -53,9 +54,9 @@ class Backend:
             region=settings.region,
             restore_seconds=settings.restore_object_seconds,
         )
-        store = await Store.open(options)
+        store = await open_local_store(options)
         try:
-            writable = not store.disk.outdated
+            writable = not store.engine.read_only
             if writable:
                 await self._create_buckets(store)
             store.events.limits = settings.webhook_limits

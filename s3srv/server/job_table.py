@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 
-from s3srv.engine.local.maintenance.scrub import Scrub
+from s3srv.engine.jobs import Job, JobSettings, sweep_interval
 from s3srv.operations.inventories import send_report_file
 from s3srv.operations.log_delivery import LogDelivery
 from s3srv.server.settings import Settings
@@ -12,7 +12,6 @@ from s3srv.store.store import Store
 from s3srv.tasks.abandoned_uploads import abort_abandoned_uploads
 from s3srv.tasks.inventory import InventoryJob
 from s3srv.tasks.lifecycle_job import apply_lifecycle
-from s3srv.tasks.scheduler import Job
 from s3srv.tasks.webhooks import Delivery
 
 LOG_DELIVERY = "access-logs"
@@ -21,8 +20,12 @@ LOG_DELIVERY = "access-logs"
 def jobs(
     store: Store, settings: Settings, deliveries: Mapping[str, Delivery], logs: LogDelivery
 ) -> list[Job]:
-    housekeeping = store.disk.housekeeping
-    orphan_age, upload_age = settings.orphan_age_seconds, settings.abandoned_upload_days * 86400
+    for_engine = JobSettings(
+        orphan_age_seconds=settings.orphan_age_seconds,
+        scrub_bytes_per_second=settings.scrub_mib_per_second * 1024 * 1024,
+        scrub_interval_seconds=settings.scrub_interval_hours * 3600,
+    )
+    upload_age = settings.abandoned_upload_days * 86400
     abort = partial(abort_abandoned_uploads, store, upload_age)
     inventory = InventoryJob(store, partial(send_report_file, store))
     reports = [Job("inventory", inventory.run, 1), Job(LOG_DELIVERY, logs.run, 2)]
@@ -38,26 +41,9 @@ def jobs(
     return [
         Job("expiry", expire, 1),
         Job("freeing", free, 1),
-        Job("checkpoint", housekeeping.checkpoint_if_due, 2),
-        Job("compaction", housekeeping.compact, 2),
-        Job("index-tidying", housekeeping.tidy_index, 0.5),
-        Job("orphans", partial(housekeeping.sweep_orphans, orphan_age), _often_enough(orphan_age)),
-        *([Job("abandoned-uploads", abort, _often_enough(upload_age))] if upload_age else []),
-        _scrub(store, settings),
+        *store.engine.jobs(for_engine),
+        *([Job("abandoned-uploads", abort, sweep_interval(upload_age))] if upload_age else []),
         Job("lifecycle", partial(apply_lifecycle, store), 3600, first_delay_seconds=60),
         *([] if settings.without_reports else reports),
         *(Job(f"webhook:{name}", delivery.run, 0) for name, delivery in deliveries.items()),
     ]
-
-
-def _often_enough(age_seconds: float) -> float:
-    """The pause of a job that removes what has reached this age."""
-    return min(max(age_seconds, 1), 600)
-
-
-def _scrub(store: Store, settings: Settings) -> Job:
-    scrub = Scrub(store, settings.scrub_mib_per_second * 1024 * 1024)
-    interval = settings.scrub_interval_hours * 3600
-    if not interval:
-        return Job("scrub", scrub.run, None)
-    return Job("scrub", scrub.run, interval, scrub.first_delay(interval))

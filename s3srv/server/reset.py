@@ -14,7 +14,7 @@ from sanic import HTTPResponse, text
 from sanic import empty as no_content
 
 from s3srv.admin.state import AdminRequest, App
-from s3srv.engine.local.directory import ROOT_KEY_FILE
+from s3srv.key_pairs import ROOT_KEY_FILE
 
 PATH = "/v1/_reset"
 

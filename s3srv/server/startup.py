@@ -12,10 +12,11 @@ from pathlib import Path
 import uvloop
 
 from s3srv import logs
-from s3srv.engine.local.permissions import create_only_private_files
 from s3srv.errors import OperatorError
+from s3srv.file_permissions import create_only_private_files
 from s3srv.server import memory_tuning, restart, sockets, systemd
 from s3srv.server.backend import Backend
+from s3srv.server.local_store import rehearse_upgrade
 from s3srv.server.process import Server
 from s3srv.server.restart import Handover
 from s3srv.server.settings import DEFAULT_DATA, Settings
@@ -82,6 +83,6 @@ async def _stand_trial(settings: Settings, data: Path) -> None:
         opened, _ = await backend.open()
         try:
             if not settings.keep_format:
-                await opened.store.disk.rehearse_raising_format()
+                await rehearse_upgrade(opened.store)
         finally:
             await backend.close(opened)

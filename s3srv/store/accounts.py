@@ -7,8 +7,10 @@ them when such a store is first opened.
 from collections import defaultdict
 from collections.abc import Iterator
 
+from msgspec.structs import astuple
+
 from s3srv.auth.model import ROOT_ID
-from s3srv.engine.interface import KeyValueStore, Txn
+from s3srv.engine.rows import KeyValueStore, Txn
 from s3srv.errors import OperatorError, S3Error
 from s3srv.index import keys
 from s3srv.index.records import Bucket, Usage, User, decode_bucket, decode_user, encode
@@ -16,7 +18,7 @@ from s3srv.index.view import Row, View, first_under
 from s3srv.store import usage
 
 # A slice of rows ends at whichever of these comes first. A bucket's row can exceed a megabyte.
-_SLICE_ROWS = 200
+SLICE_ROWS = 200
 _SLICE_BYTES = 256 * 1024
 
 
@@ -31,8 +33,10 @@ class Totals:
             self._by_owner[bucket.owner] = usage.total(self._by_owner[bucket.owner], used)
 
     def rows(self) -> dict[bytes, bytes]:
-        totals = self._by_owner.items()
-        return {keys.named(keys.ACCOUNT_USAGE, owner): encode(used) for owner, used in totals}
+        return {
+            keys.named(keys.ACCOUNT_USAGE, owner): encode(astuple(used))
+            for owner, used in self._by_owner.items()
+        }
 
 
 def owned_key(bucket: Bucket) -> bytes:
@@ -55,12 +59,12 @@ def add_user(txn: Txn, user: User) -> None:
 
 
 def first_slice(rows: Iterator[Row]) -> list[Row]:
-    """As many of `rows` as can be decoded in a few milliseconds."""
+    """As many of `rows`, at most SLICE_ROWS, as can be decoded in a few milliseconds."""
     taken, size = [], 0
     for row in rows:
         taken.append(row)
         size += len(row[1])
-        if len(taken) == _SLICE_ROWS or size >= _SLICE_BYTES:
+        if size >= _SLICE_BYTES:
             break
     return taken
 
@@ -75,15 +79,16 @@ def bucket_slice(view: View, owner: str | None, prefix: str, after: str) -> list
         return [bucket for bucket in found if bucket.owner == owner]
     scope = keys.BUCKET if owner is None else keys.scope(keys.OWNED, owner)
     first = scope + prefix.encode()
-    rows = view.scan(max(first, scope + after.encode() + b"\0"), keys.past(first))
+    rows = view.scan(max(first, scope + after.encode() + b"\0"), keys.past(first), SLICE_ROWS)
     if owner is not None:
-        named = (keys.BUCKET + row[len(scope) :] for row, _ in rows)
+        named = [keys.BUCKET + row[len(scope) :] for row, _ in rows]
+        view.prefetch(named)
         rows = ((row, value) for row in named if (value := view.get(row)))
     return [decode_bucket(value) for _, value in first_slice(rows)]
 
 
 def user_slice(view: View, after: str) -> list[User]:
-    rows = view.scan(keys.named(keys.USER, after) + b"\0", keys.past(keys.USER))
+    rows = view.scan(keys.named(keys.USER, after) + b"\0", keys.past(keys.USER), SLICE_ROWS)
     return [decode_user(value) for _, value in first_slice(rows)]
 
 

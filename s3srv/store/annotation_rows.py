@@ -5,11 +5,12 @@ row, and a change copies only the table and the one page that it touches, if the
 table that loses its last version gets a FREEING row, and freeing.py removes it page by page.
 """
 
+from collections.abc import Iterable
 from hashlib import blake2b
 
 from msgspec.structs import replace
 
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.index import keys
 from s3srv.index.records import (
     Annotation,
@@ -38,6 +39,10 @@ def read_page(view: View, page_id: bytes) -> list[Annotation]:
     return decode_annotation_page(value)
 
 
+def prefetch_pages(view: View, pages: Iterable[bytes]) -> None:
+    view.prefetch(kind + page for page in pages for kind in (keys.ANNOTATION_PAGE, keys.PAGE_REFS))
+
+
 def find(view: View, annotations: Annotations | None, name: str) -> Annotation | None:
     if annotations is None:
         return None
@@ -50,6 +55,7 @@ def find(view: View, annotations: Annotations | None, name: str) -> Annotation |
 def read_all(view: View, annotations: Annotations | None) -> list[Annotation]:
     """In no order. A thousand take about a millisecond."""
     pages = _table(view, annotations.table).pages.values() if annotations else ()
+    prefetch_pages(view, pages)
     return [one for page_id in pages for one in read_page(view, page_id)]
 
 
@@ -105,6 +111,7 @@ def free_pages(txn: Txn, table_id: bytes, most: int) -> int:
     table, freed = find_table(txn, table_id), 0
     if table is not None and not table.refs:
         pages = list(table.pages.items())
+        prefetch_pages(txn, (page_id for _, page_id in pages[:most]))
         freed = sum(_release_page(txn, page_id) for _, page_id in pages[:most])
         if pages[most:]:
             _put_table(txn, table_id, replace(table, pages=dict(pages[most:])))
@@ -126,6 +133,7 @@ def _unshared_table(txn: Txn, table_id: bytes, spare_id: bytes) -> tuple[bytes, 
     if table.refs == 1:
         return table_id, table
     _put_table(txn, table_id, replace(table, refs=table.refs - 1))
+    txn.prefetch(keys.PAGE_REFS + page_id for page_id in table.pages.values())
     for page_id in table.pages.values():
         _set_page_refs(txn, page_id, _page_refs(txn, page_id) + 1)
     return spare_id, replace(table, refs=1)

@@ -19,7 +19,7 @@ from s3srv.store.annotation_rules import MAX_ANNOTATIONS, check_payload, refuse_
 from s3srv.store.body import Body
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.change import SERVER, Change
-from s3srv.store.download import Download
+from s3srv.store.download import Contents, Download, locate
 from s3srv.store.encrypted_checksums import Seal
 from s3srv.store.encryption import EncryptionRequest
 from s3srv.store.objects import Objects
@@ -109,21 +109,21 @@ async def open_annotation(
 ) -> tuple[Annotated, Download]:
     """The caller reads the whole payload from the download, and closes it."""
 
-    def query(view: View) -> tuple[Version, Annotation]:
+    def query(view: View) -> tuple[Version, Annotation, Version, Contents]:
         _, version = _find(view, parent, objects.core.now())
         found = annotation_rows.find(view, version.annotations, name)
         if found is None:
             raise S3Error("NoSuchAnnotation", Key=parent.key, AnnotationName=name)
-        return version, found
+        payload = _as_version(found, version.owner)
+        return version, found, payload, locate(view, objects.core.blobs, payload)
 
     snapshot = await objects.core.kv.snapshot()
     try:
-        version, found = await snapshot.read(query)
+        version, found, payload, contents = await snapshot.read(query)
     except BaseException:
         snapshot.close()
         raise
-    payload = _as_version(found, version.owner)
-    download = Download(objects.downloads, snapshot, parent.bucket, parent.key, payload)
+    download = Download(objects.downloads, snapshot, parent.bucket, parent.key, payload, contents)
     try:
         checksum = await _select(download, found, algorithm_of(version.annotations, found))
     except BaseException:

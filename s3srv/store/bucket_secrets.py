@@ -8,11 +8,11 @@ import asyncio
 import hashlib
 
 from s3srv.auth.bucket_keys import bucket_secret
-from s3srv.engine.interface import KeyValueStore
+from s3srv.engine.rows import KeyValueStore
 from s3srv.index import keys
 from s3srv.index.records import decode_int
 from s3srv.index.view import View
-from s3srv.store.accounts import first_slice
+from s3srv.store.accounts import SLICE_ROWS, first_slice
 
 
 def key_generation(view: View, name: str) -> int:
@@ -27,6 +27,8 @@ class BucketSecrets:
         self._names: dict[bytes, str] = {}
         self._digests: dict[str, bytes] = {}
         self._filling = asyncio.Lock()
+        # Reads that overlap may return in any order, so an old result could replace a newer one.
+        self._reading = asyncio.Lock()
         self._wanted = self._filled = False
 
     async def find(self, secret: str) -> str | None:
@@ -39,13 +41,15 @@ class BucketSecrets:
     async def refresh(self, names: list[str]) -> None:
         """Call it after these buckets were made or deleted, or their keys replaced."""
         if self._wanted:
-            self._note(await self._kv.read(_generations, names))
+            async with self._reading:
+                self._note(await self._kv.read(_generations, names))
 
     async def _fill(self) -> None:
         self._wanted, after = True, ""
         while not self._filled:
-            found = await self._kv.read(_generations_after, after)
-            self._note(found)
+            async with self._reading:
+                found = await self._kv.read(_generations_after, after)
+                self._note(found)
             self._filled, after = not found, max(found, default="")
             await asyncio.sleep(0)
 
@@ -64,6 +68,8 @@ def _digest(secret: str) -> bytes:
 
 def _generations(view: View, names: list[str]) -> dict[str, int | None]:
     """None for a bucket that does not exist."""
+    kinds = keys.BUCKET, keys.KEY_GENERATION
+    view.prefetch(keys.named(kind, name) for name in names for kind in kinds)
     return {
         name: key_generation(view, name) if view.get(keys.named(keys.BUCKET, name)) else None
         for name in names
@@ -71,6 +77,7 @@ def _generations(view: View, names: list[str]) -> dict[str, int | None]:
 
 
 def _generations_after(view: View, after: str) -> dict[str, int | None]:
-    rows = view.scan(keys.named(keys.BUCKET, after) + b"\0", keys.past(keys.BUCKET))
+    rows = view.scan(keys.named(keys.BUCKET, after) + b"\0", keys.past(keys.BUCKET), SLICE_ROWS)
     names = [row[len(keys.BUCKET) :].decode() for row, _ in first_slice(rows)]
+    view.prefetch(keys.named(keys.KEY_GENERATION, name) for name in names)
     return {name: key_generation(view, name) for name in names}

@@ -2,17 +2,16 @@
 
 import re
 from collections.abc import AsyncIterator, Callable
-from itertools import islice
 
 from msgspec.structs import replace
 
 from s3srv.auth.bucket_keys import bucket_secret
 from s3srv.auth.model import ROOT_ID
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.errors import S3Error
 from s3srv.index import keys
 from s3srv.index.records import Bucket, Usage, decode_upload, encode
-from s3srv.index.view import View, first_under, under
+from s3srv.index.view import View, first_under, scan_under
 from s3srv.pacing import Pacer, next_turn
 from s3srv.store import accounts, staging, usage
 from s3srv.store.bucket_rows import find_bucket, no_such_bucket, same_bucket
@@ -131,9 +130,11 @@ def retire_key(txn: Txn, name: str) -> int:
 def pass_to_root(txn: Txn, owner: str) -> list[str]:
     """Give root some of the buckets of a user who is being removed, and who may know their keys."""
     owned = accounts.bucket_slice(txn, owner, "", "")
+    kinds = keys.USAGE, keys.KEY_GENERATION
+    txn.prefetch(keys.named(kind, bucket.name) for bucket in owned for kind in kinds)
     for bucket in owned:
         used = usage.of(txn, bucket.name)
-        usage.adjust_account(txn, owner, Usage(-used.objects, -used.bytes, -used.staged_bytes))
+        usage.adjust_account(txn, owner, (-used.objects, -used.bytes, -used.staged_bytes))
         txn.delete(accounts.owned_key(bucket))
         passed = replace(bucket, owner=ROOT_ID, first_owner=owner)
         _put(txn, passed)
@@ -183,10 +184,10 @@ def _delete_or_abort_uploads(change: Change) -> list[str]:
     txn, name = change.txn, change.bucket.name
     if any(first_under(txn, keys.scope(kind, name)) for kind in (keys.CURRENT, keys.OLDER)):
         raise S3Error("BucketNotEmpty", BucketName=name)
-    rows = list(islice(under(txn, keys.scope(keys.UPLOAD, name)), _UPLOADS_AT_ONCE))
-    aborted = []
-    for row, value in rows:
-        upload = decode_upload(value)
+    rows = scan_under(txn, keys.scope(keys.UPLOAD, name), _UPLOADS_AT_ONCE)
+    uploads, aborted = {row: decode_upload(value) for row, value in rows}, []
+    staging.prefetch_for_discarding(txn, uploads)
+    for row, upload in uploads.items():
         staging.discard_upload(change, row, upload.id)
         aborted.append(upload.id)
         if upload.tally is None:  # its parts had to be counted, which is work enough

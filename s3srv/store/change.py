@@ -4,11 +4,12 @@ Every version is added, edited and removed here, so this is where versioning, ob
 quotas, expiry timers and events are kept true.
 """
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 
 from msgspec.structs import replace
 
-from s3srv.engine.interface import Args, T, Txn
+from s3srv.engine.rows import Txn
+from s3srv.generics import Args, T
 from s3srv.host_id import HOST_ID
 from s3srv.index import keys
 from s3srv.index.records import (
@@ -69,6 +70,10 @@ class Change:
         """The object that a plain GET would return."""
         version = self.find(key)
         return None if version is None or version.delete_marker else version
+
+    def prefetch(self, wanted: Sequence[tuple[str, str | None]]) -> None:
+        """Name the object keys and version ids that a change to many is about to find."""
+        versions.prefetch(self.txn, self.bucket, wanted)
 
     def restamp(self) -> None:
         """Give what is added next another stamp, and so another version id."""
@@ -254,7 +259,7 @@ class Change:
             return
         family = keys.family(keys.OLDER, self.bucket.name, key.encode())
         start = self._older_start if self._older_start.startswith(family) else family
-        row = next(self.txn.scan(start, keys.past(family)), None)
+        row = next(self.txn.scan(start, keys.past(family), 1), None)
         if row is None:
             return
         self._older_start = row[0]

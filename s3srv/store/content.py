@@ -7,7 +7,7 @@ version are dead; a long manifest that has some gets a FREEING row, and freeing.
 
 from msgspec.structs import replace
 
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.index import keys
 from s3srv.index.records import Extent, Manifest, Version, encode
 from s3srv.index.view import View
@@ -51,7 +51,7 @@ def build(txn: Txn, manifest_id: bytes, first: int, items: list[Extent], *, last
     """Write a new manifest's extents from index `first`. It takes over a reference to each piece.
 
     With the `last` of them, the manifest gets its one reference. Until then its extents are dead,
-    so that a crash leaves nothing behind, and the caller must hold them: see extent_pins.py.
+    so that a crash leaves nothing behind, and the caller must pin them: see engine/pins.py.
     """
     count = first + len(items)
     if first and manifests.find(txn, manifest_id) != Manifest(0, first):
@@ -93,6 +93,7 @@ def trim(txn: Txn, manifest_id: bytes, keep: int) -> int:
     if manifest is None:
         _mark(txn, manifest_id, dead_extents=False)
         return 0
+    manifests.prefetch_extents(txn, manifest_id, max(keep - 1, manifest.first), manifest.count)
     for count in range(manifest.count, manifest.first, -1):
         last = manifests.own_extent(txn, manifest_id, count - 1)
         if last.ends or count <= keep:

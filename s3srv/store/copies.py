@@ -9,8 +9,8 @@ from contextlib import suppress
 from msgspec import Struct
 from msgspec.structs import replace
 
-from s3srv.engine.interface import T
 from s3srv.errors import S3Error
+from s3srv.generics import T
 from s3srv.index.records import Bucket, Checksum, Origin, Version
 from s3srv.store import checksums, content, idempotency, versions
 from s3srv.store.annotation_rules import refuse_customer_key

@@ -1,22 +1,19 @@
-"""What every part of the store shares: storage, time, the mode, holds, and word of new events."""
+"""What every part of the store shares: storage, time, the mode, and word of new events."""
 
 from collections.abc import Callable
 
-from s3srv.engine.interface import BlobStore, KeyValueStore
+from s3srv.engine.interface import Engine
 from s3srv.index.records import MICROS
 from s3srv.mode import Mode
-from s3srv.store.extent_pins import Holds
 
 
 class Core:
-    def __init__(
-        self, kv: KeyValueStore, blobs: BlobStore, clock: Callable[[], float], mode: Mode
-    ) -> None:
-        self.kv = kv
-        self.blobs = blobs
+    def __init__(self, engine: Engine, clock: Callable[[], float], mode: Mode) -> None:
+        self.kv = engine.kv
+        self.blobs = engine.blobs
+        self.pins = engine.pins
         self.clock = clock
         self.mode = mode
-        self.holds = Holds()
         # For each webhook that is being delivered: told the bucket and account of each new event.
         self.event_signals: dict[str, Callable[[str, str], None]] = {}
         self._last_stamp = 0

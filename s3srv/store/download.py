@@ -1,8 +1,9 @@
 """Reading an object's bytes. A download outlives the overwrite or deletion of its object.
 
-A download of one piece, or of a short list of them, opens them all at its start. A longer list is
-held instead (see extent_pins.py), and opened a chunk at a time. Neither keeps its snapshot,
-so a slow client holds back only the space of its own object and of its open pieces.
+One piece, or a short list of them, is located by the read that finds the version, and opened when
+the bytes are selected. A longer list is pinned instead (see engine/pins.py), and opened a chunk at
+a time. Neither keeps its snapshot, so a slow client holds back only the space of its own object
+and of its open pieces.
 """
 
 import asyncio
@@ -11,9 +12,10 @@ from types import TracebackType
 from msgspec import Struct
 from msgspec.structs import replace
 
-from s3srv.engine.interface import BlobStore, PieceReader, Snapshot
+from s3srv.engine.blobs import BlobStore, Location, PieceReader
+from s3srv.engine.rows import Snapshot
 from s3srv.errors import S3Error
-from s3srv.index.records import Bucket, Checksum, Extent, Piece, Version
+from s3srv.index.records import Bucket, Checksum, Extent, Version
 from s3srv.index.view import View
 from s3srv.store import checksums, content, glacier
 from s3srv.store.body import Body
@@ -50,7 +52,7 @@ class _Run(Struct, gc=False):
     """The bytes still to be read from one piece, which holds `size` bytes of the object."""
 
     piece: bytes
-    place: Piece
+    place: Location
     size: int
     start: int
     end: int
@@ -68,6 +70,22 @@ class _Cursor(Struct, frozen=True, gc=False):
 
 
 _Open = list[tuple[_Run, PieceReader]]
+# Where a version's one piece lies, or each extent of a short list. None for a long list.
+Contents = Location | list[tuple[Extent, Location]]
+
+
+def locate(view: View, blobs: BlobStore, version: Version) -> Contents:
+    """Call it in the query that found `version`. Deleting that may remove these rows at once."""
+    if not version.extents:
+        return blobs.locate(view, version.content) if version.content else None
+    if version.extents > SHORT_LIST:
+        return None
+    try:
+        extents = content.extents(view, version, 0, version.extents)
+    except LookupError:  # the damage is reported if the extents are asked for, and HEAD still works
+        return None
+    blobs.prefetch(view, (extent.piece for extent in extents))
+    return [(extent, blobs.locate(view, extent.piece)) for extent in extents]
 
 
 class Download:
@@ -78,11 +96,12 @@ class Download:
 
     __slots__ = (
         "_all",
+        "_contents",
         "_counted",
-        "_held",
         "_key",
         "_later",
         "_open",
+        "_pinned",
         "_snapshot",
         "_unopened",
         "bucket",
@@ -97,11 +116,14 @@ class Download:
         bucket: Bucket,
         key: str,
         version: Version | None,
+        contents: Contents,
     ) -> None:
+        """Make it straight after the read on `snapshot` that gave `version` and `contents`."""
         self.bucket = bucket
         self.key = key
         self.version = version
         self._all = downloads
+        self._contents = contents
         self._counted = False
         self._snapshot: Snapshot | None = snapshot
         self._key: DataKey | None = None
@@ -109,9 +131,9 @@ class Download:
         self._unopened: _Cursor | None = None
         # The same two for each range that is still to come, the last one first.
         self._later: list[tuple[_Open, _Cursor | None]] = []
-        self._held = version if version is not None and version.extents > SHORT_LIST else None
-        if self._held:
-            downloads.core.holds.take(self._held.content, self._held.extents)
+        self._pinned = version if version is not None and version.extents > SHORT_LIST else None
+        if self._pinned:
+            downloads.core.pins.take(self._pinned.content, self._pinned.extents)
 
     def unlock(self, customer_key: bytes | None) -> DataKey | None:
         """Check the SSE-C key, or its absence. It must come before `select`."""
@@ -129,7 +151,10 @@ class Download:
     async def extents(self, first: int, limit: int) -> list[Extent]:
         """The object's parts, from index `first`. It must come between `unlock` and `select`."""
         assert self._snapshot is not None and self.version is not None
-        found = await self._snapshot.read(content.extents, self.version, first, limit)
+        if isinstance(self._contents, list):
+            found = [extent for extent, _ in self._contents[first : first + limit]]
+        else:
+            found = await self._snapshot.read(content.extents, self.version, first, limit)
         if self.version.encryption is None:
             return found
         seal = Seal(self._key)
@@ -201,8 +226,8 @@ class Download:
         if self._counted:
             self._counted = False
             self._all.count -= 1
-        if self._held:
-            self._drop_hold()
+        if self._pinned:
+            self._unpin()
         while self._later:
             self._open += self._later.pop()[0]
         while self._open:
@@ -222,13 +247,21 @@ class Download:
         assert self._key is not None or version.encryption is None
         if version.storage_class != "STANDARD":
             self.require_readable()
-        if length and not version.extents:
-            piece, place = version.content, await snapshot.read(blobs.locate, version.content)
-            run = _Run(piece, place, version.size, start, start + length)
-            self._open.append((run, blobs.open(piece, place)))
-        elif length:
-            self._unopened = _Cursor(start, start + length)
-            while self._unopened and not self._held:
+        if not length:
+            return
+        contents, end = self._contents, start + length
+        if isinstance(contents, list):
+            for extent, place in contents:
+                first, stop = max(start - extent.offset, 0), min(end - extent.offset, extent.size)
+                if first < stop:
+                    run = _Run(extent.piece, place, extent.size, first, stop)
+                    self._open.append((run, blobs.open(extent.piece, place)))
+        elif not version.extents:
+            run = _Run(version.content, contents, version.size, start, end)
+            self._open.append((run, blobs.open(version.content, contents)))
+        else:
+            self._unopened = _Cursor(start, end)
+            while self._unopened and not self._pinned:  # a short list that lacks a row
                 await self._open_more(snapshot, self._unopened)
 
     def _end_selecting(self) -> None:
@@ -244,12 +277,12 @@ class Download:
         runs, self._unopened = await snapshot.read(_find_chunk, blobs, self.version, cursor)
         self._open += [(run, blobs.open(run.piece, run.place)) for run in runs]
         if self._unopened is None and not self._later:
-            self._drop_hold()
+            self._unpin()
 
-    def _drop_hold(self) -> None:
-        if version := self._held:
-            self._held = self._unopened = None
-            self._all.core.holds.drop(version.content, version.extents)
+    def _unpin(self) -> None:
+        if version := self._pinned:
+            self._pinned = self._unopened = None
+            self._all.core.pins.drop(version.content, version.extents)
 
     def _next_fits(self, joined: int) -> bool:
         run, _ = self._open[0]
@@ -283,7 +316,9 @@ def _find_chunk(
     if index is None:
         index = content.index_at(view, version, at)
     runs: list[_Run] = []
-    for extent in content.extents(view, version, index, cursor.guess):
+    extents = content.extents(view, version, index, cursor.guess)
+    blobs.prefetch(view, (extent.piece for extent in extents))
+    for extent in extents:
         stop = min(extent.offset + extent.size, end)
         if runs and (at == end or stop - cursor.start > SMALL_CHUNK):
             break

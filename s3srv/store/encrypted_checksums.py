@@ -10,8 +10,9 @@ from msgspec.structs import replace
 
 from s3srv.errors import S3Error
 from s3srv.index.records import Checksum, Encryption
+from s3srv.key_derivation import derive
 from s3srv.store.checksums import ALGORITHMS, to_text
-from s3srv.store.encryption import Wrapper, derive
+from s3srv.store.encryption import Wrapper
 from s3srv.store.keyring import DataKey, Keyring
 
 # It starts a sealed value. Base64 has no such character.

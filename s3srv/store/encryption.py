@@ -6,13 +6,13 @@ is a run of AES-256-GCM blocks whose nonce is their position. So a block cannot 
 range can be read alone.
 """
 
-import hmac
 import os
 from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
 from s3srv.errors import S3Error
+from s3srv.key_derivation import derive
 
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.ciphers.aead import AESGCM
@@ -33,10 +33,6 @@ class EncryptionRequest(Struct, frozen=True):
 
     def __repr__(self) -> str:
         return f"EncryptionRequest({self.algorithm!r})"
-
-
-def derive(key: bytes, purpose: bytes) -> bytes:
-    return hmac.digest(key, purpose, "sha256")
 
 
 def _cipher(key: bytes) -> "AESGCM":

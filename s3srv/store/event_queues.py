@@ -5,13 +5,13 @@ So events are fetched by number, and no read steps over the rows of those alread
 A new queue starts at its outbox's `next`, so a number that was acknowledged is not used again.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from s3srv.auth.model import ROOT_ID
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.index import keys
 from s3srv.index.records import (
     Bucket,
@@ -104,9 +104,10 @@ class Counters:
         self._txn.put(self._id.event_row(queue.first - 1), event)
         self._save(Queue(queue.first - 1, queue.next, queue.backlog + 1))
 
-    def remove(self, sequences: Iterable[int]) -> int:
+    def remove(self, sequences: Collection[int]) -> int:
         """Returns how many of these events were still there."""
         txn, queue, row = self._txn, self.queue, self._id.event_row
+        txn.prefetch(map(row, sequences))
         found = {sequence for sequence in sequences if txn.get(row(sequence))}
         for sequence in found:
             txn.delete(row(sequence))
@@ -138,7 +139,9 @@ def next_batch(view: View, queue_id: QueueId, limit: int) -> dict[int, Event]:
     batch: dict[int, Event] = {}
     seen = set()
     if queue := find_queue(view, queue_id):
-        for sequence in range(queue.first, min(queue.first + limit, queue.next)):
+        oldest = range(queue.first, min(queue.first + limit, queue.next))
+        view.prefetch(map(queue_id.event_row, oldest))
+        for sequence in oldest:
             if value := view.get(queue_id.event_row(sequence)):
                 event = decode_event(value)
                 if event.key in seen:
@@ -160,6 +163,7 @@ def sort_some(txn: Txn, webhook: str, limit: int) -> None:
     """
     start, stop = outbox_of(txn, webhook).unsorted or (0, 0)
     moved = range(max(start, stop - limit), stop)
+    txn.prefetch(keys.event(webhook, sequence) for sequence in moved)
     for sequence in reversed(moved):
         row = keys.event(webhook, sequence)
         if value := txn.get(row):

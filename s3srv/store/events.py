@@ -3,16 +3,16 @@
 import asyncio
 import re
 from collections.abc import AsyncGenerator, AsyncIterator, Collection, Mapping, Sequence
-from itertools import islice
+from functools import partial
 from typing import NamedTuple
 from urllib.parse import unquote_plus
 
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.host_id import HOST_ID
 from s3srv.index import keys
 from s3srv.index.configs import NotificationRule
 from s3srv.index.records import Bucket, Event, Origin, Outbox, decode_outbox, encode
-from s3srv.index.view import View, under
+from s3srv.index.view import View, row_keys, under
 from s3srv.pacing import Pacer
 from s3srv.store import event_queues as queues
 from s3srv.store.bucket_rows import same_bucket
@@ -60,7 +60,11 @@ def enqueue(core: Core, txn: Txn, webhook: str, bucket: Bucket, event: Event) ->
         counters.count_dropped()
         return
     counters.append(encode(event))
-    if signal := core.event_signals.get(webhook):
+    txn.on_commit(partial(_signal, core, queue_id))
+
+
+def _signal(core: Core, queue_id: QueueId) -> None:
+    if signal := core.event_signals.get(queue_id.webhook):
         signal(queue_id.bucket, queue_id.account)
 
 
@@ -112,7 +116,7 @@ class Events:
             await self._kv.transact(queues.sort_some, webhook, _SORTED_AT_ONCE)
         prefix = keys.scope(keys.QUEUE, webhook if bucket is None else f"{webhook}\0{bucket}")
         start, pacer = max(prefix, after.row + b"\0" if after else b""), Pacer()
-        while rows := await self._kv.read(_some_rows, start, keys.past(prefix)):
+        while rows := await self._kv.read(row_keys, start, keys.past(prefix), _ROWS_AT_ONCE):
             for row in rows:
                 yield QueueId.of_row(row)
                 await pacer.step()
@@ -132,13 +136,12 @@ class Events:
 
         self._core.event_signals[webhook] = signal
         try:
-            await self.settled()
+            await self.require_writable()
             async for queue_id in self.queues(webhook):
                 yield queue_id
             while await signalled.wait():
                 signalled.clear()
                 taken, grown = grown, {}
-                await self.settled()
                 pacer = Pacer()
                 for queue_id in taken:
                     yield queue_id
@@ -146,8 +149,8 @@ class Events:
         finally:
             del self._core.event_signals[webhook]
 
-    async def settled(self) -> None:
-        """Wait until every change so far is durable. Raises if the store takes no writes."""
+    async def require_writable(self) -> None:
+        """Raises if the store takes no writes."""
         await self._kv.transact(lambda _: None)
 
     async def next_batch(self, queue_id: QueueId, limit: int) -> dict[int, Event]:
@@ -187,10 +190,6 @@ class Events:
                 if not count:  # there was no commit to wait for
                     await asyncio.sleep(0)
         return dropped, left
-
-
-def _some_rows(view: View, start: bytes, stop: bytes) -> list[bytes]:
-    return [row for row, _ in islice(view.scan(start, stop), _ROWS_AT_ONCE)]
 
 
 def _head(view: View, queue_id: QueueId) -> QueueHead | None:

@@ -6,17 +6,17 @@ begin on a version whose deletion is not.
 """
 
 import asyncio
-from itertools import islice
+from itertools import chain
 
 from msgspec import Struct
 
-from s3srv.engine.interface import Txn
+from s3srv.engine.pins import Pins
+from s3srv.engine.rows import Txn
 from s3srv.index import keys
 from s3srv.index.records import decode_part
-from s3srv.index.view import View, under
+from s3srv.index.view import View, row_keys
 from s3srv.store import annotation_rows, content, manifests, staging
 from s3srv.store.core import Core
-from s3srv.store.extent_pins import Holds
 
 # Extents, parts or annotations. Each takes about 30 µs.
 SLICE = 200
@@ -45,7 +45,7 @@ class _Slice(Struct):
 
 
 async def free_dead_rows(core: Core) -> int:
-    """Free all that is dead and not held. Returns the number of extents, parts and annotations.
+    """Free all that is dead and not pinned. Returns the number of extents, parts and annotations.
 
     A list that lacks a row is skipped, and reported once the others have been freed.
     """
@@ -70,7 +70,10 @@ async def _one_pass(core: Core, damage: list[LookupError]) -> int:
     start: bytes | None = keys.FREEING
     while start:
         try:
-            plan = await core.kv.read(_plan, start, core.holds, singly)
+            plan = await core.kv.read(_plan, start, core.pins, singly)
+            await core.pins.gather()
+            # Some readers may have come to light only now. Their extents wait for a later pass.
+            plan.cuts = [cut for cut in plan.cuts if cut.keep >= core.pins.count(cut.manifest)]
             await asyncio.sleep(0)
             if plan.cuts or plan.parts or plan.finished or plan.tables:
                 freed += await core.kv.transact(_carry_out, plan)
@@ -85,15 +88,18 @@ async def _one_pass(core: Core, damage: list[LookupError]) -> int:
 
 
 def _past_next_row(view: View, start: bytes) -> bytes | None:
-    return next((row + b"\0" for row, _ in view.scan(start, keys.past(keys.FREEING))), None)
+    return next((row + b"\0" for row, _ in view.scan(start, keys.past(keys.FREEING), 1)), None)
 
 
-def _plan(view: View, start: bytes, holds: Holds, singly: bool) -> _Slice:
+def _plan(view: View, start: bytes, pins: Pins, singly: bool) -> _Slice:
     plan = _Slice(room=SLICE)
-    for row, _ in view.scan(start, keys.past(keys.FREEING)):
+    # Each row costs some room, so the plan ends within these, unless they are the last.
+    rows = start, keys.past(keys.FREEING), SLICE // _COST_OF_A_LIST + 1
+    view.prefetch(row.removeprefix(keys.FREEING) for row, _ in view.scan(*rows))
+    for row, _ in view.scan(*rows):
         target = row.removeprefix(keys.FREEING)
         if target.startswith(keys.MANIFEST):
-            _plan_cuts(view, plan, target.removeprefix(keys.MANIFEST), holds)
+            _plan_cuts(view, plan, target.removeprefix(keys.MANIFEST), pins)
         elif target.startswith(keys.ANNOTATION_TABLE):
             _plan_pages(view, plan, target.removeprefix(keys.ANNOTATION_TABLE))
         else:
@@ -108,13 +114,14 @@ def _plan(view: View, start: bytes, holds: Holds, singly: bool) -> _Slice:
     return plan
 
 
-def _plan_cuts(view: View, plan: _Slice, manifest_id: bytes, holds: Holds) -> None:
+def _plan_cuts(view: View, plan: _Slice, manifest_id: bytes, pins: Pins) -> None:
     """A fork that goes whole no longer keeps its parent's extents alive, so those may follow."""
     forked_at = None
     while manifest := manifests.find(view, manifest_id):
-        keep, floor = manifest.count, max(manifest.first, holds.extents(manifest_id))
+        keep, floor = manifest.count, max(manifest.first, pins.count(manifest_id))
         if keep <= floor:
             return
+        manifests.prefetch_extents(view, manifest_id, max(floor, keep - plan.room), keep)
         while keep > floor and plan.room > 0:
             if manifests.own_extent(view, manifest_id, keep - 1).ends > (keep == forked_at):
                 break
@@ -129,7 +136,7 @@ def _plan_cuts(view: View, plan: _Slice, manifest_id: bytes, holds: Holds) -> No
 
 
 def _plan_parts(view: View, plan: _Slice, prefix: bytes) -> None:
-    rows = [row for row, _ in islice(under(view, prefix), plan.room)]
+    rows = row_keys(view, prefix, keys.past(prefix), plan.room)
     plan.parts += rows
     plan.room -= len(rows)
     if plan.room:
@@ -139,7 +146,9 @@ def _plan_parts(view: View, plan: _Slice, prefix: bytes) -> None:
 def _plan_pages(view: View, plan: _Slice, table_id: bytes) -> None:
     """A shared page is charged in full, since its other tables may be in this slice too."""
     table, count = annotation_rows.find_table(view, table_id), 0
-    for page_id in table.pages.values() if table else ():
+    pages = table.pages.values() if table else ()
+    annotation_rows.prefetch_pages(view, pages)
+    for page_id in pages:
         plan.room -= len(annotation_rows.read_page(view, page_id))
         count += 1
         if plan.room <= 0:
@@ -148,6 +157,7 @@ def _plan_pages(view: View, plan: _Slice, table_id: bytes) -> None:
 
 
 def _carry_out(txn: Txn, plan: _Slice) -> int:
+    txn.prefetch(chain((keys.MANIFEST + cut.manifest for cut in plan.cuts), plan.parts))
     freed = 0
     for cut in plan.cuts:
         manifest = manifests.find(txn, cut.manifest)

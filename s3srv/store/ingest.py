@@ -8,9 +8,12 @@ from collections.abc import Callable
 from time import monotonic
 from types import TracebackType
 
-from s3srv.engine.interface import SMALL_BODY, Args, BlobStore, BlobWriter, Staged, T, Txn
+from s3srv.engine.blobs import SMALL_BODY, BlobStore, BlobWriter, Staged
+from s3srv.engine.rows import Txn
 from s3srv.errors import S3Error
+from s3srv.generics import Args, T
 from s3srv.index.records import Checksum
+from s3srv.key_derivation import derive
 from s3srv.memory_budget import BUDGET, MOST_BORROWED
 from s3srv.store import checksums
 from s3srv.store.body import (
@@ -23,7 +26,7 @@ from s3srv.store.body import (
     verify,
 )
 from s3srv.store.checksums import ALGORITHMS
-from s3srv.store.encryption import PieceCipher, derive
+from s3srv.store.encryption import PieceCipher
 from s3srv.store.keyring import DataKey
 from s3srv.threads import compute, outlast
 

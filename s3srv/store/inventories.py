@@ -1,11 +1,10 @@
 """The inventories of all buckets, and when each last delivered a report."""
 
 from collections.abc import AsyncIterator
-from itertools import islice
 
 from msgspec import Struct, msgpack
 
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.index import keys
 from s3srv.index.named_configs import TYPE_LETTERS, Inventory
 from s3srv.index.records import Bucket, decode_int, encode
@@ -54,8 +53,9 @@ class Inventories:
 
 def _slice(view: View, start: bytes) -> list[Scheduled]:
     found = []
-    for row, value in islice(view.scan(start, keys.past(_ROWS)), _SLICE):
-        _, bucket, config_id = keys.in_config(row)
+    rows = {keys.in_config(row): value for row, value in view.scan(start, keys.past(_ROWS), _SLICE)}
+    view.prefetch(keys.scoped(keys.LAST_INVENTORY, bucket, one) for _, bucket, one in rows)
+    for (_, bucket, config_id), value in rows.items():
         last = view.get(keys.scoped(keys.LAST_INVENTORY, bucket, config_id))
         config = msgpack.decode(value, type=Inventory)
         found.append(Scheduled(bucket, config, decode_int(last) if last else None))

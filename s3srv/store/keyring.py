@@ -4,12 +4,13 @@ import os
 
 from msgspec import Struct
 
-from s3srv.engine.interface import KeyValueStore, Txn
+from s3srv.engine.rows import KeyValueStore, Txn
 from s3srv.errors import S3Error
 from s3srv.index import keys
 from s3srv.index.records import Bucket, Encryption
+from s3srv.key_derivation import derive, fingerprint
 from s3srv.store import kms
-from s3srv.store.encryption import CUSTOMER, EncryptionRequest, Wrapper, derive
+from s3srv.store.encryption import CUSTOMER, EncryptionRequest, Wrapper
 
 CUSTOMER_KEY_BYTES = 32
 
@@ -25,10 +26,6 @@ class DataKey(Struct, frozen=True):
 
     def __repr__(self) -> str:
         return f"DataKey({self.record.algorithm!r})"
-
-
-def fingerprint(master_key: bytes) -> bytes:
-    return derive(master_key, b"fingerprint")
 
 
 def refuse_blocked(bucket: Bucket, encryption: EncryptionRequest | Encryption | None) -> None:

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 from msgspec import Struct
 
-from s3srv.engine.interface import T
+from s3srv.generics import T
 from s3srv.index import keys, listing
 from s3srv.index.listing import Page, Query
 from s3srv.index.listing_records import version_outline
@@ -19,7 +19,7 @@ from s3srv.index.records import (
     Version,
     decode_version,
 )
-from s3srv.index.view import View
+from s3srv.index.view import View, walk
 from s3srv.pacing import next_turn
 from s3srv.store import versions
 from s3srv.store.bucket_rows import same_bucket
@@ -29,6 +29,7 @@ from s3srv.store.core import Core
 BucketSource = Callable[[View, Bucket, bytes, bytes], Iterator[tuple[bytes, T | None]]]
 # Four of these are a full page and the row that shows whether it is truncated.
 _BATCH = 251
+_FIRST_ROWS = 16
 # Together they bound a describer's memory at about 10 MiB.
 _REMEMBERED_ROWS = 10_000
 _REMEMBERED_ROW_BYTES = 512
@@ -136,6 +137,13 @@ def _whole_records(values: list[bytes], now: int) -> list[Version | None]:
     return [None if 0 < version.expires <= now else version for version in found]
 
 
+def _likely_rows(query: Query) -> int:
+    """A page, in whole batches. But with a delimiter, only a folder's first row is of use."""
+    if query.delimiter:
+        return _FIRST_ROWS
+    return query.limit + 1 if query.limit < _BATCH else (query.limit // _BATCH + 1) * _BATCH
+
+
 def _current(
     read: Callable[[list[bytes], int], list[T | None]],
     query: Query,
@@ -147,7 +155,7 @@ def _current(
 ) -> Iterator[tuple[bytes, T | None]]:
     """Rows pass each step in batches, which takes a quarter less time than one by one."""
     scope = keys.scope(keys.CURRENT, bucket.name)
-    skip, rows = len(scope), view.scan(scope + start, scope + stop)
+    skip, rows = len(scope), walk(view, scope + start, scope + stop, _likely_rows(query))
 
     def batches() -> Iterator[Iterator[tuple[bytes, T | None]]]:
         # The first key under a common prefix may be the only one that is wanted.
@@ -160,10 +168,12 @@ def _current(
     return chain.from_iterable(batches())
 
 
-def _older(view: View, bucket: Bucket, start: bytes, stop: bytes) -> Iterator[tuple[bytes, bytes]]:
+def _older(
+    view: View, bucket: Bucket, start: bytes, stop: bytes, likely: int = _FIRST_ROWS
+) -> Iterator[tuple[bytes, bytes]]:
     """OLDER rows, by their object's key. `start` is already escaped."""
     scope = keys.scope(keys.OLDER, bucket.name)
-    for row, value in view.scan(scope + start, scope + keys.escape(stop)):
+    for row, value in walk(view, scope + start, scope + keys.escape(stop), likely):
         yield keys.key_in_family(row[len(scope) :]), value
 
 
@@ -186,7 +196,7 @@ def _versions(
             row = keys.older(bucket.name, after_key, stamp - 1)
             first_older = row[len(keys.scope(keys.OLDER, bucket.name)) :]
     scope = keys.scope(keys.CURRENT, bucket.name)
-    rows = view.scan(scope + first_current, scope + stop)
+    rows = walk(view, scope + first_current, scope + stop)
     current = ((row[len(scope) :], value) for row, value in rows)
     older = _older(view, bucket, first_older, stop)
     # The merge is stable, so a key's CURRENT row comes before its OLDER ones.
@@ -208,7 +218,7 @@ def _as_of(
     moment: int, now: int, view: View, bucket: Bucket, start: bytes, stop: bytes
 ) -> Iterator[tuple[bytes, Version | None]]:
     scope = keys.scope(keys.CURRENT, bucket.name)
-    current = (row[len(scope) :] for row, _ in view.scan(scope + start, scope + stop))
+    current = (row[len(scope) :] for row, _ in walk(view, scope + start, scope + stop))
     previous = None
     for key in heapq.merge(current, _keys_with_older(view, bucket, start, stop)):
         if key != previous:
@@ -219,6 +229,6 @@ def _as_of(
 
 def _keys_with_older(view: View, bucket: Bucket, start: bytes, stop: bytes) -> Iterator[bytes]:
     """One seek for each key, however many versions it has."""
-    while row := next(_older(view, bucket, keys.escape(start), stop), None):
+    while row := next(_older(view, bucket, keys.escape(start), stop, 1), None):
         yield row[0]
         start = row[0] + b"\0"

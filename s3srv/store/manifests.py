@@ -7,7 +7,6 @@ skew binary numbers, which lets a search reach any ancestor in a logarithmic num
 
 from bisect import bisect_right
 from collections.abc import Callable
-from itertools import islice
 
 from s3srv.index import keys
 from s3srv.index.records import Extent, Fork, Manifest, decode_extent, decode_manifest
@@ -26,6 +25,11 @@ def get(view: View, manifest_id: bytes) -> Manifest:
 def own_extent(view: View, manifest_id: bytes, index: int) -> Extent:
     """An extent that is a row of this very manifest, as the last of any version is."""
     return decode_extent(_existing(view, keys.extent(manifest_id, index)))
+
+
+def prefetch_extents(view: View, manifest_id: bytes, first: int, stop: int) -> None:
+    """For `own_extent`."""
+    view.prefetch(keys.extent(manifest_id, index) for index in range(first, stop))
 
 
 def extents(view: View, manifest_id: bytes, first: int, stop: int) -> list[Extent]:
@@ -83,9 +87,8 @@ def _ancestor(
 
 
 def _own_extents(view: View, manifest_id: bytes, first: int, stop: int) -> list[Extent]:
-    rows = view.scan(keys.extent(manifest_id, first), keys.extent(manifest_id, stop))
-    # Asking for a row past the last would step over all the deleted rows that follow it.
-    found = [decode_extent(value) for _, value in islice(rows, stop - first)]
+    rows = view.scan(keys.extent(manifest_id, first), keys.extent(manifest_id, stop), stop - first)
+    found = [decode_extent(value) for _, value in rows]
     if len(found) != stop - first:
         raise LookupError(f"the manifest {manifest_id.hex()} lacks an extent before {stop}")
     return found

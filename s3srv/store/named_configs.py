@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from msgspec import msgpack
 
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.errors import S3Error
 from s3srv.index import keys
 from s3srv.index.named_configs import TYPE_LETTERS, Inventory, NamedConfig, decode_ids
@@ -50,6 +50,9 @@ class NamedConfigs:
         def query(view: View) -> tuple[list[Config], bool]:
             ids = _ids(view, same_bucket(view, bucket).name, kind)
             rest = ids[bisect_right(ids, after) :]
+            view.prefetch(
+                keys.config(TYPE_LETTERS[kind], bucket.name, it) for it in rest[:PAGE_SIZE]
+            )
             found = (find_config(view, bucket.name, kind, one) for one in rest[:PAGE_SIZE])
             return [config for config in found if config], len(rest) > PAGE_SIZE
 
@@ -97,6 +100,7 @@ def find_config(view: View, bucket: str, kind: type[Config], config_id: str) -> 
 
 
 def remove_configs(txn: Txn, bucket: str) -> None:
+    txn.prefetch(keys.config_ids(letter, bucket) for letter in TYPE_LETTERS.values())
     for kind in TYPE_LETTERS:
         if ids := _ids(txn, bucket, kind):
             _put_ids(txn, bucket, kind, [])

@@ -10,8 +10,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from s3srv import batching
-from s3srv.engine.interface import Args, T
 from s3srv.errors import S3Error
+from s3srv.generics import Args, T
 from s3srv.index.records import Bucket, Origin, Version
 from s3srv.index.view import View
 from s3srv.store import usage, versions
@@ -21,7 +21,7 @@ from s3srv.store.bulk import in_batches
 from s3srv.store.change import SERVER, Change, commit
 from s3srv.store.checksums import DEFAULT_ALGORITHM
 from s3srv.store.core import Core
-from s3srv.store.download import Download, Downloads
+from s3srv.store.download import Contents, Download, Downloads, locate
 from s3srv.store.encrypted_checksums import Seal
 from s3srv.store.ingest import Received, Receiver
 from s3srv.store.keyring import DataKey, Keyring
@@ -74,11 +74,11 @@ class Objects:
         """Like `find`, with the means to read. `at` asks for the version of that moment (µs)."""
         snapshot = await self.core.kv.snapshot()
         try:
-            version = await snapshot.read(self._find, bucket, key, version_id, at)
+            version, contents = await snapshot.read(self._locate, bucket, key, version_id, at)
         except BaseException:
             snapshot.close()
             raise
-        return Download(self.downloads, snapshot, bucket, key, version)
+        return Download(self.downloads, snapshot, bucket, key, version, contents)
 
     async def edit(
         self,
@@ -123,6 +123,12 @@ class Objects:
     ) -> Awaitable[T]:
         """Run several steps as one transaction, for work such as lifecycle rules."""
         return commit(self.core, bucket, origin, step, *args)
+
+    def _locate(
+        self, view: View, bucket: Bucket, key: str, version_id: str | None, at: int | None
+    ) -> tuple[Version | None, Contents]:
+        version = self._find(view, bucket, key, version_id, at)
+        return version, None if version is None else locate(view, self.core.blobs, version)
 
     def _find(
         self, view: View, bucket: Bucket, key: str, version_id: str | None, at: int | None
@@ -181,6 +187,7 @@ def _delete(change: Change, deletion: Deletion, owner: str) -> Version | None:
 def _delete_each(
     change: Change, deletions: Sequence[Deletion], owner: str
 ) -> list[Version | S3Error | None]:
+    change.prefetch([(one.key, one.version_id) for one in deletions])
     results: list[Version | S3Error | None] = []
     for deletion in deletions:
         if deletion.version_id is not None and not versions.is_valid_id(deletion.version_id):

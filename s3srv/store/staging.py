@@ -3,14 +3,14 @@
 The upload's row carries their sum, so that neither costs more for an upload of many parts.
 """
 
-from itertools import islice
+from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.index import keys
 from s3srv.index.records import Part, Tally, Upload, decode_part, decode_upload, encode
-from s3srv.index.view import View, under
+from s3srv.index.view import View, scan_under, under
 from s3srv.store import upload_conflicts
 from s3srv.store.change import Change
 from s3srv.store.content import SHORT_LIST
@@ -57,6 +57,19 @@ def add_part(change: Change, upload_row: bytes, upload: Upload, part: Part) -> N
     change.staged_bytes += growth
 
 
+def prefetch_for_discarding(view: View, uploads: Mapping[bytes, Upload]) -> None:
+    """`uploads` are by their rows' keys."""
+    scopes = [
+        (keys.scope(keys.PART, upload.id), upload.tally.parts)
+        for upload in uploads.values()
+        if upload.tally and upload.tally.parts <= SHORT_LIST
+    ]
+    view.prefetch(
+        (upload_conflicts.removal_row(row, upload.id) for row, upload in uploads.items()),
+        ((scope, keys.past(scope), parts) for scope, parts in scopes),
+    )
+
+
 def discard_upload(change: Change, upload_row: bytes, upload_id: str) -> None:
     """End an upload. Its parts stop counting at once; if they are many, freeing.py removes them."""
     txn = change.txn
@@ -70,7 +83,7 @@ def discard_upload(change: Change, upload_row: bytes, upload_id: str) -> None:
     if tally.parts > SHORT_LIST:
         txn.put(keys.freeing_parts(upload_id), b"")
         return
-    for row, part in list(islice(under(txn, keys.scope(keys.PART, upload_id)), tally.parts)):
+    for row, part in list(scan_under(txn, keys.scope(keys.PART, upload_id), tally.parts)):
         remove_part(txn, row, decode_part(part))
 
 

@@ -1,9 +1,8 @@
 """Timers: for expired objects and restored copies, which readers already ignore, and receipts."""
 
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterator, Sequence
 
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.index import keys
 from s3srv.index.records import decode_expiry
 from s3srv.index.view import Row, View
@@ -28,10 +27,21 @@ async def run_timers(core: Core) -> int:
 
 
 def _due(view: View, start: bytes, now: int) -> list[Row]:
-    return list(islice(view.scan(start, keys.timer(now + 1)), _AT_ONCE))
+    return list(view.scan(start, keys.timer(now + 1), _AT_ONCE))
+
+
+def _rows_to_read(due: Sequence[Row]) -> Iterator[bytes]:
+    for key, value in due:
+        yield key
+        if value:
+            expiry = decode_expiry(value)
+            yield keys.named(keys.BUCKET, expiry.bucket)
+            yield keys.older(expiry.bucket, expiry.key, expiry.stamp)
+            yield keys.scoped(keys.CURRENT, expiry.bucket, expiry.key)
 
 
 def _fire(txn: Txn, core: Core, due: Sequence[Row]) -> int:
+    txn.prefetch(_rows_to_read(due))
     expired = 0
     for key, value in due:
         if txn.get(key) is None:  # cancelled since it was read

@@ -5,7 +5,7 @@ and went would leave nothing to compare. A key has one such row, however many up
 the row goes with the last of them.
 """
 
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.index import keys
 from s3srv.index.records import decode_int, encode
 from s3srv.index.view import View, first_under
@@ -23,9 +23,13 @@ def last_removal(view: View, bucket: str, key: str) -> int:
     return decode_int(value) if value else 0
 
 
+def removal_row(upload_row: bytes, upload_id: str) -> bytes:
+    return keys.LAST_REMOVAL + upload_row[1:].removesuffix(upload_id.encode())
+
+
 def note_end_of_upload(txn: Txn, upload_row: bytes, upload_id: str) -> None:
     """Call it once that row has been deleted."""
-    row = keys.LAST_REMOVAL + upload_row[1:].removesuffix(upload_id.encode())
+    row = removal_row(upload_row, upload_id)
     if txn.get(row) is not None and not is_needed(txn, row):
         txn.delete(row)
 

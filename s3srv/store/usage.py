@@ -4,10 +4,10 @@ Root's account has no quota, so its total is not kept.
 """
 
 from s3srv.auth.model import ROOT_ID
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.errors import S3Error
 from s3srv.index import keys
-from s3srv.index.records import Bucket, Quota, Usage, decode_quota, decode_usage, encode
+from s3srv.index.records import Bucket, Quota, Usage, decode_quota, decode_usage
 from s3srv.index.view import View
 
 
@@ -33,20 +33,17 @@ def total(one: Usage, other: Usage) -> Usage:
 
 
 def adjust(txn: Txn, bucket: Bucket, objects: int, size: int, staged: int) -> None:
+    """The counters are read only under a quota, so other writes to a bucket do not conflict."""
     check_growth(txn, bucket, objects, size + staged)
-    used = of(txn, bucket.name)
-    after = Usage(used.objects + objects, used.bytes + size, used.staged_bytes + staged)
-    txn.put(keys.named(keys.USAGE, bucket.name), encode(after))
+    amounts = objects, size, staged
+    txn.add(keys.named(keys.USAGE, bucket.name), amounts)
     if bucket.owner != ROOT_ID:
-        adjust_account(txn, bucket.owner, Usage(objects, size, staged))
+        adjust_account(txn, bucket.owner, amounts)
 
 
-def adjust_account(txn: Txn, owner: str, change: Usage) -> None:
-    key, after = keys.named(keys.ACCOUNT_USAGE, owner), total(of_account(txn, owner), change)
-    if after.objects or after.bytes or after.staged_bytes:
-        txn.put(key, encode(after))
-    else:
-        txn.delete(key)
+def adjust_account(txn: Txn, owner: str, amounts: tuple[int, int, int]) -> None:
+    """`amounts` are in the order of Usage's fields."""
+    txn.add(keys.named(keys.ACCOUNT_USAGE, owner), amounts)
 
 
 def may_be_limited(bucket: Bucket) -> bool:

@@ -9,12 +9,12 @@ from msgspec.structs import replace
 
 from s3srv.auth.bucket_keys import bucket_secret
 from s3srv.auth.model import ANONYMOUS, ROOT, ROOT_ID, Caller
-from s3srv.engine.interface import Txn
-from s3srv.engine.local.directory import RootKeys, new_access_key, new_secret_key
+from s3srv.engine.rows import Txn
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.index import keys
 from s3srv.index.records import Quota, Usage, User, decode_user, encode
 from s3srv.index.view import View, first_under
+from s3srv.key_pairs import RootKeys, new_access_key, new_secret_key
 from s3srv.pacing import Pacer, next_turn
 from s3srv.store import accounts, buckets, usage
 from s3srv.store.bucket_rows import find_bucket
@@ -76,13 +76,11 @@ class Users:
         self, name: str, access_key: str | None = None, secret_key: str | None = None
     ) -> User:
         """Give a user a new key pair. The old one stops working at once."""
+        access_key = new_access_key() if access_key is None else access_key
+        secret_key = new_secret_key() if secret_key is None else secret_key
 
         def step(txn: Txn) -> User:
-            user = replace(
-                _take(txn, name),
-                access_key=new_access_key() if access_key is None else access_key,
-                secret_key=new_secret_key() if secret_key is None else secret_key,
-            )
+            user = replace(_take(txn, name), access_key=access_key, secret_key=secret_key)
             _check(user)
             self._insert(txn, user)
             return user

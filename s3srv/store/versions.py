@@ -4,7 +4,7 @@
 version past its expiry is gone, and leaves a delete marker in a bucket that has been versioned.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
@@ -12,7 +12,7 @@ from s3srv.errors import invalid_argument
 from s3srv.index import keys
 from s3srv.index.records import NULL_VERSION, Bucket, Version, decode_int, decode_version
 from s3srv.index.version_ids import stamp_in
-from s3srv.index.view import View, first_under, under
+from s3srv.index.view import Scan, View, first_under, under
 
 
 def stamp_of(version_id: str, argument: str = "versionId") -> int:
@@ -80,10 +80,36 @@ def find_as_of(view: View, bucket: Bucket, key: str, moment: int, now: int) -> V
     """The version, perhaps a delete marker, that was the latest at `moment`."""
     version = stored_latest(view, bucket, key)
     if version and version.stamp > moment:
-        family = keys.family(keys.OLDER, bucket.name, key.encode())
-        row = next(view.scan(family + keys.newest_first(max(moment, 0)), keys.past(family)), None)
+        row = next(view.scan(*_scan_as_of(bucket, key, moment)), None)
         version = row and decode_version(row[1])
     return visible(bucket, version, now)
+
+
+def _scan_as_of(bucket: Bucket, key: str, moment: int) -> Scan:
+    family = keys.family(keys.OLDER, bucket.name, key.encode())
+    return family + keys.newest_first(max(moment, 0)), keys.past(family), 1
+
+
+def prefetch(
+    view: View, bucket: Bucket, wanted: Sequence[tuple[str, str | None]], moment: int | None = None
+) -> None:
+    """For `find` on these object keys and version ids, and for `find_as_of` with `moment`."""
+
+    def rows() -> Iterator[bytes]:
+        for key, version_id in wanted:
+            yield keys.scoped(keys.CURRENT, bucket.name, key)
+            yield keys.scoped(keys.NULL, bucket.name, key)
+            if version_id and (stamp := stamp_in(version_id)) is not None:
+                yield keys.older(bucket.name, key, stamp)
+
+    def scans() -> Iterator[Scan]:
+        for key, _ in wanted if bucket.versioning else ():
+            family = keys.family(keys.OLDER, bucket.name, key.encode())
+            yield family, keys.past(family), 1
+            if moment is not None:
+                yield _scan_as_of(bucket, key, moment)
+
+    view.prefetch(rows(), scans())
 
 
 def history(view: View, bucket: Bucket, key: str, now: int) -> Iterator[Version]:

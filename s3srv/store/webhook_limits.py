@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from s3srv.auth.model import ROOT, ROOT_ID
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.index import keys
 from s3srv.index.records import User, decode_user
 from s3srv.index.view import View

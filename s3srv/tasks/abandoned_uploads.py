@@ -1,11 +1,10 @@
 """The job that aborts multipart uploads to which nothing has been added for a long time."""
 
 import asyncio
-from itertools import islice
 
-from s3srv.engine.damaged_objects import name_in
-from s3srv.engine.interface import Txn
+from s3srv.engine.rows import Txn
 from s3srv.index import keys
+from s3srv.index.keys import name_in
 from s3srv.index.records import MICROS, decode_upload
 from s3srv.index.view import Row, View
 from s3srv.store import staging
@@ -37,7 +36,7 @@ async def abort_abandoned_uploads(store: Store, idle_seconds: float) -> str | No
 
 
 def _slice(view: View, start: bytes) -> list[Row]:
-    return list(islice(view.scan(start, keys.past(keys.UPLOAD)), _UPLOADS_IN_A_SLICE))
+    return list(view.scan(start, keys.past(keys.UPLOAD), _UPLOADS_IN_A_SLICE))
 
 
 def _abort(txn: Txn, core: Core, row: bytes, cutoff: int) -> bool:

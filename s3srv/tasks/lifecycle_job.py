@@ -126,7 +126,9 @@ class _BucketRound:
         The last are the oldest, so a delete marker can follow the last version that it hid.
         """
         taken, left, self._walked = [], len(proposals), 0
-        for proposal in reversed(proposals[-_CHANGES_AT_ONCE:]):
+        some = proposals[-_CHANGES_AT_ONCE:]
+        change.prefetch([(one.key, one.version.version_id) for one in some])
+        for proposal in reversed(some):
             while action := self._act(change, proposal):
                 taken.append(action)
                 # A transition comes before an expiry that is due as well, but does not delay it.

@@ -3,31 +3,16 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Literal
 
 import msgspec
 
+from s3srv.engine.jobs import Job
 from s3srv.errors import S3Error
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Job:
-    """`run` does one round, and is cancelled at a stop.
-
-    It returns a line that sums up the round, or None if there was nothing to do.
-    """
-
-    name: str
-    run: Callable[[], Awaitable[str | None]]
-    # The pause between one round's end and the next one's start. None: only when asked.
-    interval_seconds: float | None
-    # The pause before the first round, if that is not the interval.
-    first_delay_seconds: float | None = None
 
 
 class JobStatus(msgspec.Struct):

@@ -203,7 +203,7 @@ class Delivery:
         """Send one batch, or just one event of a queue in doubt. Returns whether more are left."""
         size = 1
         if queue_id in self.holds:
-            await self._events.settled()  # what cannot be acknowledged would only come again
+            await self._events.require_writable()  # or the events would only come again
         elif queue_id in self._proven:
             size = max(_EVENTS_AT_ONCE // len(self._turns), _SMALLEST_BATCH)
         events = await self._events.next_batch(queue_id, size)

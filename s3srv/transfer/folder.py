@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from s3srv.engine.local.files import sync_all
+from s3srv.fsync import sync_all
 from s3srv.transfer.workers import CannotCopy
 
 _DIRECTORY = os.O_RDONLY | os.O_DIRECTORY

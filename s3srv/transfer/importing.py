@@ -13,8 +13,8 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from s3srv.engine.local.maintenance.temporary_index import joined
 from s3srv.errors import OperatorError
+from s3srv.index.merge_join import joined
 from s3srv.transfer.remote import Remote
 from s3srv.transfer.workers import CHUNK, MTIME, CannotCopy, Item, Run, format_mtime
 

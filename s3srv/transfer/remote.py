@@ -11,8 +11,8 @@ from defusedxml import ElementTree
 
 from s3srv.auth import sigv4
 from s3srv.auth.latin1 import to_wire
-from s3srv.engine.local.directory import RootKeys
 from s3srv.errors import OperatorError
+from s3srv.key_pairs import RootKeys
 from s3srv.regions import US_EAST_1
 from s3srv.transfer.workers import CHUNK, CannotCopy
 

@@ -10,8 +10,8 @@ from typing import Self
 
 from msgspec import Struct
 
-from s3srv.engine.findings import Progress
 from s3srv.errors import OperatorError
+from s3srv.progress import Progress
 
 NANOS = 1_000_000_000
 # Seconds since the epoch, in user metadata, as rclone keeps a file's time.

@@ -25,7 +25,7 @@ def test_scans_give_exactly_the_rows_in_their_range(index):
     for _ in range(500):
         start, stop = sorted(chosen.sample(ends, 2))
         expected = sorted(key for key in ROWS if start <= key < stop)
-        assert [key for key, _ in index.view().scan(start, stop)] == expected, (start, stop)
+        assert [key for key, _ in index.view().rows(start, stop)] == expected, (start, stop)
 
 
 def test_a_scan_asks_leveldb_for_no_row_of_another_kind(index):
@@ -40,5 +40,5 @@ def test_a_scan_asks_leveldb_for_no_row_of_another_kind(index):
     view = IndexView(Mock(iterator=lambda **options: closing(iterator(**options))), None)
     for kind in keys.FREEING, keys.CURRENT, keys.BUCKET, keys.USAGE:
         reached.clear()
-        list(view.scan(kind, keys.past(kind)))
+        list(view.rows(kind, keys.past(kind)))
         assert {key[:1] for key in reached} == {kind}

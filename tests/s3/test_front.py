@@ -9,7 +9,7 @@ from conformance.signing import Keys, Request, SigV4
 from conformance.support import checksum
 from s3srv.auth.request_head import RequestHead
 from s3srv.s3.front import Front
-from s3srv.store.store import Store, StoreOptions
+from s3srv.server.local_store import LocalStoreOptions, open_local_store
 
 KEYS = Keys("root", "secret")
 SSE_C = {
@@ -69,7 +69,9 @@ def serve(tmp_path):
 
     async def run(exchanges, allow_insecure_sse_c):
         records = []
-        store = await Store.open(StoreOptions(tmp_path / "data", KEYS.access, KEYS.secret))
+        store = await open_local_store(
+            LocalStoreOptions(tmp_path / "data", KEYS.access, KEYS.secret)
+        )
         front = Front(
             store,
             domains=(),

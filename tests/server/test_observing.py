@@ -19,12 +19,12 @@ SLOW_RECOVERY = """
 import asyncio, signal
 from s3srv.store.store import Store
 
-async def open_late(options, open_now=Store.open):
+async def open_late(*arguments, open_now=Store.open):
     go = asyncio.Event()
     asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, go.set)
     print("recovering", flush=True)
     await go.wait()
-    return await open_now(options)
+    return await open_now(*arguments)
 
 Store.open = open_late
 from s3srv.cli.main import main

@@ -21,7 +21,7 @@ CANNOT_OPEN = """
 from s3srv.errors import OperatorError
 from s3srv.store.store import Store
 
-async def refuse(options):
+async def refuse(*arguments):
     raise OperatorError("this format is not supported")
 
 Store.open = refuse

@@ -10,10 +10,11 @@ import uvloop
 from s3srv.engine.local.engine import LocalOptions
 from s3srv.errors import S3Error
 from s3srv.index.records import Attributes, Bucket
+from s3srv.index.view import walk
 from s3srv.multipart.uploads import Uploads
+from s3srv.server.local_store import LocalStoreOptions, open_local_store
 from s3srv.store.body import body_of
 from s3srv.store.objects import Deletion
-from s3srv.store.store import Store, StoreOptions
 from s3srv.store.writes import Write
 
 OWNER = "owner"
@@ -35,13 +36,13 @@ class Harness:
         self.path = path
         self.time = 1_800_000_000.0
         self.loop = uvloop.new_event_loop()
-        self.options = StoreOptions(
+        self.options = LocalStoreOptions(
             path, sync_linger_ms=linger_ms, clock=lambda: self.time, disk=LocalOptions(**disk)
         )
         self._open()
 
     def _open(self):
-        self.store = self.run(Store.open(self.options))
+        self.store = self.run(open_local_store(self.options))
         self.objects = self.store.objects
         self.uploads = Uploads(self.store)
 
@@ -97,14 +98,14 @@ class Harness:
         return self.run(self.store.buckets.usage(bucket))
 
     def row_kinds(self):
-        rows = self.run(self.store.disk.kv.read(lambda view: list(view.scan(b"\0", b"\xff"))))
+        rows = self.run(self.store.engine.kv.read(lambda view: list(walk(view, b"\0", b"\xff"))))
         return {key[:1] for key, _ in rows}
 
     def reclaim(self):
-        housekeeping = self.store.disk.housekeeping
+        housekeeping = self.store.engine.housekeeping
         for job in (housekeeping.checkpoint, housekeeping.checkpoint, housekeeping.compact):
             self.run(job())
-        self.run(self.store.disk.deleter.idle())
+        self.run(self.store.engine.deleter.idle())
 
     def stored_files(self):
         folders = (self.path / "blobs", self.path / "multipart")

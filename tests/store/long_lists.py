@@ -3,15 +3,16 @@
 import asyncio
 from contextlib import suppress
 
-from s3srv.engine.findings import Progress
 from s3srv.engine.local.files import Files
 from s3srv.engine.local.maintenance.fsck import check
 from s3srv.index import keys
 from s3srv.index.view import under
 from s3srv.multipart import assembly, rules
 from s3srv.multipart.completion import ChosenPart, Completion
+from s3srv.progress import Progress
 from s3srv.store import content, download, freeing, staging
 from s3srv.store.append import append_object
+from s3srv.store.audit.rows import audit_rows
 from s3srv.store.body import body_of
 from s3srv.store.copies import copy_object
 from tests.store.harness import OWNER, Harness, write
@@ -120,14 +121,14 @@ class Lists(Harness):
 
     def free(self):
         freed = self.run(self.freeing())
-        self.run(self.store.disk.deleter.idle())
+        self.run(self.store.engine.deleter.idle())
         return freed
 
     def rows(self, kind):
         return self.run(self.store.core.kv.read(lambda view: dict(under(view, kind))))
 
     def findings(self):
-        return [finding.message for finding in check(self.path, Progress()).findings]
+        return [finding.message for finding in check(self.path, audit_rows, Progress()).findings]
 
     def leftovers(self):
         """The rows and files that hold bytes, once all that is dead has been freed."""

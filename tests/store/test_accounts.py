@@ -7,6 +7,7 @@ from s3srv.engine.local.window import Transaction
 from s3srv.index import keys
 from s3srv.index.leveldb import IndexView
 from s3srv.index.records import Bucket, Usage
+from s3srv.index.view import under
 from s3srv.store.users import NewUser
 from tests.store.harness import Harness
 
@@ -30,10 +31,10 @@ def crowded(tmp_path_factory):
 @pytest.fixture
 def rows_read(monkeypatch):
     """A list that grows with each row that is read from the index."""
-    seen, get, scan = [], IndexView.get, IndexView.scan
+    seen, get, scan = [], IndexView.get, IndexView.rows
     monkeypatch.setattr(IndexView, "get", lambda view, key: seen.append(key) or get(view, key))
     monkeypatch.setattr(
-        IndexView, "scan", lambda *range_: (seen.append(row[0]) or row for row in scan(*range_))
+        IndexView, "rows", lambda *range_: (seen.append(row[0]) or row for row in scan(*range_))
     )
     return seen
 
@@ -84,7 +85,7 @@ def test_the_rows_that_format_1_lacked_are_made_at_the_start(crowded):
     kinds = (keys.OWNED, keys.EMAIL, keys.ACCOUNT_USAGE, keys.ACCOUNTS_INDEXED)
 
     def derived(view):
-        return [row for kind in kinds for row in view.scan(kind, keys.past(kind))]
+        return [row for kind in kinds for row in under(view, kind)]
 
     before = crowded.run(crowded.store.core.kv.read(derived))
     # As after a crash half way: some are there, but not the row that says that all are.

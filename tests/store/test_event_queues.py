@@ -7,14 +7,15 @@ import pytest
 from msgspec.structs import replace
 
 from s3srv.auth.model import ROOT_ID
-from s3srv.engine.findings import Progress
 from s3srv.engine.local.committer import Committer
 from s3srv.engine.local.files import Files
 from s3srv.engine.local.maintenance.repair import repair_store
 from s3srv.index import keys
 from s3srv.index.records import Bucket, Queue, encode
+from s3srv.progress import Progress
 from s3srv.store import events
 from s3srv.store.audit.events import event_corrections
+from s3srv.store.audit.rows import audit_rows
 from tests.engine.local.maintenance.support import is_clean
 from tests.store.harness import Harness
 from tests.tasks.outbox import HOOK, announce, announce_in_format_1, event_of, queue_of
@@ -166,7 +167,7 @@ def test_repair_makes_the_counters_agree_with_the_events(tmp_path, row, value, l
         add(harness, "box", 3)
         kv = harness.store.core.kv
         harness.run(kv.transact(lambda txn: txn.put(row, value) if value else txn.delete(row)))
-    assert repair_store(data, Progress(), Files()).status == "repaired"
+    assert repair_store(data, audit_rows, Progress(), Files()).status == "repaired"
     assert is_clean(data)
     with closing(Harness(data)) as harness:
         assert lengths(harness) == {"box": left, "old": 1 if row == keys.event(HOOK, 1) else 2}

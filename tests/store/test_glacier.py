@@ -7,15 +7,16 @@ from datetime import UTC, datetime
 import pytest
 from msgspec.structs import replace
 
-from s3srv.engine.findings import Progress
 from s3srv.engine.local.maintenance.fsck import check
 from s3srv.index import keys
 from s3srv.index.configs import NotificationRule
 from s3srv.index.records import MICROS, Attributes, decode_event
 from s3srv.index.view import under
 from s3srv.mode import STRICT
+from s3srv.progress import Progress
 from s3srv.store import glacier
 from s3srv.store.append import append_object
+from s3srv.store.audit.rows import audit_rows
 from s3srv.store.body import body_of
 from s3srv.store.change import SERVER
 from s3srv.store.copies import Rename, rename_object
@@ -59,7 +60,7 @@ class Cold(Harness):
             self.get(self.box, key)
 
     def rows(self, kind):
-        return self.run(self.store.disk.kv.read(lambda view: list(under(view, kind))))
+        return self.run(self.store.engine.kv.read(lambda view: list(under(view, kind))))
 
     def events(self):
         """After the timers that are due."""
@@ -159,8 +160,8 @@ def test_an_objects_own_expiry_is_not_delayed_or_lost(cold):
 
 def test_fsck_misses_a_restored_copys_timer(cold):
     cold.restore()
-    assert check(cold.path, Progress()).findings == []
+    assert check(cold.path, audit_rows, Progress()).findings == []
     ((timer, _),) = cold.rows(keys.TIMER)
-    cold.run(cold.store.disk.kv.transact(lambda txn: txn.delete(timer)))
-    (finding,) = check(cold.path, Progress()).findings
+    cold.run(cold.store.engine.kv.transact(lambda txn: txn.delete(timer)))
+    (finding,) = check(cold.path, audit_rows, Progress()).findings
     assert "restored copy" in finding.message

@@ -182,7 +182,7 @@ class StoreAgainstModel(RuleBasedStateMachine):
                 disk.delete(self.bucket, key, entry.id)
         disk.time += 2 * 86400
         disk.run(disk.store.buckets.delete(self.bucket))
-        disk.run(disk.store.disk.deleter.idle())
+        disk.run(disk.store.engine.deleter.idle())
         assert disk.row_kinds() <= {keys.KEY_GENERATION, keys.MASTER_KEY, keys.ACCOUNTS_INDEXED}
         assert disk.stored_files() == []
 

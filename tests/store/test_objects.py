@@ -65,7 +65,7 @@ def test_appends_keep_the_whole_objects_crc_and_every_range(disk):
 
 def test_an_append_writes_as_much_to_a_long_object_as_to_a_short_one(disk):
     bucket = disk.bucket()
-    stats, written = disk.store.disk.stats, []
+    stats, written = disk.store.engine.stats, []
     for offset in range(300):
         before = stats.journal_bytes
         disk.run(appending(disk, bucket, offset, b"x"))
@@ -132,7 +132,7 @@ def test_an_expired_object_is_gone_at_once_and_its_file_follows(disk):
     disk.time += 2
     assert disk.get(bucket, "key") is None
     assert disk.run(disk.store.run_timers()) == 1
-    disk.run(disk.store.disk.deleter.idle())
+    disk.run(disk.store.engine.deleter.idle())
     assert (disk.stored_files(), disk.usage(bucket).objects) == ([], 0)
 
 

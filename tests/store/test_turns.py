@@ -143,7 +143,7 @@ def expiring(lists, size):
 
 def checkpointing(lists, size):
     objects(lists, size * 10)
-    return lists.store.disk.housekeeping.checkpoint()
+    return lists.store.engine.housekeeping.checkpoint()
 
 
 def compacting(lists, size):
@@ -151,7 +151,7 @@ def compacting(lists, size):
         objects(lists, SLICE, f"{first}/{{}}")
     lists.put(lists.into, "filler", bytes(250_000))
     lists.remove("filler")
-    housekeeping = lists.store.disk.housekeeping
+    housekeeping = lists.store.engine.housekeeping
     for _ in range(2):
         lists.run(housekeeping.checkpoint())
     return doing_something(housekeeping.compact())
@@ -159,7 +159,7 @@ def compacting(lists, size):
 
 def sweeping_orphans(lists, size):
     lists.run(seeder(lists).upload("parts", size))
-    return lists.store.disk.housekeeping.sweep_orphans(0)
+    return lists.store.engine.housekeeping.sweep_orphans(0)
 
 
 def scrubbing(lists, size):

@@ -14,9 +14,9 @@ from s3srv.mode import DEFAULT
 from s3srv.multipart.uploads import Uploads
 from s3srv.s3 import xml
 from s3srv.s3.config.lifecycle_parser import read_rules
+from s3srv.server.local_store import LocalStoreOptions, open_local_store
 from s3srv.store.body import body_of
 from s3srv.store.objects import Deletion
-from s3srv.store.store import Store, StoreOptions
 from s3srv.store.writes import Write
 from s3srv.tasks.lifecycle_job import apply_lifecycle
 from tests.tasks.outbox import queue_of
@@ -51,7 +51,7 @@ class World:
     def __init__(self, runner, data):
         self.wait = runner.run
         self.now = january(15, 10, 30)
-        self.store = self.wait(Store.open(StoreOptions(data, clock=lambda: self.now)))
+        self.store = self.wait(open_local_store(LocalStoreOptions(data, clock=lambda: self.now)))
         self.bucket, _ = self.wait(self.store.buckets.create(Bucket("box", ROOT_ID, 0)))
 
     def editing(self, **fields):

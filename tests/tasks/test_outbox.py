@@ -7,9 +7,9 @@ import pytest
 from s3srv.auth.model import ROOT_ID
 from s3srv.index.configs import NotificationRule
 from s3srv.index.records import Attributes, Bucket
+from s3srv.server.local_store import LocalStoreOptions, open_local_store
 from s3srv.store import events
 from s3srv.store.body import body_of
-from s3srv.store.store import Store, StoreOptions
 from s3srv.store.writes import Write
 from s3srv.tasks.webhook_client import DeliveryError
 from s3srv.tasks.webhooks import Delivery
@@ -37,7 +37,7 @@ def test_a_full_backlog_loses_the_newest_events_and_no_write(tmp_path, monkeypat
         await delivery.stop()
 
     with asyncio.Runner() as runner, Receiver() as receiver:
-        store = runner.run(Store.open(StoreOptions(tmp_path / "data")))
+        store = runner.run(open_local_store(LocalStoreOptions(tmp_path / "data")))
         try:
             runner.run(scenario(store, receiver))
         finally:

@@ -4,8 +4,9 @@ import asyncio
 
 import pytest
 
+from s3srv.engine.jobs import Job
 from s3srv.errors import S3Error
-from s3srv.tasks.scheduler import Job, Scheduler
+from s3srv.tasks.scheduler import Scheduler
 
 
 def test_a_job_repeats_even_after_it_has_failed():

@@ -12,7 +12,7 @@ from conformance.server import Server
 from conformance.support import MIB, keys_in, noise, put_keys, read, wait_until
 from s3srv.cli.client import Client
 from s3srv.cli.transfer import _remote
-from s3srv.engine.findings import Progress
+from s3srv.progress import Progress
 from s3srv.transfer.importing import Importer
 from s3srv.transfer.workers import Run
 from tests.engine.local.maintenance.answers import CUSTOMER_KEY

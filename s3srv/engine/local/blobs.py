@@ -2,9 +2,10 @@
 
 import random
 import time
+from collections.abc import Iterable
 from functools import partial
 
-from s3srv.engine.interface import PieceReader
+from s3srv.engine.blobs import Location, PieceReader
 from s3srv.engine.local.directory import Directory
 from s3srv.engine.local.file_deleter import FileDeleter
 from s3srv.engine.local.readers import BlobReader, BodyReader, SegmentFiles
@@ -12,7 +13,7 @@ from s3srv.engine.local.reserve import Reserve
 from s3srv.engine.local.staged import StagedBlob, StagedBody
 from s3srv.errors import S3Error
 from s3srv.index import keys
-from s3srv.index.records import Piece, decode_piece
+from s3srv.index.records import decode_piece
 from s3srv.index.view import View
 
 # About what an object takes in the journal and the index, even if it is empty.
@@ -47,13 +48,16 @@ class Blobs:
         self.in_flight.add(piece)
         return StagedBlob(self._directory, self._reserve, piece, group, self._closed)
 
-    def locate(self, view: View, piece: bytes) -> Piece:
-        value = view.get(keys.PIECE + piece)
-        if value is None:
-            raise S3Error("DataCorrupted", "The object's bytes are missing from the store.")
-        return decode_piece(value)
+    def locate(self, view: View, piece: bytes) -> Location:
+        return view.get(keys.PIECE + piece)
 
-    def open(self, piece: bytes, place: Piece) -> PieceReader:
+    def prefetch(self, view: View, pieces: Iterable[bytes]) -> None:
+        view.prefetch(keys.PIECE + piece for piece in pieces)
+
+    def open(self, piece: bytes, location: Location) -> PieceReader:
+        if location is None:
+            raise S3Error("DataCorrupted", "The object's bytes are missing from the store.")
+        place = decode_piece(location)
         if place.segment:
             return BodyReader(self._segments, place)
         return BlobReader(self._directory, self._deleter, piece, place)

@@ -13,13 +13,14 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from s3srv.engine.interface import Args, T
+from s3srv.engine.health import CommitStats
 from s3srv.engine.local.frames import FrameCodec, Position
 from s3srv.engine.local.journal import Journal
 from s3srv.engine.local.linger import Linger
 from s3srv.engine.local.recovery import Recovered, applied_mark
 from s3srv.engine.local.window import Transaction, Window
 from s3srv.errors import S3Error
+from s3srv.generics import Args, T
 from s3srv.index.leveldb import Batch
 
 # A window that has this much takes no more, so that one sync stays short.
@@ -32,15 +33,6 @@ _WORTH_A_SYNC = 512 * 1024
 _SEAL_AFTER_SECONDS = 1.0
 # The event loop's timers count whole milliseconds.
 _SHORTEST_TIMER = 0.001
-
-
-@dataclass(slots=True)
-class Stats:
-    windows: int = 0
-    writes: int = 0
-    sync_seconds: float = 0
-    journal_bytes: int = 0
-    failures: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,7 +58,7 @@ class Committer:
         journal: Journal,
         recovered: Recovered,
         settings: Settings,
-        stats: Stats,
+        stats: CommitStats,
         on_durable: Callable[[Window], None],
         on_failure: Callable[[Exception], S3Error],
     ) -> None:
@@ -104,6 +96,7 @@ class Committer:
             txn.roll_back()
             raise
         if txn.undo:
+            self._pending[-1].callbacks += txn.callbacks
             self._joined()
         return result
 
@@ -205,6 +198,8 @@ class Committer:
         self.view = self.index.view(self.view.take_cache(window.rows))
         self.durable = sealed.end
         self._on_durable(window)
+        for callback in window.callbacks:
+            self._loop.call_soon(callback)  # ahead of the waiters, and unable to stop the commits
         for waiter in window.waiters:
             if not waiter.done():
                 waiter.set_result(None)

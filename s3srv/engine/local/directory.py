@@ -1,26 +1,24 @@
 """The data directory: its layout, its format, its lock and its key files."""
 
-import base64
 import fcntl
 import json
 import os
 import re
-import secrets
 import shutil
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
-from s3srv.engine.local import permissions
+from s3srv import file_permissions
 from s3srv.engine.local.files import Files
 from s3srv.errors import OperatorError
+from s3srv.key_pairs import ROOT_KEY_FILE, RootKeys, new_access_key, new_secret_key, read_root_keys
 
 FORMAT_VERSION = 2
 FORMAT_FILE = "FORMAT"
 RECORD_FILE = "BACKUP"
-ROOT_KEY_FILE = "root.key"
 MASTER_KEY_FILE = "master.key"
 _FORMAT = re.compile(r"s3srv format (\d+)\s+(?:salt ([0-9a-f]{32}) ([0-9a-f]{8})\s*$)?")
 # What a directory may hold before it has a FORMAT. Hidden files are let be as well.
@@ -40,12 +38,6 @@ class DirectoryInUse(OperatorError):
 class Format(NamedTuple):
     version: int
     salt: bytes
-
-
-@dataclass(frozen=True)
-class RootKeys:
-    access_key: str
-    secret_key: str = field(repr=False)
 
 
 class Layout:
@@ -90,8 +82,8 @@ class Layout:
         entries = [
             one for one in self.path.iterdir() if one.name.removesuffix(".tmp") in _OWN_NAMES
         ]
-        permissions.make_private(entries, large=(self.journal, self.blobs, self.staging))
-        permissions.warn_if_anyone_can_write(self.path)
+        file_permissions.make_private(entries, large=(self.journal, self.blobs, self.staging))
+        file_permissions.warn_if_anyone_can_write(self.path)
 
 
 class Directory(Layout):
@@ -202,25 +194,6 @@ def read_format(path: Path) -> Format:
     return Format(int(found[1]), bytes.fromhex(found[2]))
 
 
-def read_root_keys(data: Path) -> RootKeys:
-    """The keys that the first start made."""
-    file = data / ROOT_KEY_FILE
-    try:
-        keys = RootKeys(**json.loads(file.read_bytes()))
-    except FileNotFoundError:
-        raise OperatorError(
-            f"{file} does not exist; start `s3srv serve` there first, or set "
-            "S3SRV_ROOT_ACCESS_KEY and S3SRV_ROOT_SECRET_KEY"
-        ) from None
-    except OSError as error:
-        raise OperatorError(f"cannot read {file}: {error.strerror}") from None
-    except (ValueError, TypeError):
-        keys = RootKeys("", "")
-    if not all(text and isinstance(text, str) for text in asdict(keys).values()):
-        raise OperatorError(f'{file} must be JSON with an "access_key" and a "secret_key"')
-    return keys
-
-
 def load_root_keys(directory: Directory, access: str | None, secret: str | None) -> RootKeys:
     """The keys given or, without them, those in the directory, made now if need be."""
     if access and secret:
@@ -232,14 +205,6 @@ def load_root_keys(directory: Directory, access: str | None, secret: str | None)
         keys = RootKeys(new_access_key(), new_secret_key())
         write_key(directory, file, json.dumps(asdict(keys), indent=2))
     return read_root_keys(directory.path)
-
-
-def new_access_key() -> str:
-    return base64.b32encode(secrets.token_bytes(15)).decode()[:20]
-
-
-def new_secret_key() -> str:
-    return secrets.token_hex(20)
 
 
 def write_key(directory: Directory, file: Path, text: str) -> None:

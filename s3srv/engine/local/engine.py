@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from s3srv.engine.interface import SMALL_BODY, T
+from s3srv.engine.blobs import SMALL_BODY
+from s3srv.engine.health import ScrubStatus, Space
+from s3srv.engine.jobs import Job, JobSettings, sweep_interval
 from s3srv.engine.local import space
 from s3srv.engine.local.blobs import Blobs
 from s3srv.engine.local.committer import Settings
@@ -17,10 +19,13 @@ from s3srv.engine.local.files import Files
 from s3srv.engine.local.housekeeping import Housekeeping
 from s3srv.engine.local.journal import Journal
 from s3srv.engine.local.kv import LocalKV, is_disk_full
+from s3srv.engine.local.maintenance.scrub import Scrub
+from s3srv.engine.local.maintenance.scrub_state import load_state
+from s3srv.engine.local.pins import LocalPins
 from s3srv.engine.local.recovery import Recovered, Recovery
 from s3srv.engine.local.reserve import Reserve
-from s3srv.engine.local.space import Space
 from s3srv.errors import OperatorError, S3Error
+from s3srv.generics import T
 from s3srv.index.leveldb import Index, IndexDamaged
 
 log = logging.getLogger(__name__)
@@ -52,13 +57,15 @@ class LocalEngine:
         self.directory = directory
         self.reserve = reserve
         self.deleter = FileDeleter(directory)
-        refusal = _read_only(directory.version) if self.outdated else None
+        refusal = _format_is_kept(directory.version) if self.read_only else None
         self.kv = LocalKV(journal, recovery, recovered, settings, self.deleter, reserve, refusal)
         self.blobs = Blobs(directory, self.deleter, reserve)
         self.housekeeping = Housekeeping(
             directory, self.kv, self.blobs, reserve, settings.segment_size
         )
+        self.pins = LocalPins()
         self.stats = self.kv.stats
+        self.scratch_folder = directory.path
 
     @classmethod
     async def open(cls, path: Path, linger_seconds: float, options: LocalOptions) -> "LocalEngine":
@@ -86,13 +93,13 @@ class LocalEngine:
         return cls(directory, reserve, journal, recovery, recovered, settings)
 
     @property
-    def outdated(self) -> bool:
-        """Whether the store has an older format, whose release could misread today's rows."""
+    def read_only(self) -> bool:
+        """True while the store has an older format, whose release could misread today's rows."""
         return self.directory.version < FORMAT_VERSION
 
     async def raise_format(self) -> None:
         """Shut older releases out, and start taking writes. Raises OperatorError."""
-        if self.outdated:
+        if self.read_only:
             earlier = self.directory.version
             await asyncio.to_thread(self._write_format, FORMAT_VERSION)
             self.kv.allow_writes()
@@ -105,7 +112,7 @@ class LocalEngine:
 
     async def rehearse_raising_format(self) -> None:
         """Fail as `raise_format` would, but leave the format as it is."""
-        if self.outdated:
+        if self.read_only:
             await asyncio.to_thread(self._write_format, self.directory.version)
 
     @property
@@ -132,6 +139,25 @@ class LocalEngine:
             total=self.reserve.total,
         )
 
+    async def scrub_status(self) -> ScrubStatus:
+        state = await asyncio.to_thread(load_state, self.directory.path)
+        return ScrubStatus(
+            state.finished, state.checked_bytes, state.damaged_objects, state.journal_faults
+        )
+
+    def jobs(self, settings: JobSettings) -> list[Job]:
+        housekeeping, age = self.housekeeping, settings.orphan_age_seconds
+        rate, interval = settings.scrub_bytes_per_second, settings.scrub_interval_seconds
+        scrub = Scrub(self.directory, self.kv, self.blobs, housekeeping, rate)
+        first_scrub = scrub.first_delay(interval) if interval else None
+        return [
+            Job("checkpoint", housekeeping.checkpoint_if_due, 2),
+            Job("compaction", housekeeping.compact, 2),
+            Job("index-tidying", housekeeping.tidy_index, 0.5),
+            Job("orphans", partial(housekeeping.sweep_orphans, age), sweep_interval(age)),
+            Job("scrub", scrub.run, interval or None, first_scrub),
+        ]
+
     async def close(self) -> None:
         """Commit what is pending and unlock the directory. Background jobs must have ended."""
         try:
@@ -150,7 +176,7 @@ class LocalEngine:
             ) from error
 
 
-def _read_only(version: int) -> S3Error:
+def _format_is_kept(version: int) -> S3Error:
     return S3Error(
         "ServiceUnavailable",
         f"The store is read-only, because it is kept at format {version}. "

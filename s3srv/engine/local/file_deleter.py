@@ -17,8 +17,8 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from s3srv.engine.interface import T
 from s3srv.engine.local.directory import Directory
+from s3srv.generics import T
 
 log = logging.getLogger(__name__)
 

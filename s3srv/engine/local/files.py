@@ -4,7 +4,6 @@ All of them may block.
 """
 
 import errno
-import fcntl
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,24 +11,7 @@ from pathlib import Path
 
 from s3srv.engine.local import page_cache
 from s3srv.errors import S3Error
-
-# How a file system says that it has no F_FULLFSYNC. None of these reports a failed write.
-_NO_FULL_SYNC = (errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY, errno.EINVAL, errno.ENOSYS)
-# On macOS, only this reaches the medium: fsync stops at the drive's cache.
-_FULL_SYNC: int | None = getattr(fcntl, "F_FULLFSYNC", None)
-
-
-def sync_all(fd: int) -> None:
-    """Make a file or a directory durable, with its times."""
-    if _FULL_SYNC is not None:
-        try:
-            fcntl.fcntl(fd, _FULL_SYNC)
-            return
-        except OSError as error:
-            # After a real failure, a second sync could succeed although the bytes are lost.
-            if error.errno not in _NO_FULL_SYNC:
-                raise
-    os.fsync(fd)
+from s3srv.fsync import sync_all, sync_data
 
 
 class Files:
@@ -56,10 +38,7 @@ class Files:
         return page_cache.read(fd, length, offset)
 
     def sync(self, fd: int) -> None:
-        if _FULL_SYNC is None and hasattr(os, "fdatasync"):
-            os.fdatasync(fd)
-        else:
-            sync_all(fd)
+        sync_data(fd)
 
     def uncache(self, fd: int, length: int) -> None:
         """Hint that the page cache need not keep a file's first bytes, which have been synced."""

@@ -25,7 +25,7 @@ from s3srv.engine.local.window import Transaction
 from s3srv.index import keys
 from s3srv.index.leveldb import Index, IndexDamaged
 from s3srv.index.records import decode_int, encode
-from s3srv.index.view import View
+from s3srv.index.view import View, walk
 from s3srv.threads import finish_in_thread
 
 log = logging.getLogger(__name__)
@@ -247,7 +247,7 @@ def _first_needed(known: list[Position]) -> int:
 
 
 def _slice(view: View, start: bytes) -> dict[bytes, bytes]:
-    return checkpoints.next_block(view.scan(start, keys.END))
+    return checkpoints.next_block(walk(view, start, keys.END, 1024))
 
 
 def _move(txn: Transaction, segment: int, bodies: list[tuple[bytes, bytes]]) -> None:

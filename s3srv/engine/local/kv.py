@@ -13,8 +13,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from enum import IntEnum
 
-from s3srv.engine.interface import Args, T
-from s3srv.engine.local.committer import Committer, Settings, Stats
+from s3srv.engine.health import CommitStats
+from s3srv.engine.local.committer import Committer, Settings
 from s3srv.engine.local.file_deleter import FileDeleter
 from s3srv.engine.local.files import storage_error
 from s3srv.engine.local.frames import Position
@@ -24,6 +24,7 @@ from s3srv.engine.local.reserve import Reserve
 from s3srv.engine.local.tombstones import Tombstones
 from s3srv.engine.local.window import Transaction, Window
 from s3srv.errors import OperatorError, S3Error
+from s3srv.generics import Args, T
 from s3srv.index.leveldb import Index, IndexDamaged
 from s3srv.index.view import View
 
@@ -83,7 +84,7 @@ class LocalKV:
     ) -> None:
         """With a `refusal`, every transaction gets that error until `allow_writes` is called."""
         self.deleter = deleter
-        self.stats = Stats()
+        self.stats = CommitStats()
         self.tombstones = Tombstones()
         # None while it is closed for repair.
         self.index: Index | None = recovered.index

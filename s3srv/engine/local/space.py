@@ -3,8 +3,6 @@
 import asyncio
 import os
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 from msgspec import Struct
@@ -29,18 +27,6 @@ class Segment(Struct, frozen=True, gc=False):
         return max(self.size - self.live, 0)
 
 
-@dataclass(frozen=True, slots=True)
-class Space:
-    """In bytes."""
-
-    live: int  # bodies, blobs and staged parts, once however many objects share them
-    dead: int  # in the journal: what compaction may get back
-    index: int
-    checkpoints: int
-    free: int
-    total: int
-
-
 async def live_bytes(kv: LocalKV) -> dict[int, int]:
     """By segment. 0 stands for all blobs."""
     live: dict[int, int] = {}
@@ -59,7 +45,7 @@ async def segments(layout: Layout, kv: LocalKV) -> list[Segment]:
 
 
 def _live_bytes_from(view: View, segment: int) -> dict[int, int]:
-    rows = islice(view.scan(keys.segment(segment), keys.past(keys.SEGMENT)), _SEGMENTS_AT_ONCE)
+    rows = view.scan(keys.segment(segment), keys.past(keys.SEGMENT), _SEGMENTS_AT_ONCE)
     return {int.from_bytes(key[1:]): decode_int(value) for key, value in rows}
 
 

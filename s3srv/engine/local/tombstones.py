@@ -32,7 +32,7 @@ class Span:
         """Whether it has a long run of deleted rows. Scattered ones stall nobody. Blocks."""
         began = time.thread_time()
         for key in self.first, self.latest:
-            next(index.view().scan(key, keys.END), None)
+            next(index.view().scan(key, keys.END, 1), None)
         return time.thread_time() - began > _SLOW_SEEK_SECONDS
 
 

@@ -3,16 +3,18 @@
 import asyncio
 from bisect import bisect_left, insort
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 
 from msgspec.structs import replace
 
-from s3srv.engine.interface import Staged
+from s3srv.engine.blobs import Staged
 from s3srv.engine.local.frames import HEAD, Position, Rows, body_crc
 from s3srv.engine.local.staged import StagedBlob, StagedBody
-from s3srv.index import keys
+from s3srv.index import counters, keys
+from s3srv.index.leveldb import IndexView
 from s3srv.index.records import Piece, decode_int, decode_piece, encode
-from s3srv.index.view import Row, View
+from s3srv.index.view import Row, Scan
 
 # A live body keeps its row alive in the journal too.
 PIECE_OVERHEAD = 100
@@ -27,6 +29,7 @@ class Window:
         "blobs",
         "bodies",
         "bodies_length",
+        "callbacks",
         "freed",
         "rows",
         "start",
@@ -43,6 +46,7 @@ class Window:
         # Pieces with files of their own that have lost their last reference.
         self.freed: list[tuple[bytes, Piece]] = []
         self.waiters: list[asyncio.Future[None]] = []
+        self.callbacks: list[Callable[[], None]] = []
         self.writes = 0
         # The rows' keys in order, kept only once a transaction has scanned.
         self._order: list[bytes] | None = None
@@ -73,15 +77,26 @@ class Window:
 class Transaction:
     """Writes straight into the newest of the pending windows, and can take that back."""
 
-    __slots__ = ("_blobs", "_bodies", "_durable", "_freed", "_pending", "_window", "undo")
+    __slots__ = (
+        "_blobs",
+        "_bodies",
+        "_durable",
+        "_freed",
+        "_pending",
+        "_window",
+        "callbacks",
+        "undo",
+    )
 
-    def __init__(self, durable: View, pending: deque[Window]) -> None:
+    def __init__(self, durable: IndexView, pending: deque[Window]) -> None:
         self._durable = durable
         self._pending = pending
         self._window = window = pending[-1]
         self._bodies = len(window.bodies)
         self._blobs = len(window.blobs)
         self._freed = len(window.freed)
+        # They pass to the window if the transaction joins it.
+        self.callbacks: tuple[Callable[[], None], ...] = ()
         self.undo: list[tuple[bytes, bytes | None]] = []
 
     def get(self, key: bytes) -> bytes | None:
@@ -90,18 +105,27 @@ class Transaction:
                 return window.rows[key]
         return self._durable.get(key)
 
-    def scan(self, start: bytes, stop: bytes) -> Iterator[Row]:
+    def scan(self, start: bytes, stop: bytes, limit: int) -> Iterator[Row]:
         changed: Rows = {}
         for window in self._pending:
             changed |= window.between(start, stop)
-        durable = self._durable.scan(start, stop)
-        return _overlay(durable, changed) if changed else durable
+        durable = self._durable.rows(start, stop)
+        return islice(_overlay(durable, changed) if changed else durable, limit)
+
+    def prefetch(self, rows: Iterable[bytes], scans: Iterable[Scan] = ()) -> None:
+        """All rows are at hand."""
 
     def put(self, key: bytes, value: bytes) -> None:
         self.undo.append((key, self._window.set(key, value)))
 
     def delete(self, key: bytes) -> None:
         self.undo.append((key, self._window.set(key, None)))
+
+    def add(self, key: bytes, amounts: tuple[int, ...]) -> None:
+        self.undo.append((key, self._window.set(key, counters.added(self.get(key), amounts))))
+
+    def on_commit(self, callback: Callable[[], None]) -> None:
+        self.callbacks += (callback,)
 
     def keep(self, staged: Staged) -> None:
         if isinstance(staged, StagedBody):

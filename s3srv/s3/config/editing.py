@@ -2,8 +2,8 @@
 
 from collections.abc import Awaitable, Callable
 
-from s3srv.engine.interface import T
 from s3srv.errors import S3Error
+from s3srv.generics import T
 from s3srv.index.records import Version
 from s3srv.operations import settings
 from s3srv.operations.settings import Setting

@@ -9,9 +9,10 @@ from itertools import groupby
 
 from msgspec.structs import replace
 
-from s3srv.engine.damaged_objects import name_in
-from s3srv.engine.local.maintenance.temporary_index import Scratch, joined
+from s3srv.engine.audit import ScratchRows
 from s3srv.index import keys, records
+from s3srv.index.keys import name_in
+from s3srv.index.merge_join import joined
 from s3srv.index.records import Annotation, Version, encode
 from s3srv.index.view import View, under
 from s3srv.store import annotation_rows
@@ -21,7 +22,7 @@ Correct = Callable[[bytes, bytes | None, str], None]
 
 
 class AnnotationAudit:
-    def __init__(self, view: View, expected: Scratch, correct: Correct) -> None:
+    def __init__(self, view: View, expected: ScratchRows, correct: Correct) -> None:
         """`view` does not show the corrections. `expected` gathers a row for each reference."""
         self._view = view
         self._expected = expected

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from s3srv.engine.local.maintenance.temporary_index import joined
 from s3srv.index import keys
+from s3srv.index.merge_join import joined
 from s3srv.index.named_configs import Inventory
 from s3srv.index.records import encode
 from s3srv.index.view import View, under

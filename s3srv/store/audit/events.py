@@ -6,8 +6,8 @@ from itertools import groupby
 
 from msgspec.structs import replace
 
-from s3srv.engine.local.maintenance.temporary_index import joined
 from s3srv.index import keys
+from s3srv.index.merge_join import joined
 from s3srv.index.records import Queue, Share, decode_queue, encode
 from s3srv.index.view import View, under
 from s3srv.store.event_queues import QueueId, outbox_of

@@ -1,8 +1,8 @@
-"""Checking that rows agree with each other: references, manifests, usage and segment counters.
+"""Checking that rows agree with each other: references, manifests and usage.
 
 Versions, uploads and users are taken as true, and everything else is worked out from them. Each
-correction is made in the scratch rows, which only a repair goes on to store. Bytes that rows name
-and the store lacks get rows of their own, so that their object reads as damaged and can be deleted.
+correction is made in the scratch rows, which only a repair goes on to store. The engine then
+compares its pieces with the references that were found.
 What a FREEING row names is dead but in order: it keeps its references until the server frees it.
 """
 
@@ -15,15 +15,13 @@ from msgspec import Struct, msgpack
 from msgspec.structs import replace
 
 from s3srv.auth.model import ROOT_ID
-from s3srv.engine.damaged_objects import name_in, upload_of_part
+from s3srv.engine.audit import Audited, PieceUse, ScratchRows
 from s3srv.engine.findings import Finding
-from s3srv.engine.local.directory import Layout
-from s3srv.engine.local.maintenance.pieces import blob_files
-from s3srv.engine.local.maintenance.temporary_index import Scratch, joined
-from s3srv.engine.local.window import weight
 from s3srv.index import keys, records
-from s3srv.index.records import Bucket, Expiry, Extent, Manifest, Piece, Usage, Version, encode
-from s3srv.index.view import View, first_under, under
+from s3srv.index.keys import name_in, upload_of_part
+from s3srv.index.merge_join import joined
+from s3srv.index.records import Bucket, Expiry, Extent, Manifest, Usage, Version, encode
+from s3srv.index.view import View, first_under, under, walk
 from s3srv.store import accounts, upload_conflicts
 from s3srv.store.audit.annotations import AnnotationAudit
 from s3srv.store.audit.configs import config_corrections
@@ -60,21 +58,21 @@ _NO_CLAIM = _Claim(0, 0, 0, False)
 _decode_claim = msgpack.Decoder(_Claim).decode
 
 
-class Audit:
-    def __init__(self, layout: Layout, rows: Scratch, expected: Scratch) -> None:
+def audit_rows(rows: ScratchRows, expected: ScratchRows) -> Audited:
+    audit = _Audit(rows, expected)
+    audit.run()
+    return Audited(audit.findings, audit.versions, audit.pieces())
+
+
+class _Audit:
+    def __init__(self, rows: ScratchRows, expected: ScratchRows) -> None:
         """`expected` starts empty. It gathers references, and rows that ought to exist."""
         self.findings: list[Finding] = []
-        # Pieces that nothing refers to. Their rows have been dropped.
-        self.unowned: list[tuple[bytes, Piece]] = []
         self.versions = 0
-        self.pieces = 0
-        self.bytes = 0
-        self._layout = layout
         self._rows = rows
         self._expected = expected
         self._usage: dict[str, Usage] = {}
         self._versioned: set[str] = set()
-        self._groups: dict[bytes, str] | None = None
 
     def run(self) -> None:
         view = self._rows.view()
@@ -91,7 +89,6 @@ class Audit:
         self._check_removals(view)
         self._check_buckets(view)
         self._check_manifests(view)
-        self._check_segments(view, self._check_pieces(view))
         self._check_derived(view)
         for correction in event_corrections(view):
             self._correct(*correction)
@@ -234,7 +231,7 @@ class Audit:
                 self._correct(row, None, f"the extent {row[1:].hex()} is in no manifest")
 
     def _check_extents(self, view: View, manifest: bytes, true: Manifest, claim: _Claim) -> None:
-        rows = view.scan(keys.extent(manifest, true.first), keys.extent(manifest, true.count))
+        rows = walk(view, keys.extent(manifest, true.first), keys.extent(manifest, true.count))
         stored = {int.from_bytes(row[-4:]): records.decode_extent(value) for row, value in rows}
         claims = under(self._expected.view(), keys.MANIFEST + manifest)
         ending = Counter(_decode_claim(value).extents - 1 for _, value in claims)
@@ -255,43 +252,10 @@ class Audit:
             if extent.piece:
                 self._claim(keys.PIECE + extent.piece, row, 0, extent.size, claim.encrypted)
 
-    def _check_pieces(self, view: View) -> Counter[int]:
-        """Returns the live bytes of each segment."""
-        live: Counter[int] = Counter()
-        for row, claim, value in joined(self._claims(keys.PIECE), under(view, keys.PIECE)):
-            piece = records.decode_piece(value) if value else None
-            if claim is None:
-                assert piece is not None
-                self.unowned.append((row[1:], piece))
-                self._correct(row, None, f"the piece {row[1:].hex()} belongs to no object")
-                continue
-            if piece is None:
-                size = sealed_size(claim.size) if claim.encrypted else claim.size
-                piece = Piece(0, size, group=self._group_of(row[1:]))
-            if piece.refs != claim.refs:
-                message = (
-                    f"the piece {row[1:].hex()} counts {piece.refs} of {claim.refs} references"
-                )
-                self._correct(row, encode(replace(piece, refs=claim.refs)), message)
-            live[piece.segment] += weight(piece)
-            self.pieces += 1
-            self.bytes += piece.size
-        return live
-
-    def _group_of(self, piece_id: bytes) -> str:
-        if self._groups is None:
-            self._groups = {one.piece: one.group for one in blob_files(self._layout) if one.group}
-        return self._groups.get(piece_id, "")
-
-    def _check_segments(self, view: View, live: Counter[int]) -> None:
-        true = ((keys.segment(number), size) for number, size in sorted(live.items()))
-        for row, size, value in joined(true, under(view, keys.SEGMENT)):
-            said = records.decode_int(value) if value else 0
-            if said != (size or 0):
-                number = int.from_bytes(row[1:])
-                where = f"segment {number}" if number else "the blobs"
-                message = f"{said:,} live bytes are counted in {where}, and there are {size or 0:,}"
-                self._correct(row, encode(size) if size else None, message)
+    def pieces(self) -> Iterator[tuple[bytes, PieceUse]]:
+        for row, claim in self._claims(keys.PIECE):
+            size = sealed_size(claim.size) if claim.encrypted else claim.size
+            yield row.removeprefix(keys.PIECE), PieceUse(claim.refs, size)
 
     def _check_derived(self, view: View) -> None:
         for _, value in under(view, keys.USER):

@@ -7,7 +7,6 @@ from contextlib import closing
 
 import pytest
 
-from s3srv.engine.findings import Progress
 from s3srv.engine.local.directory import Layout
 from s3srv.engine.local.files import Files
 from s3srv.engine.local.maintenance.backup import Options, back_up
@@ -15,10 +14,11 @@ from s3srv.engine.local.recovery import JournalDamaged
 from s3srv.errors import S3Error
 from s3srv.index import keys
 from s3srv.index.configs import DefaultRetention
+from s3srv.progress import Progress
+from s3srv.server.local_store import LocalStoreOptions, open_local_store
 from s3srv.store.append import append_object
 from s3srv.store.body import Body, body_of
 from s3srv.store.preconditions import ANY, Preconditions
-from s3srv.store.store import Store, StoreOptions
 from s3srv.threads import finish_in_thread
 from tests.store.harness import Harness, refused, write
 
@@ -105,7 +105,7 @@ def test_a_hang_up_after_a_refusal_closes_no_file_under_its_writer(open_store):
         files.released.set()
         with pytest.raises(asyncio.CancelledError):
             await put
-        await disk.store.disk.deleter.idle()
+        await disk.store.engine.deleter.idle()
 
     disk.run(scenario())
     assert not files.closed_while_busy
@@ -135,10 +135,10 @@ def test_a_checkpoint_holds_many_large_rows(disk):
     value = os.urandom(MIB)
     rows = [keys.named(keys.RECEIPT, f"large{n}") for n in range(66)]
     for row in rows:
-        disk.run(disk.store.disk.kv.transact(lambda txn, row: txn.put(row, value), row))
-    disk.run(disk.store.disk.housekeeping.checkpoint())
+        disk.run(disk.store.engine.kv.transact(lambda txn, row: txn.put(row, value), row))
+    disk.run(disk.store.engine.housekeeping.checkpoint())
     disk.restart(without_index=True)
-    assert disk.run(disk.store.disk.kv.read(lambda view: {view.get(row) for row in rows})) == {
+    assert disk.run(disk.store.engine.kv.read(lambda view: {view.get(row) for row in rows})) == {
         value
     }
 
@@ -170,7 +170,7 @@ def test_a_backup_that_has_lost_its_end_is_not_served_as_whole(backup):
     length = segment.read_bytes().index(b"the last body")
     os.truncate(segment, length)
     with pytest.raises(JournalDamaged):
-        asyncio.run(Store.open(StoreOptions(backup.path)))
+        asyncio.run(open_local_store(LocalStoreOptions(backup.path)))
     assert segment.stat().st_size == length
 
 
@@ -185,7 +185,7 @@ def test_appended_bytes_are_freed_with_the_last_version_that_holds_them(disk):
 
     def files_after_deleting(version_id):
         disk.delete(bucket, "key", version_id)
-        disk.run(disk.store.disk.deleter.idle())
+        disk.run(disk.store.engine.deleter.idle())
         return len(disk.stored_files())
 
     assert files_after_deleting(versions[1]) == 2

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import pytest
 
-from s3srv.engine.findings import Progress
 from s3srv.engine.local.files import Files
 from s3srv.engine.local.maintenance import backup
 from s3srv.engine.local.maintenance.fsck import check
@@ -14,6 +13,8 @@ from s3srv.engine.local.maintenance.repair import repair_store
 from s3srv.errors import S3Error
 from s3srv.index import keys
 from s3srv.index.records import decode_extent
+from s3srv.progress import Progress
+from s3srv.store.audit.rows import audit_rows
 from tests.engine.local.faults.simulated import SimulatedDisk, lay_out
 from tests.engine.local.maintenance.support import rot
 from tests.store.long_lists import CONTENT_KINDS, Lists, Stepped, Unsynced, lines
@@ -68,7 +69,7 @@ def assert_all_space_comes_back(lists, *names):
     lists.run(lists.store.buckets.delete(lists.into))
     lists.free()
     # The files whose removal a cut has interrupted.
-    lists.run(lists.store.disk.housekeeping.sweep_orphans(0))
+    lists.run(lists.store.engine.housekeeping.sweep_orphans(0))
     assert lists.leftovers() == []
 
 
@@ -131,7 +132,7 @@ def test_after_a_power_cut_in_a_complete_there_is_the_object_or_the_whole_upload
             assert lists.read("key") == b"".join(PARTS)
         lists.run(lists.completing("key", *uploaded))
         lists.free()
-        lists.run(lists.store.disk.housekeeping.sweep_orphans(0))
+        lists.run(lists.store.engine.housekeeping.sweep_orphans(0))
         assert lists.read("key") == b"".join(PARTS)
         assert_all_space_comes_back(lists, "key")
     assert drafts >= {3, 6}
@@ -193,7 +194,7 @@ def test_a_repair_of_something_else_keeps_the_pending_work(tmp_path):
     with closing(Lists(data)) as lists:
         uploaded = leave_work_pending(lists)
         lists.run(lists.store.core.kv.transact(lambda txn: txn.delete(keys.segment(0))))
-    report = repair_store(data, Progress(), Unsynced())
+    report = repair_store(data, audit_rows, Progress(), Unsynced())
     assert (report.status, len(report.findings)) == ("repaired", 1)
     assert_pending_work_ends(data, uploaded)
 
@@ -210,19 +211,19 @@ def test_a_repair_mends_the_loss_of_any_one_row_of_pending_work(tmp_path, reques
         data = shutil.copytree(whole, tmp_path / row.hex())
         with closing(Lists(data)) as lists:
             lists.run(lists.store.core.kv.transact(lambda txn, row: txn.delete(row), row))
-        damaged = repair_store(data, Progress(), Unsynced()).damaged_objects
+        damaged = repair_store(data, audit_rows, Progress(), Unsynced()).damaged_objects
         with closing(Lists(data)) as lists:
             lists.free()
-            assert {one.kind for one in check(data, Progress()).findings} <= {"piece"}
+            assert {one.kind for one in check(data, audit_rows, Progress()).findings} <= {"piece"}
             if "copy" not in [one.key for one in damaged]:
                 assert lists.read("copy") == b"".join(FORKED)
             assert_all_space_comes_back(lists, "copy")
 
 
 @pytest.mark.parametrize(
-    ("rotten", "search"), [(4, {"copy", "log", "copy of the copy"}), (5, {"log"})]
+    ("rotten", "damaged"), [(4, {"copy", "log", "copy of the copy"}), (5, {"log"})]
 )
-def test_fsck_names_the_forks_that_share_a_rotten_extent(lists, rotten, search):
+def test_fsck_names_the_forks_that_share_a_rotten_extent(lists, rotten, damaged):
     bodies = [line.ljust(100) for line in LOG]
     lists.append("log", bodies[:5])
     lists.copy("log", "copy")
@@ -232,7 +233,7 @@ def test_fsck_names_the_forks_that_share_a_rotten_extent(lists, rotten, search):
     for key in "copy", "copy of the copy":
         lists.append(key, [b"two"])
     rot(lists.path, f"log {rotten}")
-    assert {one.key for one in check(lists.path, Progress()).damaged_objects} == search
+    assert {one.key for one in check(lists.path, audit_rows, Progress()).damaged_objects} == damaged
 
 
 @pytest.mark.parametrize("kind", [keys.EXTENT, keys.PIECE])

@@ -125,10 +125,10 @@ def test_a_blob_and_its_name_are_synced_before_the_journal_names_it(disk, files)
 def test_concurrent_writes_share_a_sync_unless_linger_is_off(open_store, files, linger_ms, windows):
     disk = open_store(files=files, linger_ms=linger_ms)
     bucket = disk.bucket()
-    before = disk.store.disk.stats.windows
+    before = disk.store.engine.stats.windows
     files.synced.clear()
     disk.together([disk.putting(bucket, f"key{n}", b"x") for n in range(64)])
-    assert disk.store.disk.stats.windows - before == windows
+    assert disk.store.engine.stats.windows - before == windows
     # One more if the journal was idle for long enough to be sealed.
     assert len(files.synced) in (windows, windows + 1)
 
@@ -143,7 +143,7 @@ def test_one_of_many_racing_creators_wins_and_the_losers_leave_nothing(disk, siz
     codes = [getattr(result, "code", "OK") for result in results]
     assert sorted(codes) == ["OK"] + ["PreconditionFailed"] * 31
     assert disk.get(bucket, "key") == bodies[codes.index("OK")]
-    disk.run(disk.store.disk.deleter.idle())
+    disk.run(disk.store.engine.deleter.idle())
     assert len(disk.stored_files()) == (size > 10)
 
 

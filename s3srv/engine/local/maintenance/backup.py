@@ -14,8 +14,8 @@ from pathlib import Path
 import msgspec
 
 from s3srv.engine.damaged_objects import damaged_objects
-from s3srv.engine.findings import DamagedObject, Finding, Progress
-from s3srv.engine.local.directory import FORMAT_FILE, ROOT_KEY_FILE, Layout, take_in_backup
+from s3srv.engine.findings import DamagedObject, Finding
+from s3srv.engine.local.directory import FORMAT_FILE, Layout, take_in_backup
 from s3srv.engine.local.files import Files
 from s3srv.engine.local.frames import START
 from s3srv.engine.local.maintenance import backup_target
@@ -42,6 +42,8 @@ from s3srv.errors import OperatorError
 from s3srv.index import keys
 from s3srv.index.records import Piece
 from s3srv.index.view import View
+from s3srv.key_pairs import ROOT_KEY_FILE
+from s3srv.progress import Progress
 
 
 class Options(msgspec.Struct, frozen=True):

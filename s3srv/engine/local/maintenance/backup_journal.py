@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from s3srv.engine.findings import Finding, Progress
+from s3srv.engine.findings import Finding
 from s3srv.engine.local import checkpoints
 from s3srv.engine.local.directory import Layout
 from s3srv.engine.local.files import Files
@@ -20,6 +20,7 @@ from s3srv.engine.local.maintenance.direct_io import CHUNK, DirectFile
 from s3srv.engine.local.maintenance.journal_walk import Walk, heal
 from s3srv.engine.local.maintenance.offline_reader import Source, checkpoint_damage
 from s3srv.index.records import Piece
+from s3srv.progress import Progress
 
 _NO_END = Position(1 << 63, 0, 0)
 

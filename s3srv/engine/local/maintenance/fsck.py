@@ -12,8 +12,9 @@ from typing import Literal
 
 import msgspec
 
+from s3srv.engine.audit import RowAudit
 from s3srv.engine.damaged_objects import damaged_objects
-from s3srv.engine.findings import DamagedObject, Finding, Progress
+from s3srv.engine.findings import DamagedObject, Finding
 from s3srv.engine.local.directory import Layout, read_format
 from s3srv.engine.local.frames import START, Position
 from s3srv.engine.local.maintenance.backup_target import read_record
@@ -21,11 +22,13 @@ from s3srv.engine.local.maintenance.journal_walk import Walk
 from s3srv.engine.local.maintenance.key_files import lacks_master_key, root_keys_fault
 from s3srv.engine.local.maintenance.lock_files import holding
 from s3srv.engine.local.maintenance.offline_reader import Source, checkpoint_damage, settled_store
+from s3srv.engine.local.maintenance.piece_audit import PieceAudit
 from s3srv.engine.local.maintenance.pieces import PieceChecker, PieceDamaged, all_pieces, blob_files
-from s3srv.engine.local.maintenance.temporary_index import Scratch, copy_index, joined
+from s3srv.engine.local.maintenance.temporary_index import Scratch, copy_index
 from s3srv.index import keys
 from s3srv.index.leveldb import APPLIED, IndexDamaged
-from s3srv.store.audit.rows import Audit
+from s3srv.index.merge_join import joined
+from s3srv.progress import Progress
 
 
 class Report(msgspec.Struct):
@@ -44,22 +47,24 @@ class Report(msgspec.Struct):
     salvage: str | None = None
 
 
-def check(data: Path, progress: Progress) -> Report:
+def check(data: Path, audit: RowAudit, progress: Progress) -> Report:
     layout = settled_store(data)
-    with holding(layout), checked(layout, progress) as done:
+    with holding(layout), checked(layout, audit, progress) as done:
         return done.report
 
 
 @contextmanager
-def checked(layout: Layout, progress: Progress) -> Iterator["Check"]:
+def checked(layout: Layout, audit: RowAudit, progress: Progress) -> Iterator["Check"]:
     """A finished check, whose scratch rows last until the block ends."""
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="s3srv-fsck-"))
-        yield Check(layout, Path(folder), stack, progress)
+        yield Check(layout, audit, Path(folder), stack, progress)
 
 
 class Check:
-    def __init__(self, layout: Layout, folder: Path, stack: ExitStack, progress: Progress) -> None:
+    def __init__(
+        self, layout: Layout, audit: RowAudit, folder: Path, stack: ExitStack, progress: Progress
+    ) -> None:
         self.report = report = Report()
         self.layout = layout
         self._folder = folder
@@ -75,10 +80,12 @@ class Check:
         self.walk = self._check_journal()
         self.rows = self._rebuild(index, applied)
         progress.begin("Checking references")
-        self.audit = audit = Audit(layout, self.rows, self._scratch("expected"))
-        audit.run()
-        report.findings += audit.findings
-        report.versions, report.pieces, report.bytes = audit.versions, audit.pieces, audit.bytes
+        audited = audit(self.rows, self._scratch("expected"))
+        pieces = PieceAudit(layout, self.rows)
+        pieces.run(audited.pieces)
+        self.unowned = pieces.unowned
+        report.findings += audited.findings + pieces.findings
+        report.versions, report.pieces, report.bytes = audited.versions, pieces.pieces, pieces.size
         self._check_pieces()
         self._check_keys()
         report.status = "damaged" if report.findings else "clean"
@@ -107,7 +114,7 @@ class Check:
 
     def _applied(self, index: Scratch) -> Position:
         mark = index.index.view().get(APPLIED)
-        count = sum(1 for _ in index.view().scan(b"\0", keys.END))
+        count = sum(1 for _ in index.all_rows())
         if not mark:
             if count:
                 raise IndexDamaged("it does not say how much of the journal it holds")
@@ -167,7 +174,7 @@ class Check:
         return rows
 
     def _compare(self, rows: Scratch, index: Scratch) -> None:
-        both = joined(rows.view().scan(b"\0", keys.END), index.view().scan(b"\0", keys.END))
+        both = joined(rows.all_rows(), index.all_rows())
         wrong = (row for row, true, said in both if true != said)
         if first := next(wrong, None):
             count = 1 + sum(1 for _ in wrong)

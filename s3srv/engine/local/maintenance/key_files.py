@@ -1,11 +1,12 @@
 """Whether a data directory's key files work. Either may rightly be kept elsewhere."""
 
-from s3srv.engine.local.directory import ROOT_KEY_FILE, Layout, read_root_keys
+from s3srv.engine.local.directory import Layout
 from s3srv.engine.local.master_key import read_master_key
 from s3srv.errors import OperatorError
 from s3srv.index import keys
 from s3srv.index.view import View
-from s3srv.store.keyring import fingerprint
+from s3srv.key_derivation import fingerprint
+from s3srv.key_pairs import ROOT_KEY_FILE, read_root_keys
 
 
 def root_keys_fault(layout: Layout) -> str | None:

@@ -10,7 +10,7 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
-from s3srv.engine.findings import Progress
+from s3srv.engine.audit import RowAudit
 from s3srv.engine.local import checkpoints
 from s3srv.engine.local.directory import FORMAT_VERSION, Directory
 from s3srv.engine.local.engine import LocalEngine, LocalOptions
@@ -31,6 +31,7 @@ from s3srv.engine.local.maintenance.pieces import (
 from s3srv.engine.local.window import Transaction
 from s3srv.index import keys
 from s3srv.index.records import Piece, encode
+from s3srv.progress import Progress
 
 _BODIES_AT_ONCE = 32
 _TORN_TAIL = (
@@ -67,14 +68,14 @@ class _Salvage:
         return self.path / name
 
 
-def repair_store(data: Path, progress: Progress, files: Files) -> Report:
+def repair_store(data: Path, audit: RowAudit, progress: Progress, files: Files) -> Report:
     own_store(data)
     salvage = _Salvage(data, files)
     tenants: Tenants | None = None
     with (
         closing(Directory(data, files)) as directory,
         exclusively(directory.hold),
-        checked(directory, progress) as check,
+        checked(directory, audit, progress) as check,
     ):
         progress.begin("Repairing")
         report = check.report
@@ -117,7 +118,7 @@ def _tenants(check: Check) -> Tenants:
 def _set_aside_pieces(check: Check, salvage: _Salvage) -> None:
     """Bytes without an owner may be those of a lost change. The server would sweep them away."""
     with closing(PieceChecker(check.layout)) as checker:
-        for piece_id, piece in check.audit.unowned:
+        for piece_id, piece in check.unowned:
             if piece.segment:
                 with suppress(PieceDamaged):
                     salvage.write(checker.body(piece), "bodies", piece_id.hex())
@@ -133,7 +134,7 @@ def _replace_rows(directory: Directory, check: Check, salvage: _Salvage) -> None
     source = check.source
     old = checkpoints.positions(directory)
     position = Position(max([source.reach.segment, *source.segments]) + 1, 0, source.reach.serial)
-    rows = check.rows.view().scan(b"\0", keys.END)
+    rows = check.rows.all_rows()
     with closing(checkpoints.Draft(directory, position)) as draft:
         while block := checkpoints.next_block(rows):
             draft.add(encode(block))
@@ -146,17 +147,17 @@ def _replace_rows(directory: Directory, check: Check, salvage: _Salvage) -> None
 
 async def _reopen(data: Path, files: Files, tenants: Tenants, salvage: _Salvage) -> None:
     """Build the index, empty the damaged segments, and write the second checkpoint."""
-    disk = await LocalEngine.open(data, 0, LocalOptions(files=files, rebuild_index=True))
+    engine = await LocalEngine.open(data, 0, LocalOptions(files=files, rebuild_index=True))
     try:
         for number, bodies in tenants.items():
-            path = disk.directory.segment(number)
+            path = engine.directory.segment(number)
             with DirectFile(path) as file:
                 for first in range(0, len(bodies), _BODIES_AT_ONCE):
-                    await disk.kv.transact(_move, file, bodies[first : first + _BODIES_AT_ONCE])
+                    await engine.kv.transact(_move, file, bodies[first : first + _BODIES_AT_ONCE])
             salvage.take(path, "journal")
-        await disk.housekeeping.checkpoint()
+        await engine.housekeeping.checkpoint()
     finally:
-        await disk.close()
+        await engine.close()
 
 
 def _move(txn: Transaction, file: DirectFile, bodies: list[tuple[bytes, Piece]]) -> None:

@@ -9,14 +9,16 @@ import logging
 import time
 from collections.abc import AsyncIterator, Generator, Iterator
 from contextlib import closing
-from itertools import islice
 
 from s3srv.engine.damaged_objects import KINDS, DamageSearch
 from s3srv.engine.findings import DamagedObject, Finding
 from s3srv.engine.local import checkpoints
+from s3srv.engine.local.blobs import Blobs
 from s3srv.engine.local.checkpoints import CheckpointDamaged
-from s3srv.engine.local.directory import FORMAT_FILE
+from s3srv.engine.local.directory import FORMAT_FILE, Directory
 from s3srv.engine.local.frames import START, Position
+from s3srv.engine.local.housekeeping import Housekeeping
+from s3srv.engine.local.kv import LocalKV
 from s3srv.engine.local.maintenance.journal_walk import Walk
 from s3srv.engine.local.maintenance.offline_reader import checkpoint_blocks, damaged_checkpoint
 from s3srv.engine.local.maintenance.pieces import PieceChecker, PieceDamaged
@@ -24,7 +26,6 @@ from s3srv.engine.local.maintenance.scrub_state import load_state, save_state
 from s3srv.index import keys
 from s3srv.index.records import Piece, decode_piece
 from s3srv.index.view import Row, View
-from s3srv.store.store import Store
 from s3srv.threads import finish_in_thread
 
 log = logging.getLogger(__name__)
@@ -46,10 +47,18 @@ Steps = Generator[int, None, None]
 
 
 class Scrub:
-    def __init__(self, store: Store, bytes_per_second: float) -> None:
-        self._store = store
-        self._kv = store.disk.kv
-        self._directory = store.disk.directory
+    def __init__(
+        self,
+        directory: Directory,
+        kv: LocalKV,
+        blobs: Blobs,
+        housekeeping: Housekeeping,
+        bytes_per_second: float,
+    ) -> None:
+        self._directory = directory
+        self._kv = kv
+        self._blobs = blobs
+        self._housekeeping = housekeeping
         self._rate = bytes_per_second
         self._state = load_state(self._directory.path)
         self._next_save = 0.0
@@ -79,7 +88,7 @@ class Scrub:
     async def _check_pieces(self) -> None:
         state = self._state
         # Pieces that arrive meanwhile are left to the next pass, so that this one ends.
-        newest = keys.PIECE + self._store.disk.blobs.new_id()
+        newest = keys.PIECE + self._blobs.new_id()
         async for rows in self._slices(keys.PIECE + (state.piece or b""), newest):
             pieces = {row[len(keys.PIECE) :]: decode_piece(value) for row, value in rows}
             found: dict[bytes, PieceDamaged] = {}
@@ -145,7 +154,7 @@ class Scrub:
             log.error("scrub: %s; writing new checkpoints", finding)
         self._state.journal_faults += len(found)
         for _ in range(2 if found else 0):
-            await self._store.disk.housekeeping.checkpoint()
+            await self._housekeeping.checkpoint()
         return found
 
     def _read_journal(self, known: list[Position], end: Position, found: list[Finding]) -> Steps:
@@ -179,7 +188,7 @@ class Scrub:
 
     async def _slices(self, start: bytes, stop: bytes) -> AsyncIterator[list[Row]]:
         while True:
-            await self._store.disk.housekeeping.prepare_for_walk()
+            await self._housekeeping.prepare_for_walk()
             if not (rows := await self._kv.read(_slice, start, stop)):
                 return
             yield rows
@@ -206,7 +215,7 @@ def _get(view: View, row: bytes) -> bytes | None:
 
 
 def _slice(view: View, start: bytes, stop: bytes) -> list[Row]:
-    return list(islice(view.scan(start, stop), _ROWS_IN_A_SLICE))
+    return list(view.scan(start, stop, _ROWS_IN_A_SLICE))
 
 
 def _summary(size: int, faults: list[Finding], damaged: list[DamagedObject]) -> str:

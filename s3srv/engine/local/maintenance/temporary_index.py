@@ -5,13 +5,10 @@ import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
 
+from s3srv.index import keys
 from s3srv.index.leveldb import Changes, Index, IndexDamaged, is_unreadable
-from s3srv.index.view import View
-
-A = TypeVar("A")
-B = TypeVar("B")
+from s3srv.index.view import Row, View
 
 _ROWS_IN_A_BATCH = 2000
 _COPY_ATTEMPTS = 10
@@ -31,6 +28,10 @@ class Scratch:
         """The rows as they are now. Later updates do not show in it."""
         self._write()
         return self.index.view()
+
+    def all_rows(self) -> Iterator[Row]:
+        self._write()
+        return self.index.view().rows(b"\0", keys.END)
 
     def close(self) -> None:
         self.index.close()
@@ -66,20 +67,3 @@ def _copy_file(source: Path, target: Path) -> None:
 
 def _manifests(index: Path) -> dict[str, int]:
     return {path.name: path.stat().st_size for path in index.glob("MANIFEST*")}
-
-
-def joined(
-    left: Iterator[tuple[bytes, A]], right: Iterator[tuple[bytes, B]]
-) -> Iterator[tuple[bytes, A | None, B | None]]:
-    """Every key of two sorted streams, with its value in each."""
-    one, other = next(left, None), next(right, None)
-    while one or other:
-        if one and other and one[0] == other[0]:
-            yield one[0], one[1], other[1]
-            one, other = next(left, None), next(right, None)
-        elif one and (other is None or one[0] < other[0]):
-            yield one[0], one[1], None
-            one = next(left, None)
-        elif other:
-            yield other[0], None, other[1]
-            other = next(right, None)

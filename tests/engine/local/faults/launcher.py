@@ -9,10 +9,10 @@ import sys
 from functools import partial
 
 from s3srv.cli.main import main
+from s3srv.engine.jobs import Job
 from s3srv.engine.local.engine import LocalEngine
 from s3srv.engine.local.files import Files
 from s3srv.server import job_table
-from s3srv.tasks.scheduler import Job
 
 SEGMENT = 256 * 1024
 PAUSE_SECONDS = 0.1
@@ -22,7 +22,7 @@ def hurry():
     usual_jobs, usual_open = job_table.jobs, LocalEngine.open
 
     def jobs(store, *others):
-        housekeeping = store.disk.housekeeping
+        housekeeping = store.engine.housekeeping
         return [
             *usual_jobs(store, *others),
             Job("hurried-checkpoint", housekeeping.checkpoint, 2 * PAUSE_SECONDS),

@@ -9,10 +9,10 @@ from s3srv.index.listing import Query
 from s3srv.index.records import Attributes, Bucket
 from s3srv.multipart.completion import ChosenPart, Completion
 from s3srv.multipart.uploads import Uploads
+from s3srv.server.local_store import LocalStoreOptions, open_local_store
 from s3srv.store.body import body_of
 from s3srv.store.copies import copy_object
 from s3srv.store.objects import Deletion
-from s3srv.store.store import Store, StoreOptions
 from s3srv.store.writes import Write
 from tests.engine.local.faults.ledger import Ledger, Staged, digest
 
@@ -39,7 +39,7 @@ def noise(size, seed):
 @asynccontextmanager
 async def opened(data, ledger=None, disk=None):
     """By default without syncs, which matter only to a test that cuts the power."""
-    store = await Store.open(StoreOptions(data, disk=disk or LocalOptions(Unsynced())))
+    store = await open_local_store(LocalStoreOptions(data, disk=disk or LocalOptions(Unsynced())))
     try:
         yield Session(store, ledger or Ledger())
     finally:
@@ -50,7 +50,7 @@ class Session:
     def __init__(self, store, ledger):
         self.store = store
         self.ledger = ledger
-        self.housekeeping = store.disk.housekeeping
+        self.housekeeping = store.engine.housekeeping
         self._uploads = Uploads(store)
 
     async def bucket(self):
@@ -116,7 +116,7 @@ class Session:
     async def compact(self):
         await self.housekeeping.compact()
         await self.housekeeping.sweep_orphans(0)
-        await self.store.disk.deleter.idle()
+        await self.store.engine.deleter.idle()
 
     async def audit(self):
         """Check the ledger, after the cleaners have had their chance to remove too much."""

@@ -10,11 +10,12 @@ import pytest
 
 from conformance.server import Server
 from conformance.support import wait_until
-from s3srv.engine.findings import Progress
 from s3srv.engine.local.engine import LocalOptions
 from s3srv.engine.local.maintenance.fsck import check
 from s3srv.errors import S3Error
 from s3srv.index.leveldb import Index, IndexDamaged
+from s3srv.progress import Progress
+from s3srv.store.audit.rows import audit_rows
 from tests.engine.local.faults.session import Unsynced, opened
 from tests.server.support import needs_proc
 
@@ -60,7 +61,7 @@ def test_a_scan_never_skips_the_rows_of_a_table_that_is_cut_short(scratch):
         index.batch({key.encode(): os.urandom(100) for key in KEYS[parity::2]}, b"").write()
         index.flush()
     view = index.view()
-    rows = view.scan(b"0", b"1")
+    rows = view.rows(b"0", b"1")
     next(rows)
     older = min((scratch / "index").glob("*.ldb"))
     os.truncate(older, older.stat().st_size // 2)
@@ -94,6 +95,6 @@ def test_a_table_that_only_leveldbs_compaction_cannot_read_is_rebuilt(data, capl
 
 def test_fsck_reports_a_table_that_cannot_be_read_and_checks_the_rest(data):
     make_unreadable(max((data / "index").glob("*.ldb")))
-    found = check(data, Progress())
+    found = check(data, audit_rows, Progress())
     assert [finding.kind for finding in found.findings] == ["index"]
     assert found.versions == len(KEYS)

@@ -44,7 +44,7 @@ def sound(tmp_path_factory):
             await session.delete("deleted")
             for key in ("recent", "last"):
                 await session.put(key, BODIES[key])
-            await session.store.disk.deleter.idle()
+            await session.store.engine.deleter.idle()
 
     asyncio.run(build())
     return data
@@ -189,7 +189,7 @@ async def unreadable_keys(data, options=None):
         except S3Error as error:
             if error.code != "ServiceUnavailable":
                 raise
-        while session.store.disk.problem:
+        while session.store.engine.problem:
             await asyncio.sleep(0.002)
         return await attempt(*arguments)
 

@@ -12,15 +12,17 @@ from unittest.mock import Mock
 import pytest
 
 from conformance.support import wait_until
-from s3srv.engine.findings import Progress
-from s3srv.engine.local import file_deleter, files, page_cache, readers
+from s3srv import fsync
+from s3srv.engine.local import file_deleter, page_cache, readers
 from s3srv.engine.local.directory import Layout
 from s3srv.engine.local.engine import LocalOptions
 from s3srv.engine.local.files import Files
 from s3srv.engine.local.maintenance.backup import Options, back_up
 from s3srv.engine.local.maintenance.lock_files import holding
 from s3srv.engine.local.maintenance.repair import repair_store
+from s3srv.progress import Progress
 from s3srv.server.sockets import make_room_for
+from s3srv.store.audit.rows import audit_rows
 from tests.engine.local.faults.control import readiness
 from tests.engine.local.faults.session import LARGE, Unsynced, noise, opened
 
@@ -61,15 +63,15 @@ def test_files_are_held_and_removed_under_the_locking_rules_of_nfs(scratch, monk
             with holding(Layout(data)):
                 await session.delete("key")
                 await asyncio.sleep(0.03)
-                assert blobs(data) and session.store.disk.problem is None
-            await session.store.disk.deleter.idle()
+                assert blobs(data) and session.store.engine.problem is None
+            await session.store.engine.deleter.idle()
             assert not blobs(data)
 
     monkeypatch.setattr(fcntl, "flock", flock)
     data = scratch / "data"
     asyncio.run(run())
     back_up(data, scratch / "backup", Options(), Progress(), Unsynced())
-    assert repair_store(data, Progress(), Unsynced()).status == "clean"
+    assert repair_store(data, audit_rows, Progress(), Unsynced()).status == "clean"
 
 
 def test_readyz_and_the_log_tell_while_no_file_can_be_removed(hurried):
@@ -96,7 +98,7 @@ def test_a_stuck_file_is_a_problem_only_until_another_is_removed(scratch, impati
 
     async def run():
         async with opened(data, disk=LocalOptions(Sticky())) as session:
-            disk = session.store.disk
+            disk = session.store.engine
             await session.put("stuck", noise(LARGE, 1))
             stuck.update(blobs(data))
             await session.put("free", noise(LARGE, 2))
@@ -181,8 +183,8 @@ def test_on_overlayfs_only_bytes_that_are_in_memory_are_read_on_the_loop(overlay
 def macos(monkeypatch):
     """Records the two kinds of sync."""
     calls = Mock()
-    monkeypatch.setattr(files, "_FULL_SYNC", 51)
-    monkeypatch.setattr(files, "fcntl", calls)
+    monkeypatch.setattr(fsync, "_FULL_SYNC", 51)
+    monkeypatch.setattr(fsync, "fcntl", calls)
     monkeypatch.setattr(os, "fsync", calls.fsync)
     return calls
 

@@ -62,7 +62,7 @@ async def live(disk, ledger):
     async with opened(disk.root / "data", ledger, disk.options(segment_size=SEGMENT)) as session:
         for step in steps(session):
             await step()
-            await session.store.disk.deleter.idle()
+            await session.store.engine.deleter.idle()
 
 
 async def restart(disk, ledger):
@@ -247,7 +247,7 @@ def faults(bench, image, ledger, scenario, lasting):
 
 async def when_writable(session):
     async with asyncio.timeout(30):
-        while session.store.disk.problem:
+        while session.store.engine.problem:
             await asyncio.sleep(0.002)
 
 
@@ -261,11 +261,11 @@ async def ride_out(disk, ledger, fault, cuts):
             except (S3Error, OSError) as error:
                 assert fault.struck and not earlier, f"still failing after {fault.struck}"
                 assert getattr(error, "status", 500) in (500, 503)
-            await session.store.disk.deleter.idle()
+            await session.store.engine.deleter.idle()
             if fault.active:
                 with pytest.raises(S3Error, match="Input/output error"):
                     await session.put("refused", b"refused")
-                assert session.store.disk.problem
+                assert session.store.engine.problem
                 ledger.check(await session.contents())
                 cuts.append((disk.image(0.5), ledger.copy()))
                 fault.active = False

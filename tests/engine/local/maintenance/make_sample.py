@@ -49,7 +49,7 @@ def make_sample(folder):
             strict.stop()
         with closing(Harness(server.data)) as store:
             store.reclaim()
-            store.run(store.store.disk.housekeeping.checkpoint())
+            store.run(store.store.engine.housekeeping.checkpoint())
         with server:
             _forks(server)
             _archived(server)
@@ -59,7 +59,7 @@ def make_sample(folder):
             server.stop()
         with closing(Lists(server.data, "plain")) as store:
             _lists_to_be_freed(store)
-            store.run(store.store.disk.kv.maintain_index(lambda index: index.flush()))
+            store.run(store.store.engine.kv.maintain_index(lambda index: index.flush()))
         shutil.copytree(server.data, folder / "data", ignore=shutil.ignore_patterns(*_LEFT_OUT))
     (folder / "answers.json").write_text(json.dumps(answers, indent=1, sort_keys=True) + "\n")
 

@@ -11,8 +11,7 @@ from pathlib import Path
 from conformance.endpoint import clean_environment
 from conformance.raw import RawClient
 from conformance.server import COMMAND, ROOT_KEYS, TIMEOUT
-from s3srv.engine.findings import Progress
-from s3srv.engine.interface import SMALL_BODY
+from s3srv.engine.blobs import SMALL_BODY
 from s3srv.engine.local.directory import Layout
 from s3srv.engine.local.files import Files
 from s3srv.engine.local.frames import START
@@ -20,6 +19,8 @@ from s3srv.engine.local.maintenance.fsck import check
 from s3srv.engine.local.maintenance.offline_reader import Source
 from s3srv.engine.local.maintenance.temporary_index import Scratch
 from s3srv.index import keys
+from s3srv.progress import Progress
+from s3srv.store.audit.rows import audit_rows
 from tests.store.harness import Harness
 
 BLOB_SIZE = SMALL_BODY + 1000
@@ -97,7 +98,7 @@ def stored_rows(data):
     with tempfile.TemporaryDirectory() as folder, closing(Scratch(Path(folder))) as rows:
         source.load(start, rows)
         source.replay(rows, start, source.end)
-        return dict(rows.view().scan(b"\0", keys.END))
+        return dict(rows.all_rows())
 
 
 def meaning_of(data):
@@ -107,7 +108,7 @@ def meaning_of(data):
 
 
 def is_clean(data):
-    return check(data, Progress()).findings == []
+    return check(data, audit_rows, Progress()).findings == []
 
 
 def place_of(data, name):

@@ -5,13 +5,14 @@ from contextlib import closing
 import pytest
 from msgspec.structs import replace
 
-from s3srv.engine.findings import Progress
 from s3srv.engine.local.files import Files
 from s3srv.engine.local.maintenance.fsck import check
 from s3srv.engine.local.maintenance.repair import repair_store
 from s3srv.engine.local.maintenance.scrub import Scrub
 from s3srv.index import keys
 from s3srv.index.records import decode_annotation_table, encode
+from s3srv.progress import Progress
+from s3srv.store.audit.rows import audit_rows
 from tests.engine.local.maintenance.support import BLOB_SIZE, body_of, flip, report
 from tests.store.annotated import Annotating, texts
 from tests.store.harness import refused
@@ -67,7 +68,7 @@ def repaired(path, fault):
         transact = store.store.core.kv.transact
         store.run(transact(lambda txn: txn.delete(row) if value is None else txn.put(row, value)))
         assert any("annotations" in finding for finding in store.findings())
-    assert repair_store(path, Progress(), Files()).status == "repaired"
+    assert repair_store(path, audit_rows, Progress(), Files()).status == "repaired"
     with closing(Annotating(path)) as store:
         assert store.findings() == []
         store.free()
@@ -111,7 +112,7 @@ def test_rot_in_an_annotation_is_never_served_and_is_named_until_it_is_replaced(
         assert store.read("k") == b"body"
         store.annotate("k", {"large": b"mended"})
         store.unannotate("copy", "large")
-    assert check(path, Progress()).findings == []
+    assert check(path, audit_rows, Progress()).findings == []
 
 
 def test_a_backup_has_the_annotations_and_may_free_dead_ones_between_backups(path, tmp_path):

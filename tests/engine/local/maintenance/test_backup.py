@@ -12,12 +12,13 @@ import pytest
 
 from conformance.server import StartError
 from conformance.support import read
-from s3srv.engine.findings import Progress
 from s3srv.engine.local.directory import Directory
 from s3srv.engine.local.files import Files
 from s3srv.engine.local.maintenance.backup import Options, back_up
 from s3srv.engine.local.maintenance.fsck import check
 from s3srv.errors import OperatorError
+from s3srv.progress import Progress
+from s3srv.store.audit.rows import audit_rows
 from tests.engine.local.maintenance.answers import answers_of
 from tests.engine.local.maintenance.support import (
     BLOB_SIZE,
@@ -135,7 +136,7 @@ def test_all_that_a_backup_or_a_check_needs_may_be_freed_between_any_two_of_its_
     tmp_path, dest
 ):
     with closing(Harness(tmp_path / "data", segment_size=64 * 1024)) as store:
-        writer, housekeeping = Writer(store), store.store.disk.housekeeping
+        writer, housekeeping = Writer(store), store.store.engine.housekeeping
 
         def overwrite_everything():
             for _ in range(writer.KEYS):
@@ -147,7 +148,7 @@ def test_all_that_a_backup_or_a_check_needs_may_be_freed_between_any_two_of_its_
         overwrite_everything()
         found = back_up(store.path, dest, Options(), Meddler(overwrite_everything), Files())
         assert (found.findings, writer.steps_in(dest)) == ([], writer.KEYS)
-        assert check(store.path, Meddler(overwrite_everything)).findings == []
+        assert check(store.path, audit_rows, Meddler(overwrite_everything)).findings == []
         store.reclaim()
         assert len(store.stored_files()) <= writer.KEYS
 
@@ -268,7 +269,7 @@ def test_verify_replaces_what_has_rotted_in_the_backup(data, dest):
 def test_fsck_tells_that_a_backup_has_lost_the_end_of_its_journal(data, dest):
     backup(data, dest)
     os.truncate(*place_of(dest, "late/last"))
-    assert "loss" in {finding.kind for finding in check(dest, Progress()).findings}
+    assert "loss" in {finding.kind for finding in check(dest, audit_rows, Progress()).findings}
     backup(data, dest)
     assert is_clean(dest)
 

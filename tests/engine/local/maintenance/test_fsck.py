@@ -12,11 +12,12 @@ from msgspec.structs import replace
 from conformance.server import StartError
 from conformance.support import read, refused
 from s3srv.cli.progress import Lines
-from s3srv.engine.findings import Progress
 from s3srv.engine.local.files import Files
 from s3srv.engine.local.maintenance.fsck import check
 from s3srv.engine.local.maintenance.repair import repair_store
 from s3srv.index import keys, records
+from s3srv.progress import Progress
+from s3srv.store.audit.rows import audit_rows
 from tests.engine.local.maintenance.answers import answers_of
 from tests.engine.local.maintenance.support import (
     BLOB_SIZE,
@@ -52,7 +53,7 @@ def search(found):
 
 
 def repair(data):
-    return repair_store(data, Progress(), Files())
+    return repair_store(data, audit_rows, Progress(), Files())
 
 
 def test_a_clean_store_is_counted_and_left_exactly_as_it_was(data, answers):
@@ -189,7 +190,7 @@ def a_table_of_the_index(data):
 def test_damage_that_has_another_copy_is_repaired_without_loss(data, harm, kind):
     before = meaning_of(data)
     harm(data)
-    assert kind in {finding.kind for finding in check(data, Progress()).findings}
+    assert kind in {finding.kind for finding in check(data, audit_rows, Progress()).findings}
     assert repair(data).status == "repaired"
     assert is_clean(data) and meaning_of(data) == before
     Harness(data).close()
@@ -317,7 +318,7 @@ def test_rows_that_disagree_are_worked_out_again(data, mistake):
     row, value = mistake(before)
     with closing(Harness(data)) as store:
         change = (lambda txn: txn.put(row, value)) if value else (lambda txn: txn.delete(row))
-        store.run(store.store.disk.kv.transact(change))
+        store.run(store.store.engine.kv.transact(change))
     found = repair(data)
     assert (found.status, {one.kind for one in found.findings}) == ("repaired", {"rows"})
     assert stored_rows(data) == before
@@ -341,7 +342,7 @@ def test_a_repair_that_is_killed_at_any_step_can_be_run_again(data, tmp_path):
     before = _objects(data)
     a_frame_that_the_index_still_has(data)
     camera = Photographer(data, tmp_path / "steps")
-    repair_store(data, Progress(), camera)
+    repair_store(data, audit_rows, Progress(), camera)
     assert len(camera.pictures) > 5
     for picture in camera.pictures:
         repair(picture)
@@ -374,5 +375,5 @@ def test_after_any_damage_a_repair_leaves_a_store_that_opens_and_destroys_no_bod
     surviving = still_there()
     repair(data)
     assert still_there() == surviving
-    assert {one.kind for one in check(data, Progress()).findings} <= {"piece"}
+    assert {one.kind for one in check(data, audit_rows, Progress()).findings} <= {"piece"}
     assert _objects(data).items() <= before.items()

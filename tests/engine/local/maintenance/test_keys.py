@@ -10,9 +10,9 @@ import pytest
 from s3srv.engine.local.master_key import read_master_key
 from s3srv.errors import OperatorError
 from s3srv.index import keys
+from s3srv.key_derivation import fingerprint
 from s3srv.server.weak_secret import warn_of_short_secret
 from s3srv.store.encryption import EncryptionRequest
-from s3srv.store.keyring import fingerprint
 from tests.store.harness import Harness, refused
 
 HEX = b"8f4e1c0a7b2d49e6a3c5f7081926b4d0"
@@ -50,7 +50,7 @@ def test_a_new_store_refuses_a_blank_master_key_at_every_start(tmp_path):
 def test_a_store_that_depends_on_a_blank_master_key_opens_with_a_warning(tmp_path, caplog):
     with closing(Harness(tmp_path)) as store:
         released = fingerprint(sha256(b"").digest())
-        store.run(store.store.disk.kv.transact(lambda txn: txn.put(keys.MASTER_KEY, released)))
+        store.run(store.store.engine.kv.transact(lambda txn: txn.put(keys.MASTER_KEY, released)))
         (tmp_path / "master.key").write_bytes(WEAK["spaces"])
         store.restart()
         bucket = store.bucket()

@@ -7,10 +7,10 @@ from unittest.mock import Mock
 
 import pytest
 
-from s3srv.engine.findings import Progress
-from s3srv.engine.local import permissions
+from s3srv import file_permissions
 from s3srv.engine.local.directory import Directory
 from s3srv.engine.local.maintenance.backup import Options, back_up
+from s3srv.progress import Progress
 from tests.engine.local.faults.session import Unsynced
 from tests.engine.local.maintenance.support import BLOB_SIZE, is_clean, report, run_task
 
@@ -76,7 +76,7 @@ def test_a_backup_is_closed_when_it_is_next_written(data, tmp_path):
 
 def test_a_start_does_not_look_at_every_object(data, monkeypatch):
     open_up(data)
-    monkeypatch.setattr(permissions, "_MOST_ENTRIES", 3)
+    monkeypatch.setattr(file_permissions, "_MOST_ENTRIES", 3)
     before = len(open_entries(data))
     start(data)
     assert before - len(open_entries(data)) <= len(list(data.iterdir())) + 3

@@ -13,7 +13,6 @@ import pytest
 
 from conformance.server import Server, StartError
 from conformance.support import read, refused
-from s3srv.engine.findings import Progress
 from s3srv.engine.local.directory import FORMAT_VERSION, read_format
 from s3srv.engine.local.engine import LocalOptions
 from s3srv.engine.local.files import Files
@@ -21,6 +20,8 @@ from s3srv.engine.local.maintenance.backup import Options, back_up
 from s3srv.engine.local.maintenance.repair import repair_store
 from s3srv.errors import OperatorError
 from s3srv.index.leveldb import APPLIED, Index
+from s3srv.progress import Progress
+from s3srv.store.audit.rows import audit_rows
 from tests import REPOSITORY
 from tests.engine.local.faults.session import Unsynced, opened
 from tests.engine.local.faults.simulated import SimulatedDisk, lay_out
@@ -154,7 +155,7 @@ def test_a_start_with_the_wrong_master_key_keeps_format_1(old, serve):
 def test_fsck_export_and_backup_leave_format_1_and_its_rows(old, tmp_path):
     rows = stored_rows(old)
     assert is_clean(old)
-    assert repair_store(old, Progress(), Files()).status == "clean"
+    assert repair_store(old, audit_rows, Progress(), Files()).status == "clean"
     back_up(old, tmp_path / "backup", Options(), Progress(), Unsynced())
     report(1, "export", "plain", tmp_path / "out", "--data", old)  # SSE-C is left out
     assert (tmp_path / "out/blob").read_bytes() == body_of("blob", BLOB_SIZE)
@@ -173,7 +174,7 @@ def test_an_index_that_stays_format_1_gains_no_row_that_its_release_would_misrea
 
 def test_a_repair_that_writes_rows_raises_the_format(old):
     max((old / "checkpoints").iterdir()).write_bytes(b"rot")
-    assert repair_store(old, Progress(), Unsynced()).status == "repaired"
+    assert repair_store(old, audit_rows, Progress(), Unsynced()).status == "repaired"
     assert version_of(old) == FORMAT_VERSION
 
 

@@ -7,9 +7,9 @@ from contextlib import suppress
 import pytest
 
 from conformance.support import MIB
-from s3srv.engine.findings import Progress
 from s3srv.engine.local.files import Files
 from s3srv.engine.local.maintenance.backup import Options, back_up
+from s3srv.progress import Progress
 from tests.engine.local.faults.volumes import SMALLEST, server_on_volume
 from tests.engine.local.maintenance.support import (
     BLOB_SIZE,

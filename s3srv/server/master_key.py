@@ -10,17 +10,17 @@ from s3srv.engine.local.master_key import SHORTEST, load_master_key
 from s3srv.errors import OperatorError
 from s3srv.index import keys
 from s3srv.index.view import first_under
-from s3srv.store.keyring import fingerprint
+from s3srv.key_derivation import fingerprint
 
 log = logging.getLogger(__name__)
 
 
-async def open_master_key(disk: LocalEngine, file: Path | None) -> bytes | None:
+async def open_master_key(engine: LocalEngine, file: Path | None) -> bytes | None:
     """The key in `file`, by default the store's own. None if the store is to open without one."""
-    in_use = await disk.kv.read(lambda view: view.get(keys.MASTER_KEY))
-    path = file or disk.directory.master_key
+    in_use = await engine.kv.read(lambda view: view.get(keys.MASTER_KEY))
+    path = file or engine.directory.master_key
     create = in_use is None and file is None
-    found = await asyncio.to_thread(load_master_key, disk.directory, path, create)
+    found = await asyncio.to_thread(load_master_key, engine.directory, path, create)
     advice = f"make one with `(umask 077; openssl rand -hex 32 > {shlex.quote(str(path))})`"
     if found is None and in_use is None:
         raise OperatorError(f"the master key {path} does not exist; {advice}")
@@ -29,7 +29,7 @@ async def open_master_key(disk: LocalEngine, file: Path | None) -> bytes | None:
             "does not exist" if found is None else "is not the one that they were encrypted with"
         )
         raise OperatorError(
-            f"{disk.directory.path} holds encrypted objects, and the master key {path} {cause}; "
+            f"{engine.directory.path} holds encrypted objects, and the master key {path} {cause}; "
             "give the right file with --master-key-file, or serve all else with "
             "--without-master-key"
         )
@@ -39,7 +39,7 @@ async def open_master_key(disk: LocalEngine, file: Path | None) -> bytes | None:
     if in_use is not None:
         log.warning("%s; objects are encrypted with it, so keep it, but it may be guessed", fault)
         return found.key
-    if await disk.kv.read(first_under, keys.BUCKET) is None:
+    if await engine.kv.read(first_under, keys.BUCKET) is None:
         raise OperatorError(f"{fault}; {advice}")
     # An earlier release accepted this file, so the store opens. But nothing will depend on it.
     log.warning("%s, so SSE-S3 and SSE-KMS are refused; %s", fault, advice)

@@ -1,0 +1,25 @@
+"""The pins on manifests. Every reader is in this process, so they are kept in memory."""
+
+from collections import Counter
+
+
+class LocalPins:
+    def __init__(self) -> None:
+        self._taken: dict[bytes, Counter[int]] = {}
+
+    def take(self, manifest_id: bytes, extents: int) -> None:
+        self._taken.setdefault(manifest_id, Counter())[extents] += 1
+
+    def drop(self, manifest_id: bytes, extents: int) -> None:
+        taken = self._taken[manifest_id]
+        taken[extents] -= 1
+        if not taken[extents]:
+            del taken[extents]
+        if not taken:
+            del self._taken[manifest_id]
+
+    async def gather(self) -> None:
+        """A read returns without a pause, so whoever has read its rows has its pin already."""
+
+    def count(self, manifest_id: bytes) -> int:
+        return max(self._taken.get(manifest_id, ()), default=0)

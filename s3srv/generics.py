@@ -1,0 +1,6 @@
+"""Type variables that many signatures share."""
+
+from typing import TypeVar, TypeVarTuple
+
+T = TypeVar("T")
+Args = TypeVarTuple("Args")
