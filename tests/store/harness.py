@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import pytest
 import uvloop
 
+from s3srv.engine.jobs import JobSettings
 from s3srv.engine.local.engine import LocalOptions
 from s3srv.errors import S3Error
 from s3srv.index.records import Attributes, Bucket
@@ -100,6 +101,10 @@ class Harness:
     def row_kinds(self):
         rows = self.run(self.store.engine.kv.read(lambda view: list(walk(view, b"\0", b"\xff"))))
         return {key[:1] for key, _ in rows}
+
+    def scrubbing(self):
+        settings = JobSettings(0, scrub_bytes_per_second=1e12, scrub_interval_seconds=0)
+        return next(job for job in self.store.engine.jobs(settings) if job.name == "scrub").run()
 
     def reclaim(self):
         housekeeping = self.store.engine.housekeeping

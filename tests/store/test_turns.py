@@ -10,7 +10,6 @@ import pytest
 
 from bench.bounds.seeding import PART_ETAG, Seeder
 from s3srv.engine.local import orphans
-from s3srv.engine.local.maintenance.scrub import Scrub
 from s3srv.index.listing import Query
 from s3srv.multipart import assembly
 from s3srv.multipart.completion import ChosenPart
@@ -164,7 +163,7 @@ def sweeping_orphans(lists, size):
 
 def scrubbing(lists, size):
     objects(lists, size * 2)
-    return Scrub(lists.store, bytes_per_second=1e12).run()
+    return lists.scrubbing()
 
 
 def listing_folders(lists, size):

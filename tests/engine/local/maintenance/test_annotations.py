@@ -8,7 +8,6 @@ from msgspec.structs import replace
 from s3srv.engine.local.files import Files
 from s3srv.engine.local.maintenance.fsck import check
 from s3srv.engine.local.maintenance.repair import repair_store
-from s3srv.engine.local.maintenance.scrub import Scrub
 from s3srv.index import keys
 from s3srv.index.records import decode_annotation_table, encode
 from s3srv.progress import Progress
@@ -105,7 +104,7 @@ def test_rot_in_an_annotation_is_never_served_and_is_named_until_it_is_replaced(
         ("k", "large"),
     ]
     with closing(Annotating(path)) as store:
-        summary = store.run(Scrub(store.store, 1e12).run())
+        summary = store.run(store.scrubbing())
         assert "key 'k', version null, annotation large" in summary
         with refused("DataCorrupted"):
             store.texts("k")
