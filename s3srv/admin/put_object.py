@@ -22,6 +22,7 @@ from s3srv.store.encryption import EncryptionRequest
 from s3srv.store.objects import Deletion
 
 _ACCESS = "x-s3srv-access"
+_CACHE_CONTROL = "x-s3srv-cache-control"
 _ENCRYPTION = "x-s3srv-encryption"
 _TAGS = "x-s3srv-tags"
 
@@ -33,6 +34,10 @@ CONDITION_HEADERS = {
 WRITE_HEADERS = {
     **CONDITION_HEADERS,
     **dict.fromkeys(SYSTEM_HEADERS, "Stored, and sent with the object."),
+    _CACHE_CONTROL: (
+        "The Cache-Control to store, or `none`. It overrides the Cache-Control header, "
+        "which a browser may add to a request by itself."
+    ),
     "content-md5": "The body's MD5 in base64. A body that differs is refused.",
     f"{describe.METADATA}NAME": "User metadata. x-amz-meta-NAME is taken too.",
     _TAGS: "Tags, in the form of a query: a=1&b=2.",
@@ -79,6 +84,10 @@ def _read_new_object(key: str, sent: Mapping[str, str]) -> NewObject:
     if sent.get("content-type", "").startswith("multipart/form-data"):
         raise S3Error("InvalidArgument", "PUT takes the file itself, not a form: use curl -T.")
     renamed = {name.replace("x-amz-meta-", describe.METADATA, 1): sent[name] for name in sent}
+    if sent.get(_CACHE_CONTROL) == "none":
+        renamed.pop("cache-control", None)
+    elif _CACHE_CONTROL in sent:
+        renamed["cache-control"] = sent[_CACHE_CONTROL]
     system, user = read_metadata(renamed, describe.METADATA)
     if system.get("content-type", "") in ("", _CURLS_DEFAULT_TYPE):
         system["content-type"] = _guess_type(key)

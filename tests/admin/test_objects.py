@@ -271,3 +271,12 @@ def test_a_quota_stops_puts_and_copies_but_not_moves(api, new_bucket):
     assert api.call("POST", f"{bucket}/k", {"copy_to": "more"}).error == (403, "QuotaExceeded")
     api.ok("PATCH", f"{bucket}/k", {"move_to": "moved"})
     assert api.keys(bucket) == ["moved"]
+
+
+@pytest.mark.parametrize(
+    ("override", "stored"), [(None, "max-age=0"), ("none", None), ("max-age=60", "max-age=60")]
+)
+def test_a_browser_can_override_the_cache_control_that_it_adds(api, s3, bucket, override, stored):
+    own = {"x-s3srv-cache-control": override} if override else {}
+    api.put(f"{bucket}/k", b"", {"Cache-Control": "max-age=0"} | own)
+    assert s3.head_object(Bucket=bucket, Key="k").get("CacheControl") == stored

@@ -26,7 +26,8 @@ def test_dropped_files_and_folders_land_in_the_open_folder(user, bucket, tmp_pat
     user.sees_names("tree", "page.html")
     expected = {f"in/{name}": content for name, content in files.items()}
     assert bucket.contents() == expected | {"in/tree/hollow/": b""}
-    assert bucket.s3.head_object(Bucket=BUCKET, Key="in/page.html")["ContentType"] == "text/html"
+    page = bucket.s3.head_object(Bucket=BUCKET, Key="in/page.html")
+    assert (page["ContentType"], page.get("CacheControl")) == ("text/html", None)
 
 
 def test_a_cancelled_drag_leaves_the_page_usable(user, bucket, tmp_path):

@@ -81,6 +81,8 @@ export function sendFile(path, file, { headers, signal, onProgress }) {
     for (const [name, value] of Object.entries({
       ...headers,
       Authorization: authorization(keys),
+      // A browser adds a Cache-Control of its own to a conditional request. It is not the file's.
+      "x-s3srv-cache-control": "none",
     })) {
       request.setRequestHeader(name, value);
     }
