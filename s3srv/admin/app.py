@@ -10,6 +10,7 @@ from sanic.exceptions import MethodNotAllowed, NotFound, SanicException
 
 from s3srv.admin import health
 from s3srv.admin.state import AdminRequest, App, ServerState
+from s3srv.admin.wrong_port import refuse_s3_clients
 from s3srv.threads import import_in_thread
 
 NO_SUCH_PATH = "There is nothing at this path. /openapi.json lists them all."
@@ -30,6 +31,7 @@ def build_app(state: ServerState) -> App:
     )
     app.blueprint(health.blueprint)
     app.add_route(_openapi, "/openapi.json", methods=("GET", "HEAD"))
+    app.register_middleware(refuse_s3_clients)
     app.error_handler.add(Exception, _render_error)
     return app
 

@@ -3,11 +3,10 @@
 Both act as their maker, whose rights are checked again at each use.
 """
 
-import ipaddress
 import math
 import re
 from datetime import UTC, datetime
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl
 
 from s3srv.admin import models
 from s3srv.admin.authentication import TICKET, make_ticket
@@ -17,13 +16,13 @@ from s3srv.admin.reply import Reply, json_reply
 from s3srv.admin.request import Request
 from s3srv.auth.sigv4 import presign
 from s3srv.errors import S3Error
+from s3srv.http.hosts import HOST
 from s3srv.operations import buckets, reads, server, writes
 from s3srv.operations.actor import Target
 from s3srv.regions import region_of
 from s3srv.store.writes import check_write
 
-_HOST = re.compile(r"([A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])(?::[0-9]{1,5})?")
-_ENDPOINT = re.compile(rf"https?://{_HOST.pattern}/?")
+_ENDPOINT = re.compile(rf"https?://{HOST.pattern}/?")
 _ENCODED_PATH = re.compile(r"/v1/[!\"$-~]+")
 _DOWNLOADS = ("GetObject", "ListObjects")
 
@@ -75,17 +74,4 @@ async def create_ticket(request: Request) -> Reply:
 
 
 def endpoint_url(request: Request) -> str:
-    """The S3 port's URL. A caller on another machine gets the host by which it found this port."""
-    url = request.state.endpoint_url
-    own = urlsplit(url)
-    host = _HOST.fullmatch(request.head.headers.get("host", ""))
-    if host is None or not _is_loopback(own.hostname or "") or _is_loopback(host[1].strip("[]")):
-        return url
-    return f"{own.scheme}://{host[1]}:{own.port}"
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
+    return request.state.endpoint_url_for(request.head.headers.get("host", ""))

@@ -5,10 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Literal
+from urllib.parse import urlsplit
 
 from sanic import Config, Request, Sanic
 
 from s3srv.errors import S3Error
+from s3srv.http.hosts import host_name, is_loopback, with_host
 from s3srv.metrics import Metrics, RequestRecord
 from s3srv.operations.log_delivery import LogDelivery
 from s3srv.store.store import Store
@@ -54,6 +56,13 @@ class ServerState:
     @property
     def deliveries(self) -> Mapping[str, Delivery]:
         return self._require_open().deliveries
+
+    def endpoint_url_for(self, host_header: str) -> str:
+        """The S3 port's URL. A caller on another machine gets the host name that it used itself."""
+        own, asked = urlsplit(self.endpoint_url).hostname or "", host_name(host_header)
+        if asked is None or not is_loopback(own) or is_loopback(asked):
+            return self.endpoint_url
+        return with_host(self.endpoint_url, asked)
 
     def _require_open(self) -> OpenStore:
         if self.opened is None:

@@ -20,6 +20,7 @@ from s3srv.memory_budget import ALLOWANCE, payer_of
 from s3srv.metrics import RequestRecord
 from s3srv.regions import region_of
 from s3srv.s3 import access_log, address, cors, virtual_hosts, website
+from s3srv.s3.console_redirect import Console, redirect_browser
 from s3srv.s3.empty_headers import drop_empty
 from s3srv.s3.exchange import Exchange
 from s3srv.s3.extensions import refuse_extensions
@@ -51,6 +52,7 @@ class Front:
         self._service = Service(store, region, allow_insecure_sse_c, webhooks)
         self._domains = sorted((domain.lower() for domain in domains), key=len, reverse=True)
         self._observe = observe
+        self.console: Console | None = None  # where to send browsers
 
     async def handle(self, exchange: Exchange) -> None:
         """Answer one request. Whatever goes wrong becomes a reply, or cuts the connection."""
@@ -109,6 +111,8 @@ class Front:
             await request.authenticate(claim)
             if hoisted is not None and claim.auth_type == "REST-QUERY-STRING":
                 hoist(head, claim, hoisted)
+        elif level == "service" and (redirect := redirect_browser(request, self.console)):
+            return redirect
         if guessed:
             await virtual_hosts.refuse_two_readings(request, self._other_name(host))
         if "" in headers.values():

@@ -8,12 +8,14 @@ import socket
 import time
 from collections.abc import Coroutine
 from functools import partial
+from ipaddress import ip_address
 
 from s3srv.admin.app import build_app
 from s3srv.admin.state import ServerState
 from s3srv.console import routes as console
 from s3srv.errors import OperatorError
 from s3srv.mode import DEFAULT, STRICT
+from s3srv.s3.console_redirect import Console
 from s3srv.s3.exchange import Exchange
 from s3srv.server import banner, discovery, reset, restart, sockets, systemd, weak_secret
 from s3srv.server.backend import Backend
@@ -137,6 +139,7 @@ class Server:
 
     async def _open_store(self) -> None:
         self._state.opened, front = await self._backend.open()
+        front.console = _console_of(self._s3, self._admin)
         self._port_state.handle = front.handle
 
     async def _close_store(self) -> None:
@@ -243,6 +246,12 @@ class Server:
                 raise
             self._write_discovery_file()
             await self._s3.open()
+
+
+def _console_of(s3: Port, admin: Port) -> Console:
+    s3_address, address = (ip_address(port.listener.getsockname()[0]) for port in (s3, admin))
+    on_same_host = address.is_unspecified or (address == s3_address and not address.is_loopback)
+    return Console(admin.url, on_same_host)
 
 
 def _limits(settings: Settings) -> Limits:
