@@ -8,12 +8,15 @@ from s3srv.admin import models
 from s3srv.cli import quotas
 from s3srv.cli.client import Address, Client, Refused, path_of
 from s3srv.cli.options import Data
-from s3srv.cli.output import AsJson, print_fields, print_json, print_table
+from s3srv.cli.output import AsJson, note, print_fields, print_json, print_table
+from s3srv.cli.repeats import IfMissing, refuse_differences
 from s3srv.cli.units import parse_size
 from s3srv.errors import OperatorError
 from s3srv.server.settings import DEFAULT_DATA
 
-app = typer.Typer(help="Manage the running server's buckets.", no_args_is_help=True)
+app = typer.Typer(
+    help="Create, list and delete buckets. Manage their quotas and keys.", no_args_is_help=True
+)
 
 Name = Annotated[
     str,
@@ -25,25 +28,45 @@ Name = Annotated[
 ]
 
 
+@app.command("add", hidden=True)
 @app.command()
 def create(
     name: Name,
-    public: Annotated[bool, typer.Option("--public", help="Let anyone read its objects.")] = False,
-    versioning: Annotated[bool, typer.Option("--versioning", help="Keep old versions.")] = False,
+    public: Annotated[
+        bool, typer.Option("--public", help="Let anyone read its objects, without an access key.")
+    ] = False,
+    versioning: Annotated[
+        bool,
+        typer.Option(
+            "--versioning", help="Keep the old version when an object is overwritten or deleted."
+        ),
+    ] = False,
     object_lock: Annotated[
-        bool, typer.Option("--object-lock", help="Allow locks. This turns versioning on for good.")
+        bool,
+        typer.Option(
+            "--object-lock", help="Enable object lock. This also turns versioning on permanently."
+        ),
     ] = False,
     quota: Annotated[
-        str | None, typer.Option(metavar="SIZE", help="The most it may hold, such as 10GiB.")
+        str | None,
+        typer.Option(
+            metavar="SIZE", help="The most bytes that the bucket may store, such as 10GiB."
+        ),
     ] = None,
     owner: Annotated[
-        str | None, typer.Option(metavar="USER", help="The user who owns it.  [default: root]")
+        str | None,
+        typer.Option(metavar="USER", help="The user who owns the bucket.  [default: root]"),
     ] = None,
+    if_missing: IfMissing = False,
     as_json: AsJson = False,
     data: Data = DEFAULT_DATA,
     address: Address = None,
 ) -> None:
-    """Create a bucket."""
+    """Create a bucket.
+
+    You can run this again: if the bucket exists and matches the options, the command succeeds and
+    changes nothing. If it does not match, the command fails and names the option.
+    """
     new = models.NewBucket(
         access="public" if public else None,
         versioning="enabled" if versioning else None,
@@ -52,14 +75,28 @@ def create(
         owner=owner,
         object_lock=object_lock,
     )
-    _print(Client(data, address).call("POST", path_of("_buckets"), models.BucketInfo, new), as_json)
+    client = Client(data, address)
+    try:
+        bucket = client.call("POST", path_of("_buckets"), models.BucketInfo, new)
+    except Refused as refusal:
+        if refusal.code not in ("BucketAlreadyOwnedByYou", "BucketAlreadyExists"):
+            raise
+        bucket = client.call("GET", path_of("_buckets", name), models.BucketInfo)
+        if not if_missing:
+            owned = refusal.code == "BucketAlreadyOwnedByYou"
+            refuse_differences(f"the bucket {name}", _differences(bucket, new, owned))
+        note(f"the bucket {name} already exists; nothing was changed")
+    _print(bucket, as_json)
 
 
 @app.command("list")
 def list_buckets(
     as_json: AsJson = False, data: Data = DEFAULT_DATA, address: Address = None
 ) -> None:
-    """List the buckets with their usage, in which every version counts."""
+    """List the buckets, with their size and settings.
+
+    The size and the number of objects include old versions.
+    """
     buckets = Client(data, address).call("GET", path_of("_buckets"), models.BucketList).buckets
     if as_json:
         print_json(buckets)
@@ -78,7 +115,13 @@ def quota(
     data: Data = DEFAULT_DATA,
     address: Address = None,
 ) -> None:
-    """Show or set a bucket's quota. A limit that is not given stays as it is."""
+    """Show or set a bucket's quota.
+
+    Without SIZE or --objects, the command only shows the quota. A limit that you leave out stays
+    as it is.
+
+    Example: s3srv bucket quota photos 10GiB --objects 50k
+    """
     limits = quotas.read_change(size, objects)
     change = limits and models.BucketChange(quota=limits)
     method, path = "GET" if change is None else "PATCH", path_of("_buckets", name)
@@ -89,13 +132,19 @@ def quota(
 def key(
     name: Name,
     rotate: Annotated[
-        bool, typer.Option("--rotate", help="Replace it. The old one stops working at once.")
+        bool,
+        typer.Option(
+            "--rotate", help="Make a new secret key first. The old one stops working at once."
+        ),
     ] = False,
     as_json: AsJson = False,
     data: Data = DEFAULT_DATA,
     address: Address = None,
 ) -> None:
-    """Print the key pair that reaches only this bucket's objects."""
+    """Print a bucket's own access key and secret key.
+
+    This bucket key gives access to the objects of this one bucket, and to nothing else.
+    """
     method, path = "POST" if rotate else "GET", path_of("_buckets", name, "key")
     keys = Client(data, address).call(method, path, models.KeyPair)
     if as_json:
@@ -104,28 +153,45 @@ def key(
         print_fields({"Access key": keys.access_key, "Secret key": keys.secret_key})
 
 
+@app.command("remove", hidden=True)
 @app.command()
 def delete(
     name: Name,
     force: Annotated[
-        bool, typer.Option("--force", help="First destroy all its objects and their versions.")
+        bool,
+        typer.Option(
+            "--force",
+            help="First delete all its objects and old versions, permanently and without asking.",
+        ),
     ] = False,
     as_json: AsJson = False,
     data: Data = DEFAULT_DATA,
     address: Address = None,
 ) -> None:
-    """Delete a bucket. Without --force it must be empty."""
+    """Delete a bucket. It must be empty, unless you add --force."""
     try:
         Client(data, address).send("DELETE", path_of("_buckets", name), force=str(force).lower())
     except Refused as refusal:
         if refusal.code == "BucketNotEmpty" and not force:
-            hint = "--force destroys its objects and their versions too"
-            raise OperatorError(f"{name} is not empty; {hint}") from None
+            raise OperatorError(
+                f"the bucket {name} is not empty; to delete it with all its objects and old "
+                "versions, permanently, add --force"
+            ) from None
         raise
     if as_json:
         print_json({"name": name})
     else:
         print(f"Deleted {name}.")
+
+
+def _differences(found: models.BucketInfo, new: models.NewBucket, owned: bool) -> dict[str, bool]:
+    return {
+        f"--owner (it belongs to {found.owner})": not owned,
+        "--public": new.access == "public" and found.anonymous.read != "all",
+        "--versioning": new.versioning not in (None, found.versioning),
+        "--object-lock": new.object_lock and not found.object_lock,
+        "--quota": new.quota is not None and new.quota.bytes != found.quota.bytes,
+    }
 
 
 def _print(bucket: models.BucketInfo, as_json: bool) -> None:

@@ -1,18 +1,23 @@
 """The `s3srv` command: a table of subcommands, each imported only when it is needed."""
 
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
+from s3srv.cli.env_guard import blocking_aws_on_failure
+from s3srv.cli.help import GroupedCommand
 from s3srv.errors import OperatorError
+from s3srv.server.variables import tidy_settings
 
 # Name -> "module:attribute" within s3srv.cli. The attribute is a function, or a typer.Typer
 # for a group of subcommands. `--help` lists them in this order.
 COMMANDS = {
     "serve": "serve:serve",
     "env": "env:env",
+    "keys": "env:keys",
     "reload": "reload:reload",
     "status": "status:status",
     "bucket": "bucket:app",
@@ -39,10 +44,14 @@ def _print_version(wanted: bool) -> None:
 def _s3srv(
     version: Annotated[
         bool,
-        typer.Option("--version", help="Print the version.", callback=_print_version),
+        typer.Option("--version", help="Print the version and exit.", callback=_print_version),
     ] = False,
 ) -> None:
-    """A durable S3 server. Start with `s3srv serve`."""
+    """s3srv is an S3 server. Start it with `s3srv serve`.
+
+    The other commands find the server through its data directory. Run them in the folder where
+    you started the server, or give them its --data. For details, run `s3srv COMMAND --help`.
+    """
 
 
 def build_app(names: list[str]) -> typer.Typer:
@@ -61,13 +70,15 @@ def build_app(names: list[str]) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, cls=GroupedCommand if name == "serve" else None)(command)
     return app
 
 
 def main() -> None:
     chosen = [name for name in sys.argv[1:2] if name in COMMANDS]
     try:
-        build_app(chosen or list(COMMANDS))(prog_name="s3srv")
+        with blocking_aws_on_failure() if chosen == ["env"] else nullcontext():
+            tidy_settings()
+            build_app(chosen or list(COMMANDS))(prog_name="s3srv")
     except OperatorError as error:
         sys.exit(f"s3srv: {' '.join(str(error).splitlines())}")

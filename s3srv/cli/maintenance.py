@@ -17,15 +17,22 @@ _STATUSES = {"clean": 0, "damaged": INCOMPLETE, "repaired": 3}
 
 def fsck(
     repair: Annotated[
-        bool, typer.Option("--repair", help="Mend what can be mended. Stop the server first.")
+        bool, typer.Option("--repair", help="Repair what can be repaired. Stop the server first.")
     ] = False,
     as_json: AsJson = False,
     data: Data = DEFAULT_DATA,
 ) -> None:
-    """Check every byte of a running or stopped store, or of a backup.
+    """Check a data directory or a backup for damage, and repair it.
 
-    Without --repair it changes nothing. Exit status: 0 clean, 1 damaged, 2 could not run, 3 all
-    repaired and nothing lost.
+    The command reads every stored byte. Without --repair it changes nothing, and the server may
+    keep running.
+
+    \b
+    Exit status:
+      0  No damage was found.
+      1  There is damage, or data was lost.
+      2  The check could not run.
+      3  All damage was repaired, and nothing was lost.
     """
     from s3srv.engine.local.files import Files
     from s3srv.engine.local.maintenance.fsck import check
@@ -42,13 +49,13 @@ def fsck(
     else:
         _print_damage(report.findings, report.damaged_objects, report.notes)
         if report.salvage:
-            print(f"What was set aside is in {legible(report.salvage)}")
+            print(f"The damaged data that the repair removed is saved in {legible(report.salvage)}")
         if not repair and any(one.kind != "piece" for one in report.findings):
-            print("To mend the store, stop its server and run `s3srv fsck --repair`.")
+            print("To repair the store, stop its server and run `s3srv fsck --repair`.")
         if report.damaged_objects:
-            print("Damaged objects stay in place until they are written again or deleted.")
+            print("Damaged objects stay in place until you upload them again or delete them.")
         if repair and any(one.kind == "loss" for one in report.findings):
-            print("The store opens again, without the changes that are lost.")
+            print("The store can be opened again, but without the changes that were lost.")
         checked = f"{count(report.versions, 'version')}, {format_size(report.bytes)}"
         print(f"{legible(str(data))}: {report.status} ({checked})")
     raise typer.Exit(_STATUSES[report.status])
@@ -56,21 +63,39 @@ def fsck(
 
 def backup(
     dest: Annotated[
-        Path, typer.Argument(metavar="DEST", help="A new or empty directory, or an earlier backup.")
+        Path,
+        typer.Argument(
+            metavar="DEST",
+            help="Where to write: a new or empty directory, or an earlier backup of this store.",
+        ),
     ],
     verify: Annotated[
-        bool, typer.Option("--verify", help="Also read all that DEST holds, and replace any rot.")
+        bool,
+        typer.Option(
+            "--verify",
+            help="Also read everything that is already in DEST, and replace corrupted data.",
+        ),
     ] = False,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Discard changes that only DEST has.")
+        bool,
+        typer.Option(
+            "--overwrite",
+            help="Discard changes that exist only in DEST, for example after a server wrote to it.",
+        ),
     ] = False,
     as_json: AsJson = False,
     data: Data = DEFAULT_DATA,
 ) -> None:
-    """Copy a running or stopped store to DEST, which `s3srv serve --data DEST` opens.
+    """Back up a data directory, while its server runs or not.
 
-    A repeat copies only what is new. Exit status: 0 done, 1 done but the store has damage, 2 not
-    done, and the previous backup stands.
+    A later backup to the same DEST copies only what is new. DEST is itself a data directory, which
+    `s3srv serve --data DEST` can open.
+
+    \b
+    Exit status:
+      0  The backup is complete.
+      1  The backup was made, but the store has damage.
+      2  No backup was made. The previous backup in DEST is still valid.
     """
     from s3srv.engine.local.files import Files
     from s3srv.engine.local.maintenance.backup import Options, back_up

@@ -16,7 +16,7 @@ from s3srv.cli.units import format_size, format_time, parse_future, parse_past
 from s3srv.errors import OperatorError
 from s3srv.server.settings import DEFAULT_DATA
 
-_TIMES = "2h (ago), 2026-03-31, '2026-03-31 14:00' (local time) or RFC 3339."
+_TIMES = "2h (two hours ago), 2026-03-31, '2026-03-31 14:00' (local time) or RFC 3339."
 
 
 class Tally(Struct):
@@ -34,21 +34,28 @@ class DiskUsage(Tally):
 def du(
     path: Annotated[
         str,
-        typer.Argument(metavar="BUCKET[/PREFIX]", help="What to count.  [default: every bucket]"),
+        typer.Argument(
+            metavar="BUCKET[/PREFIX]",
+            help="The bucket or folder to count.  [default: every bucket]",
+        ),
     ] = "",
     at: Annotated[
-        str | None, typer.Option(metavar="TIME", help=f"Count a versioned bucket as of: {_TIMES}")
+        str | None,
+        typer.Option(
+            metavar="TIME", help=f"Count a versioned bucket as it was at a time such as {_TIMES}"
+        ),
     ] = None,
     as_json: AsJson = False,
     data: Data = DEFAULT_DATA,
     address: Address = None,
 ) -> None:
-    """Count the objects and bytes in each folder under a prefix.
+    """Count the objects and bytes in each bucket or folder.
 
-    Under a bucket, the latest versions count. Without one, each bucket's stored versions all do.
+    With a bucket, only the current version of each object is counted. Without one, the command
+    shows the total of each bucket, including old versions.
     """
     if at is not None and not path:
-        raise OperatorError("--at needs a bucket")
+        raise OperatorError("--at needs a bucket, as in `s3srv du photos --at 2h`")
     query = {} if at is None else {"at": parse_past(at, datetime.now(UTC)).isoformat()}
     client = Client(data, address)
     usage = _usage_under(client, path, query) if path else _usage_of_buckets(client)
@@ -63,29 +70,48 @@ def du(
 
 
 def share(
-    path: Annotated[str, typer.Argument(metavar="BUCKET/KEY", help="The object.")],
+    path: Annotated[
+        str, typer.Argument(metavar="BUCKET/KEY", help="The bucket and the object key.")
+    ],
     expires: Annotated[
-        str, typer.Option(metavar="TIME", help="When the link ends: 30m, 2h, up to 7d, or a date.")
+        str,
+        typer.Option(
+            metavar="TIME",
+            help="When the link expires: a duration such as 30m or 2h, or a date. At most 7d.",
+        ),
     ] = "1h",
     upload: Annotated[
-        bool, typer.Option("--upload", help="Make a link that takes a PUT of this key.")
+        bool,
+        typer.Option(
+            "--upload",
+            help="Make a link for uploading the object with PUT, as in `curl -T FILE LINK`.",
+        ),
     ] = False,
     endpoint_url: Annotated[
         str | None,
-        typer.Option(metavar="URL", help="The S3 port, as those who get the link reach it."),
+        typer.Option(
+            metavar="URL",
+            help="The S3 endpoint to put in the link, if other machines use another address.",
+        ),
     ] = None,
     as_json: AsJson = False,
     data: Data = DEFAULT_DATA,
     address: Address = None,
 ) -> None:
-    """Print a link that downloads or uploads one object without keys."""
+    """Print a temporary link to download or upload one object.
+
+    The link is a presigned URL: anyone who has it can use it, without an access key.
+    """
     bucket, key = split_path(path)
     if not key:
-        raise OperatorError(f"{path!r} names no object; write BUCKET/KEY")
+        raise OperatorError(f"{path!r} has no object key; write BUCKET/KEY, such as photos/cat.jpg")
     now = datetime.now(UTC)
     seconds = math.ceil((parse_future(expires, now) - now).total_seconds())
     if not 0 < seconds <= models.MAX_SHARE_SECONDS:
-        raise OperatorError(f"--expires {expires!r} must be in the future, by 7 days at most")
+        raise OperatorError(
+            f"--expires {expires!r} must be in the future, by 7 days at most; "
+            "write a duration such as 2h or 7d"
+        )
     new = models.NewShare(bucket, key, "PUT" if upload else "GET", seconds, endpoint_url)
     link = Client(data, address).call("POST", path_of("_shares"), models.Link, new)
     if as_json:
@@ -95,8 +121,16 @@ def share(
 
 
 def restore(
-    path: Annotated[str, typer.Argument(metavar="BUCKET[/PREFIX]", help="What to put back.")],
-    at: Annotated[str, typer.Option(metavar="TIME", help=f"The moment to go back to: {_TIMES}")],
+    path: Annotated[
+        str,
+        typer.Argument(
+            metavar="BUCKET[/PREFIX]",
+            help="The bucket, or a prefix in it.",
+        ),
+    ],
+    at: Annotated[
+        str, typer.Option(metavar="TIME", help=f"The time to go back to, such as {_TIMES}")
+    ],
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print what would change, and change nothing.")
     ] = False,
@@ -104,10 +138,10 @@ def restore(
     data: Data = DEFAULT_DATA,
     address: Address = None,
 ) -> None:
-    """Put a versioned bucket back as it was.
+    """Restore a versioned bucket to how it was at an earlier time.
 
-    Old versions are added again as the latest, and keys that did not exist get delete markers.
-    Nothing is destroyed, so another restore undoes this one.
+    The versions from that time become the current versions again. Objects that did not exist then
+    get a delete marker. No version is destroyed, so another restore can undo this one.
     """
     bucket, prefix = split_path(path)
     asked = models.Restore(parse_past(at, datetime.now(UTC)), prefix, dry_run)
@@ -119,13 +153,17 @@ def restore(
         _print_restored(path, outcome)
     for first in outcome.errors[:1]:
         cause = legible(f"{first.key}: {first.message}")
-        raise OperatorError(f"{count(outcome.failed, 'key')} cannot be put back; {cause}")
+        raise OperatorError(
+            f"{count(outcome.failed, 'object')} could not be restored; the first is {cause}"
+        )
 
 
 def split_path(path: str) -> tuple[str, str]:
     bucket, _, rest = path.removeprefix("s3://").partition("/")
     if not bucket or bucket.startswith("_"):  # the API has routes of its own under such names
-        raise OperatorError(f"{path!r} does not start with a bucket's name")
+        raise OperatorError(
+            f"{path!r} does not start with a bucket's name; write one like photos/2026/"
+        )
     return bucket, rest
 
 
@@ -144,7 +182,10 @@ def _usage_under(client: Client, path: str, query: dict[str, str]) -> DiskUsage:
         usage.bytes += sum(entry.size for entry in page.objects)
         for folder in page.folders:
             if folder.objects is None or folder.bytes is None:
-                raise OperatorError(f"the bucket's policy forbids listing {folder.prefix!r}")
+                raise OperatorError(
+                    f"cannot count {folder.prefix!r}: the bucket's policy denies listing it; "
+                    "change the policy, or count another prefix"
+                )
             usage.folders.append(Tally(f"{bucket}/{folder.prefix}", folder.objects, folder.bytes))
     return usage
 

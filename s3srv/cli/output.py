@@ -9,7 +9,7 @@ from typing import Annotated
 import msgspec
 import typer
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text, for scripts.")]
 
 
 def legible(text: str) -> str:
@@ -17,6 +17,15 @@ def legible(text: str) -> str:
     shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
     encoding = sys.stdout.encoding or "utf-8"
     return shown.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def note(message: str) -> None:
+    """For the person who runs the command. A script that reads the output does not get it."""
+    print(f"s3srv: {legible(message)}", file=sys.stderr)
+
+
+def warn(message: str) -> None:
+    note(f"warning: {message}")
 
 
 def print_json(document: object) -> None:

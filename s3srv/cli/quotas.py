@@ -11,10 +11,17 @@ from s3srv.cli.units import format_size, parse_count, parse_size
 
 Size = Annotated[
     list[str] | None,  # so that 500 MB needs no quotes
-    typer.Argument(metavar="SIZE", help="The most it may hold: 10GiB, 500 MB or none."),
+    typer.Argument(
+        metavar="SIZE",
+        help="The most bytes to store, such as 10GiB or 500 MB. `none` removes the limit.",
+    ),
 ]
 Objects = Annotated[
-    str | None, typer.Option(metavar="COUNT", help="The most objects: 5000, 10k or none.")
+    str | None,
+    typer.Option(
+        metavar="COUNT",
+        help="The most objects to store, such as 5000 or 10k. `none` removes the limit.",
+    ),
 ]
 
 

@@ -18,16 +18,19 @@ from s3srv.server.settings import DEFAULT_DATA
 _POLL_SECONDS = 0.05
 
 Timeout = Annotated[
-    float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for the outcome.")
+    float,
+    typer.Option(metavar="SECONDS", min=0, help="How long to wait for the restart to finish."),
 ]
 
 
 def reload(data: Data = DEFAULT_DATA, timeout_seconds: Timeout = 840) -> None:
-    """Restart the running server into the installed version.
+    """Restart the server after an upgrade or a certificate renewal.
 
-    No connection is refused meanwhile, and TLS certificates are read again. The command waits
-    until the new version serves. If the server gives the restart up, the command prints the
-    reason and its exit status is 1.
+    The server restarts with the version of s3srv that is installed, and reads its TLS certificate
+    again. It refuses no connection meanwhile, and keeps its options and variables.
+
+    The command waits until the new version is serving. If the new version cannot start, the old
+    one keeps serving, and the command prints the reason and exits with status 1.
     """
     server = find_server(data)
     if not _is_a_server(server.pid):
@@ -39,9 +42,14 @@ def reload(data: Data = DEFAULT_DATA, timeout_seconds: Timeout = 840) -> None:
     try:
         os.kill(server.pid, signal.SIGHUP)
     except OSError as error:
-        raise OperatorError(f"cannot signal process {server.pid}: {error.strerror}") from None
+        raise OperatorError(
+            f"cannot signal the server, process {server.pid}: {error.strerror}; run this command "
+            "as the account that runs the server"
+        ) from None
     if not server.began_ns:
-        print("The running version reports a refused restart only in its log.", file=sys.stderr)
+        print(
+            "If the restart fails, this older server reports that only in its log.", file=sys.stderr
+        )
     outcome = _wait_for_outcome(data, server.pid, asked_ns, timeout_seconds)
     if outcome.refusal is not None:
         raise OperatorError(f"not restarted, and the old version still serves: {outcome.refusal}")
@@ -75,4 +83,7 @@ def _wait_for_outcome(data: Path, pid: int, asked_ns: int, seconds: float) -> Ru
             )
         if server.began_ns >= asked_ns:
             return server
-    raise OperatorError(f"the restart has not ended after {seconds:g} s; see the server's log")
+    raise OperatorError(
+        f"the restart has not ended after {seconds:g} s (--timeout-seconds), and continues in the "
+        "background; see the server's log for the result"
+    )

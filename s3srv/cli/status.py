@@ -14,9 +14,9 @@ from s3srv.server.settings import DEFAULT_DATA
 
 
 def status(as_json: AsJson = False, data: Data = DEFAULT_DATA, address: Address = None) -> None:
-    """Show the running server's usage, traffic and tasks.
+    """Show the server's state, disk usage, traffic and tasks.
 
-    The exit status is 1 if there is no server, or if it refuses writes.
+    The exit status is 1 if no server is running, or if the server refuses writes.
     """
     found = Client(data, address).call("GET", path_of("_status"), models.Status)
     if as_json:

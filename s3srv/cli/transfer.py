@@ -1,4 +1,4 @@
-"""`s3srv import` and `s3srv export`. If no server is running, one is started for the while."""
+"""`s3srv import` and `s3srv export`. If no server is running, a temporary one is started."""
 
 import os
 import subprocess
@@ -17,7 +17,7 @@ import typer
 from s3srv.admin import models
 from s3srv.cli.client import Address, Client, Refused, path_of
 from s3srv.cli.objects import split_path
-from s3srv.cli.options import Data, root_keys
+from s3srv.cli.options import Data, parse_path
 from s3srv.cli.output import AsJson, count, legible, print_json
 from s3srv.cli.progress import INCOMPLETE, long_work
 from s3srv.cli.units import format_size
@@ -36,10 +36,28 @@ FolderPath = Annotated[Path, typer.Argument(metavar="FOLDER", help="A folder on 
 BucketPath = Annotated[
     str, typer.Argument(metavar="BUCKET[/PREFIX]", help="A bucket, or a folder in it.")
 ]
-Jobs = Annotated[int, typer.Option(min=1, max=256, metavar="N", help="Files to copy at once.")]
+Jobs = Annotated[
+    int, typer.Option(min=1, max=256, metavar="N", help="How many files to copy at once.")
+]
+MasterKeyFile = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        parser=parse_path,
+        help="The master key, if it is not in the data directory. Used if no server is running.",
+    ),
+]
+WithoutMasterKey = Annotated[
+    bool,
+    typer.Option(
+        "--without-master-key",
+        help="Open the store although the master key is lost. Used if no server is running.",
+    ),
+]
 
 _JOBS = 8
-# A server that is started for the while cannot know the operator's flags, so it clears nothing.
+_NO_START = "the temporary server did not start; run `s3srv serve` on this directory to see why"
+# A temporary server cannot know the operator's flags, so it cleans nothing up.
 _OWN_FLAGS = (
     "--address=127.0.0.1:0",
     "--admin-address=127.0.0.1:0",
@@ -58,25 +76,36 @@ def import_folder(
     folder: FolderPath,
     path: BucketPath,
     jobs: Jobs = _JOBS,
+    master_key_file: MasterKeyFile = None,
+    without_master_key: WithoutMasterKey = False,
     as_json: AsJson = False,
     data: Data = DEFAULT_DATA,
     address: Address = None,
 ) -> None:
-    """Copy a folder's files into a bucket, which is created if need be.
+    """Copy a folder's files into a bucket.
 
-    Files whose size and time have not changed are passed over. Exit status: 0 done, 1 some were
-    left out, 2 could not run.
+    The bucket is created if it is missing. A file is skipped if its object has the same size and
+    modification time.
+
+    If no server is running on the data directory, the command starts a temporary one.
+
+    \b
+    Exit status:
+      0  Everything was copied.
+      1  Some files were left out. The output says why.
+      2  The command could not run.
     """
     address = _meant(context, address)
+    flags = _master_key_flags(master_key_file, without_master_key)
     with long_work() as progress:
         bucket, prefix = _bucket_and_folder(path)
         if not folder.is_dir():
-            raise OperatorError(f"{folder} is not a folder")
+            raise OperatorError(f"{folder} is not a folder; run `s3srv import FOLDER BUCKET`")
         _refuse_inside(data, folder)
-        with _serving(data, address) as client:
+        with _serving(data, address, *flags) as client:
             _ensure_bucket(client, bucket)
             progress.begin("Importing")
-            with closing(_remote(client, data, bucket)) as remote, Run(jobs, progress) as run:
+            with closing(_remote(client, bucket)) as remote, Run(jobs, progress) as run:
                 Importer(folder, prefix, data, remote).copy(_stored(client, bucket, prefix), run)
     _finish(run.report, as_json, "replaced {} that had annotations; the new versions have none")
 
@@ -86,27 +115,41 @@ def export_bucket(
     path: BucketPath,
     folder: FolderPath,
     jobs: Jobs = _JOBS,
+    master_key_file: MasterKeyFile = None,
+    without_master_key: WithoutMasterKey = False,
     as_json: AsJson = False,
     data: Data = DEFAULT_DATA,
     address: Address = None,
 ) -> None:
-    """Copy a bucket's current objects into a folder, which is created if need be.
+    """Copy a bucket's current objects into a folder.
 
-    Files whose size and time match are passed over. A key that cannot be a path inside the folder
-    is reported. Exit status: 0 done, 1 some were left out, 2 could not run.
+    The folder is created if it is missing. An object is skipped if its file has the same size and
+    modification time. An object is left out if its key cannot be a path inside the folder.
+
+    If no server is running on the data directory, the command starts a temporary one.
+
+    \b
+    Exit status:
+      0  Everything was copied.
+      1  Some objects were left out. The output says why.
+      2  The command could not run.
     """
     address = _meant(context, address)
+    flags = _master_key_flags(master_key_file, without_master_key)
     with long_work() as progress:
         bucket, prefix = _bucket_and_folder(path)
         if folder.exists() and not folder.is_dir():
-            raise OperatorError(f"{folder} is not a folder")
+            raise OperatorError(f"{folder} is not a folder; run `s3srv export BUCKET FOLDER`")
         _refuse_inside(data, folder)
         # The store may be a backup, which the next backup refuses once it has been written to.
-        serving = _serving(data, address, "--keep-format", "--without-reports")
-        with serving as client, closing(_remote(client, data, bucket)) as remote:
+        serving = _serving(data, address, "--keep-format", "--without-reports", *flags)
+        with serving as client, closing(_remote(client, bucket)) as remote:
             first = client.call("GET", path_of(bucket), models.Listing, prefix=prefix, limit="1")
             if prefix and not first.objects:
-                raise OperatorError(f"no key in {bucket} starts with {prefix!r}")
+                raise OperatorError(
+                    f"no object key in {bucket} starts with {prefix!r}; `s3srv du {bucket}` lists "
+                    "its folders"
+                )
             progress.begin("Exporting")
             with closing(Folder(folder, data)) as target, Run(jobs, progress) as run:
                 Exporter(target, prefix, remote, run).copy(_stored(client, bucket, prefix))
@@ -127,9 +170,14 @@ def _meant(context: typer.Context, address: str | None) -> str | None:
     return None if typed("data") and not typed("address") else address
 
 
+def _master_key_flags(file: Path | None, without: bool) -> list[str]:
+    """For the temporary server, whose refusal of a missing master key advises these options."""
+    return ([f"--master-key-file={file}"] if file else []) + ["--without-master-key"] * without
+
+
 def _refuse_inside(data: Path, folder: Path) -> None:
     if folder.resolve().is_relative_to(data.resolve()):
-        raise OperatorError(f"{folder} is inside the data directory; choose a place outside")
+        raise OperatorError(f"{folder} is inside the data directory; choose a folder outside it")
 
 
 def _bucket_and_folder(path: str) -> tuple[str, str]:
@@ -146,10 +194,12 @@ def _ensure_bucket(client: Client, bucket: str) -> None:
         client.send("POST", path_of("_buckets"), models.NewBucket(name=bucket))
 
 
-def _remote(client: Client, data: Path, bucket: str) -> Remote:
+def _remote(client: Client, bucket: str) -> Remote:
     """The native API lists with metadata, and the S3 port takes files of any size."""
     url = client.call("GET", path_of("_me"), models.Identity).endpoint_url
-    remote = Remote(url, partial(client.connect, urlsplit(url)), RootKeys(*root_keys(data)), bucket)
+    remote = Remote(
+        url, partial(client.connect, urlsplit(url)), RootKeys(*client.accepted_keys()), bucket
+    )
     remote.learn_region()
     return remote
 
@@ -190,7 +240,7 @@ def _serving(data: Path, address: str | None, *flags: str) -> Iterator[Client]:
                 if server.poll() is not None:
                     log.seek(0)
                     said = log.read().decode(errors="replace").strip().rpartition("\n")[2]
-                    raise OperatorError(said.removeprefix("s3srv: ") or "the server did not start")
+                    raise OperatorError(said.removeprefix("s3srv: ") or _NO_START)
                 time.sleep(0.02)
             yield Client(data, None)
         finally:

@@ -142,7 +142,9 @@ def _shifted(text: str, now: datetime, seconds: float) -> datetime:
     try:
         return now + timedelta(seconds=seconds)
     except OverflowError:
-        raise OperatorError(f"{text!r} is too long a time") from None
+        raise OperatorError(
+            f"{text!r} is too far from now; write a shorter duration, such as 30d"
+        ) from None
 
 
 def _moment(text: str, now: datetime) -> datetime:

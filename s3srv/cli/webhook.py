@@ -14,16 +14,21 @@ from s3srv.cli.units import format_duration
 from s3srv.errors import OperatorError
 from s3srv.server.settings import DEFAULT_DATA
 
-app = typer.Typer(help="See and drop the events that wait for webhooks.", no_args_is_help=True)
+app = typer.Typer(
+    help="Show and drop events that webhooks have not received yet.", no_args_is_help=True
+)
 
-Name = Annotated[str, typer.Argument(metavar="NAME", help="The webhook's name.")]
+Name = Annotated[
+    str,
+    typer.Argument(metavar="NAME", help="The webhook's name, as in `serve --webhook NAME=URL`."),
+]
 
 
 @app.command("list")
 def list_webhooks(
     as_json: AsJson = False, data: Data = DEFAULT_DATA, address: Address = None
 ) -> None:
-    """List the webhooks, with their backlogs and who may use them."""
+    """List the webhooks, their backlogs and who may use them."""
     webhooks = Client(data, address).call("GET", path_of("_webhooks"), models.WebhookList).webhooks
     if as_json:
         print_json(webhooks)
@@ -37,13 +42,20 @@ def list_webhooks(
 def show(
     name: Name,
     held: Annotated[
-        bool, typer.Option("--held", help="Only buckets that are failing or not allowed.")
+        bool,
+        typer.Option(
+            "--held",
+            help="Show only buckets whose delivery is failing, or that --webhook-allow excludes.",
+        ),
     ] = False,
     as_json: AsJson = False,
     data: Data = DEFAULT_DATA,
     address: Address = None,
 ) -> None:
-    """List the buckets whose events wait for a webhook, each with its oldest event."""
+    """List the buckets that have undelivered events for a webhook.
+
+    Each row shows the bucket's oldest event, and why it has not been delivered.
+    """
     backlogs = list(_backlogs(Client(data, address), name, held))
     if as_json:
         print_json(backlogs)
@@ -56,25 +68,36 @@ def show(
 @app.command()
 def drop(
     name: Name,
-    bucket: Annotated[str, typer.Argument(metavar="BUCKET", help="Whose events to drop.")],
+    bucket: Annotated[
+        str, typer.Argument(metavar="BUCKET", help="The bucket whose events to drop.")
+    ],
     everything: Annotated[
         bool, typer.Option("--all", help="Drop all the bucket's events, not just the oldest.")
     ] = False,
     sequence: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Only if the oldest event still has this number in `show`."),
+        typer.Option(
+            metavar="N",
+            help="Drop the oldest event only if it still has this SEQUENCE in `webhook show`.",
+        ),
     ] = None,
     account: Annotated[
         str | None,
-        typer.Option(metavar="ID", help="Which account's, if several have had such a bucket."),
+        typer.Option(
+            metavar="ID",
+            help="The owner's id, if several accounts have had a bucket of this name.",
+        ),
     ] = None,
     as_json: AsJson = False,
     data: Data = DEFAULT_DATA,
     address: Address = None,
 ) -> None:
-    """Drop a bucket's oldest event for good. Its next event is tried at once."""
+    """Drop a bucket's oldest undelivered event, permanently.
+
+    The server then tries to deliver the bucket's next event at once.
+    """
     if everything and sequence is not None:
-        raise OperatorError("give --all or --sequence, not both")
+        raise OperatorError("give either --all or --sequence, not both")
     path = path_of("_webhooks", name, bucket, "events" if everything else "oldest")
     given = {"sequence": sequence, "account": account}
     query = {key: str(value) for key, value in given.items() if value is not None}

@@ -33,7 +33,12 @@ def announce(data: Path, server: RunningServer) -> None:
         draft.write_bytes(msgspec.json.encode(server) + b"\n")
         draft.replace(data / FILE_NAME)
     except OSError as error:
-        log.warning("Commands will not find this server: cannot write %s: %s", draft, error)
+        log.warning(
+            "Cannot write %s: %s. `s3srv env` will not find this server, and the other commands "
+            "will need --admin-address",
+            draft,
+            error.strerror,
+        )
         withdraw(data)
 
 
@@ -51,9 +56,14 @@ def find_server(data: Path) -> RunningServer:
         with suppress(PermissionError):  # it runs, as another user
             os.kill(server.pid, 0)
     except (FileNotFoundError, ProcessLookupError, msgspec.DecodeError):
+        cause = "" if data.is_dir() else ", which does not exist"
         raise OperatorError(
-            f"no server is running on {data}; start one with `s3srv serve`, or give its --data"
+            f"no server is running on the data directory {data.absolute()}{cause}; start one with "
+            "`s3srv serve`, or add --data with the directory that your server printed at its start"
         ) from None
     except OSError as error:
-        raise OperatorError(f"cannot read {path}: {error.strerror}") from None
+        raise OperatorError(
+            f"cannot read {path}: {error.strerror}; check --data, and run this command as the "
+            "account that runs the server"
+        ) from None
     return server

@@ -19,6 +19,7 @@ from s3srv.s3.console_redirect import Console
 from s3srv.s3.exchange import Exchange
 from s3srv.server import banner, discovery, reset, restart, sockets, systemd, weak_secret
 from s3srv.server.backend import Backend
+from s3srv.server.certificates import load_tls
 from s3srv.server.port import Port
 from s3srv.server.settings import Settings
 from s3srv.wire.admin_connection import AdminConnection
@@ -41,7 +42,7 @@ class Server:
         # For `s3srv reload`: when the latest start or restart began, and why it was given up.
         self._began_ns = time.monotonic_ns()
         self._refusal: str | None = None
-        tls = sockets.load_tls(settings.tls_cert, settings.tls_key)
+        tls = load_tls(settings.tls_cert, settings.tls_key)
         self._state = ServerState(
             endpoint_url=sockets.url_of(s3, tls is not None),
             region=settings.region,
@@ -127,7 +128,7 @@ class Server:
                 os._exit(128 + signal.SIGINT)
             self._hurry.set()
         elif self._state.phase == "starting":
-            log.info("Stopping once the store has opened; interrupt again to stop now")
+            log.info("Stopping as soon as the store has opened. Press Ctrl-C again to stop now")
         self._want_stop()
 
     def _on_hangup(self) -> None:
@@ -183,7 +184,10 @@ class Server:
         for port in self._s3, self._admin:
             await _unless(self._hurry, port.drain(deadline - time.monotonic(), park=False))
             if port.connections:
-                log.warning("Cutting %d connections that did not finish", len(port.connections))
+                log.warning(
+                    "Closing %d connections whose requests did not finish in time",
+                    len(port.connections),
+                )
                 await port.cut(_CLEAN_UP_SECONDS)
         if self._state.opened is not None:  # without the store's lock, the file is not ours
             discovery.withdraw(self._backend.data)
@@ -231,7 +235,10 @@ class Server:
             all(await asyncio.gather(*(port.outlast_current_requests(seconds) for port in ports)))
             and all(await asyncio.gather(*(port.drain(seconds, park=True) for port in ports)))
         ):
-            raise OperatorError(f"requests were still in flight after --drain-seconds {seconds:g}")
+            raise OperatorError(
+                f"requests were still in flight after {seconds:g} s (--drain-seconds); "
+                "try again when long uploads and downloads have finished"
+            )
 
     async def _reset(self) -> None:
         """Empty an ephemeral server. Requests still in flight belong to the old contents."""
@@ -257,7 +264,11 @@ def _console_of(s3: Port, admin: Port) -> Console:
 def _limits(settings: Settings) -> Limits:
     connections = sockets.make_room_for(settings.max_connections)
     if connections < settings.max_connections:
-        log.warning("The limit on open files allows only %d connections", connections)
+        log.warning(
+            "The limit on open files allows only %d connections, fewer than --max-connections. "
+            "Raise it with `ulimit -n`, or with LimitNOFILE= in systemd",
+            connections,
+        )
     return Limits(
         head_seconds=settings.head_timeout_seconds,
         idle_seconds=settings.idle_timeout_seconds,

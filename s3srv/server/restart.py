@@ -29,6 +29,7 @@ _LOADED = b"loaded\n"
 _PROCEED = b"open the store\n"
 _LOAD_SECONDS = 60
 _OPEN_SECONDS = 600
+_CANNOT_RUN = "cannot run {}: {}; check that the server's Python environment still exists"
 
 
 class Handover(msgspec.Struct):
@@ -64,7 +65,7 @@ class Trial:
         try:
             await asyncio.wait_for(self._output.readuntil(_LOADED), _LOAD_SECONDS)
         except TimeoutError:
-            raise OperatorError(f"the successor did not load in {_LOAD_SECONDS} s") from None
+            raise OperatorError(f"the new version did not load in {_LOAD_SECONDS} s") from None
         except (asyncio.IncompleteReadError, asyncio.LimitOverrunError):
             raise await self._failure("load") from None
 
@@ -75,7 +76,9 @@ class Trial:
         try:
             status = await asyncio.wait_for(self._process.wait(), _OPEN_SECONDS)
         except TimeoutError:
-            raise OperatorError(f"the successor did not start in {_OPEN_SECONDS} s") from None
+            raise OperatorError(
+                f"the new version did not open the store in {_OPEN_SECONDS} s"
+            ) from None
         if status != 0:
             raise await self._failure("open the store")
 
@@ -90,7 +93,7 @@ class Trial:
         await self.end()
         lines = (await self._errors).decode(errors="replace").strip().splitlines()
         reason = lines[-1] if lines else f"exit status {self._process.returncode}"
-        return OperatorError(f"the successor could not {step}: {reason}")
+        return OperatorError(f"the new version could not {step}: {reason}")
 
 
 @asynccontextmanager
@@ -102,7 +105,7 @@ async def trial(data: str) -> AsyncIterator[Trial]:
             *_command(), env=environment, stdin=PIPE, stdout=PIPE, stderr=PIPE
         )
     except OSError as error:
-        raise OperatorError(f"cannot run {sys.executable}: {error.strerror}") from None
+        raise OperatorError(_CANNOT_RUN.format(sys.executable, error.strerror)) from None
     successor = Trial(process)
     try:
         yield successor
@@ -130,7 +133,7 @@ def become_successor(
         signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)
         for sock in passed:
             sock.set_inheritable(False)
-        raise OperatorError(f"cannot run {sys.executable}: {error.strerror}") from None
+        raise OperatorError(_CANNOT_RUN.format(sys.executable, error.strerror)) from None
 
 
 def _command() -> list[str]:

@@ -1,7 +1,7 @@
 """The settings of `s3srv serve`.
 
 Each field becomes a flag and an S3SRV_ variable of the same name (see cli/serve.py), so a new
-setting is one more field here and one more row in docs/guides/running.md.
+setting is one more field here and one more row in docs/reference/settings.md.
 """
 
 import math
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from urllib.parse import urlsplit
 
 from s3srv.errors import OperatorError
+from s3srv.server.env_files import tidy
 
 if TYPE_CHECKING:
     from s3srv.store.webhook_limits import WebhookLimit
@@ -24,10 +25,23 @@ SECRET_KEY = "S3SRV_ROOT_SECRET_KEY"
 _HOST_NAME = re.compile(r"[a-z0-9_-]+(\.[a-z0-9_-]+)*")
 _LONGEST_RESTORE = 7 * 86400
 
+# The headings of `s3srv serve --help`.
+_BASICS = "Basics"
+_S3 = "S3 behaviour"
+_ENCRYPTION = "HTTPS and encryption"
+_EVENTS = "Event notifications"
+_CONNECTIONS = "Connections and time-outs"
+_STORAGE = "Storage and maintenance"
+_LOGS = "Logs and traces"
+_TESTS = "Temporary servers for tests"
 
-def setting(default: object, metavar: str | None, help: str, *, positive: bool = False) -> Any:
+
+def setting(
+    group: str, default: object, metavar: str | None, help: str, *, positive: bool = False
+) -> Any:
     """Declare a setting. A number may never be negative; if `positive`, it may not be 0 either."""
-    return field(default=default, metadata={"metavar": metavar, "help": help, "positive": positive})
+    metadata = {"group": group, "metavar": metavar, "help": help, "positive": positive}
+    return field(default=default, metadata=metadata)
 
 
 def flag_of(name: str) -> str:
@@ -40,103 +54,233 @@ def variable_of(name: str) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    data: Path | None = setting(None, "DIR", f"The data directory.  [default: ./{DEFAULT_DATA}]")
-    ephemeral: bool = setting(False, None, "Use a temporary directory, deleted at exit.")
-    address: str = setting("127.0.0.1:9000", "HOST:PORT", "The S3 port. Port 0 picks a free one.")
-    admin_address: str = setting(
-        "127.0.0.1:9001", "HOST:PORT", "The port of the console, native API, health and metrics."
+    data: Path | None = setting(
+        _BASICS,
+        None,
+        "DIR",
+        "The directory that holds all data. It is created if it is missing.  [default: "
+        f"./{DEFAULT_DATA}]",
     )
     bucket: tuple[str, ...] = setting(
-        (), "NAME[:public]", "Create this bucket at start; :public lets anyone read it. Repeatable."
+        _BASICS,
+        (),
+        "NAME[:public]",
+        "Create this bucket if it is missing. With :public, anyone can read its objects. Repeat "
+        "the option for more buckets.",
+    )
+    address: str = setting(
+        _BASICS,
+        "127.0.0.1:9000",
+        "HOST:PORT",
+        "Where S3 clients connect. :9000 accepts other machines too. Port 0 picks a free port.",
+    )
+    admin_address: str = setting(
+        _BASICS,
+        "127.0.0.1:9001",
+        "HOST:PORT",
+        "Where the web console, the native API, health checks and metrics are served.",
+    )
+
+    strict: bool = setting(
+        _S3,
+        False,
+        None,
+        "Behave as AWS does today: refuse the requests that AWS refuses, and give new buckets "
+        "AWS's defaults. Recommended for tests.",
+    )
+    region: str = setting(
+        _S3, "us-east-1", "NAME", "The region of buckets that are created without one."
     )
     domain: tuple[str, ...] = setting(
-        (), "NAME", "Also serve each bucket at BUCKET.NAME (virtual-hosted style). Repeatable."
-    )
-    region: str = setting("us-east-1", "NAME", "The region that buckets report.")
-    strict: bool = setting(
-        False, None, "Answer as AWS does today, with its refusals and its defaults for new buckets."
-    )
-    tls_cert: Path | None = setting(None, "FILE", "Serve HTTPS on both ports with this PEM chain.")
-    tls_key: Path | None = setting(None, "FILE", "The certificate's private key, in PEM.")
-    sync_linger_ms: float = setting(
-        5.0, "MS", "How long writes may wait to share a sync. 0 gives each write its own."
-    )
-    master_key_file: Path | None = setting(None, "FILE", "The key for encryption at rest (SSE-S3).")
-    without_master_key: bool = setting(
-        False, None, "Start although the master key is lost, and serve all that does not need it."
-    )
-    keep_format: bool = setting(
-        False, None, "Serve a store of an older format read-only, instead of raising its format."
-    )
-    without_reports: bool = setting(
-        False, None, "Write no access logs or inventory reports to buckets, as in a backup."
-    )
-    allow_insecure_sse_c: bool = setting(
-        False, None, "Accept customers' encryption keys over plain HTTP, as behind a TLS proxy."
-    )
-    webhook: tuple[str, ...] = setting(
-        (), "NAME=URL", "A target that bucket notifications may name. Repeatable."
-    )
-    webhook_allow: tuple[str, ...] = setting(
+        _S3,
         (),
-        "NAME=WHO",
-        "Limit a webhook to account:USER or bucket:OWNER/BUCKET. Repeatable. Without it, every "
-        "bucket may use the webhook.",
-    )
-    drain_seconds: float = setting(
-        30.0, "SECONDS", "How long a stop or a restart waits for requests in flight."
-    )
-    head_timeout_seconds: float = setting(
-        30.0, "SECONDS", "How long a client may take to send a request's head.", positive=True
-    )
-    idle_timeout_seconds: float = setting(
-        120.0, "SECONDS", "How long a connection is kept between requests.", positive=True
-    )
-    stall_timeout_seconds: float = setting(
-        60.0, "SECONDS", "How long an upload or a download may make no progress.", positive=True
-    )
-    max_connections: int = setting(
-        4096, "N", "Connections to the S3 port past this many get 503 SlowDown.", positive=True
-    )
-    scrub_interval_hours: float = setting(
-        168.0, "HOURS", "The pause between checks of all stored bytes. 0: only when asked."
-    )
-    scrub_mib_per_second: float = setting(16.0, "MIB", "How fast the scrub reads.", positive=True)
-    abandoned_upload_days: float = setting(
-        7.0, "DAYS", "Abort a multipart upload that gets no part for this long. 0: never."
+        "NAME",
+        "Also serve each bucket at the host BUCKET.NAME (virtual-hosted style). Can be repeated.",
     )
     restore_object_seconds: float = setting(
-        0.0, "SECONDS", "How long RestoreObject takes in the Standard tier. 0: it is done at once."
+        _S3,
+        0.0,
+        "SECONDS",
+        "How long RestoreObject of an archived object takes in the Standard tier. 0 restores it "
+        "at once.",
+    )
+
+    tls_cert: Path | None = setting(
+        _ENCRYPTION,
+        None,
+        "FILE",
+        "Serve HTTPS on both ports with this certificate chain, in PEM format. Needs --tls-key.",
+    )
+    tls_key: Path | None = setting(
+        _ENCRYPTION,
+        None,
+        "FILE",
+        "The certificate's private key, in PEM format and without a passphrase.",
+    )
+    master_key_file: Path | None = setting(
+        _ENCRYPTION,
+        None,
+        "FILE",
+        "The master key, for encryption at rest (SSE-S3 and SSE-KMS).  [default: master.key in "
+        "the data directory]",
+    )
+    without_master_key: bool = setting(
+        _ENCRYPTION,
+        False,
+        None,
+        "Start although the master key is lost. Objects that need it cannot be read.",
+    )
+    allow_insecure_sse_c: bool = setting(
+        _ENCRYPTION,
+        False,
+        None,
+        "Accept SSE-C keys over plain HTTP, for example behind a proxy that terminates TLS.",
+    )
+
+    webhook: tuple[str, ...] = setting(
+        _EVENTS,
+        (),
+        "NAME=URL",
+        "Define a webhook that buckets can send event notifications to. Can be repeated.",
+    )
+    webhook_allow: tuple[str, ...] = setting(
+        _EVENTS,
+        (),
+        "NAME=WHO",
+        "Let only WHO use the webhook NAME. WHO is account:USER or bucket:OWNER/BUCKET. Can be "
+        "repeated. By default, every bucket can use a webhook.",
+    )
+
+    max_connections: int = setting(
+        _CONNECTIONS,
+        4096,
+        "N",
+        "The most open connections on each port. Further S3 clients get 503 SlowDown.",
+        positive=True,
+    )
+    head_timeout_seconds: float = setting(
+        _CONNECTIONS,
+        30.0,
+        "SECONDS",
+        "How long a client may take to send a request's headers.",
+        positive=True,
+    )
+    idle_timeout_seconds: float = setting(
+        _CONNECTIONS,
+        120.0,
+        "SECONDS",
+        "How long an idle connection stays open between requests.",
+        positive=True,
+    )
+    stall_timeout_seconds: float = setting(
+        _CONNECTIONS,
+        60.0,
+        "SECONDS",
+        "How long an upload or a download may make no progress.",
+        positive=True,
+    )
+    drain_seconds: float = setting(
+        _CONNECTIONS,
+        30.0,
+        "SECONDS",
+        "How long a stop or a reload waits for running requests to finish.",
+    )
+
+    sync_linger_ms: float = setting(
+        _STORAGE,
+        5.0,
+        "MS",
+        "How long a write may wait to share one disk sync with other writes. 0 syncs each write "
+        "alone. Every write is synced before it is acknowledged.",
+    )
+    scrub_interval_hours: float = setting(
+        _STORAGE,
+        168.0,
+        "HOURS",
+        "The pause between scrubs, which check all stored data for corruption. 0 runs a scrub "
+        "only on request.",
+    )
+    scrub_mib_per_second: float = setting(
+        _STORAGE, 16.0, "MIB", "How fast the scrub reads from the disk.", positive=True
+    )
+    abandoned_upload_days: float = setting(
+        _STORAGE,
+        7.0,
+        "DAYS",
+        "Abort a multipart upload that receives no part for this long. 0 never aborts one.",
     )
     orphan_age_seconds: float = setting(
-        3600.0, "SECONDS", "Remove a file that a crash left without an object once it is this old."
+        _STORAGE,
+        3600.0,
+        "SECONDS",
+        "A crash can leave files that belong to no object. Delete them once they are this old.",
     )
-    access_log: bool = setting(False, None, "Log every S3 request.")
+    keep_format: bool = setting(
+        _STORAGE,
+        False,
+        None,
+        "If the store has an older format, serve it read-only instead of converting it.",
+    )
+    without_reports: bool = setting(
+        _STORAGE,
+        False,
+        None,
+        "Do not write access logs or inventory reports to buckets, for example while you serve a "
+        "backup.",
+    )
+
     log_level: Literal["debug", "info", "warning", "error"] = setting(
-        "info", None, "The least severe messages to log."
+        _LOGS, "info", "LEVEL", "The lowest level to log: debug, info, warning or error."
     )
-    log_format: Literal["text", "json"] = setting("text", None, "The form of each log line.")
+    log_format: Literal["text", "json"] = setting(
+        _LOGS, "text", "FORMAT", "The format of log lines: text or json."
+    )
+    access_log: bool = setting(_LOGS, False, None, "Log one line for every request.")
     otlp_endpoint: str | None = setting(
-        None, "URL", "Send OpenTelemetry traces to this OTLP/HTTP collector. Needs s3srv[otel]."
+        _LOGS,
+        None,
+        "URL",
+        "Send OpenTelemetry traces to this OTLP/HTTP collector. Needs the otel extra of s3srv.",
+    )
+
+    ephemeral: bool = setting(
+        _TESTS,
+        False,
+        None,
+        "Keep the data in a temporary directory, and delete it when the server stops.",
     )
     parent_pid: int | None = setting(
-        None, "PID", "Stop when this process, the server's parent, has ended.", positive=True
+        _TESTS,
+        None,
+        "PID",
+        "Stop at once when this process, the server's parent, exits.",
+        positive=True,
     )
 
     def __post_init__(self) -> None:
         self._check_numbers()
         if self.ephemeral and self.data is not None:
-            raise OperatorError("--ephemeral makes its own directory: drop --data or S3SRV_DATA")
+            raise OperatorError(
+                "--ephemeral uses a temporary directory, so it cannot be combined with --data or "
+                "S3SRV_DATA; remove one of the two"
+            )
         if self.without_master_key and self.master_key_file is not None:
-            raise OperatorError("give --master-key-file or --without-master-key, not both")
+            raise OperatorError("give either --master-key-file or --without-master-key, not both")
         if (self.tls_cert is None) != (self.tls_key is None):
-            raise OperatorError("--tls-cert and --tls-key must be given together")
+            raise OperatorError("HTTPS needs both --tls-cert and --tls-key; add the missing one")
         if not re.fullmatch(r"[\w-]{1,64}", self.region, re.ASCII):
-            raise OperatorError(f"--region {self.region!r} is not a name such as us-east-1")
+            raise OperatorError(
+                f"--region {self.region!r} is not a valid region name; use up to 64 letters, "
+                "digits and hyphens, such as us-east-1"
+            )
         if self.restore_object_seconds > _LONGEST_RESTORE:
-            raise OperatorError(f"--restore-object-seconds can be at most {_LONGEST_RESTORE}")
+            raise OperatorError(
+                f"--restore-object-seconds can be at most {_LONGEST_RESTORE} (one week)"
+            )
         if self.otlp_endpoint is not None and not _is_http_url(self.otlp_endpoint):
-            raise OperatorError("--otlp-endpoint must be an http:// or https:// URL")
+            raise OperatorError(
+                "--otlp-endpoint must be an http:// or https:// URL, such as http://localhost:4318"
+            )
         # Each of these refuses what it cannot parse.
         _ = self.domains, self.buckets, self.webhooks, self.webhook_limits
 
@@ -147,22 +291,27 @@ class Settings:
                 positive = declared.metadata["positive"]
                 if not math.isfinite(value) or value < 0 or (positive and value == 0):
                     bound = "above 0" if positive else "of 0 or more"
-                    raise OperatorError(f"{flag_of(declared.name)} must be a number {bound}")
+                    raise OperatorError(
+                        f"{flag_of(declared.name)} must be a number {bound}, not {value}"
+                    )
 
     @property
     def domains(self) -> tuple[str, ...]:
-        names = tuple(name.lower().strip(".") for name in self.domain)
+        names = tuple(name.lower().strip(".") for name in _split(self.domain))
         for name in names:
             if not _HOST_NAME.fullmatch(name):
-                raise OperatorError(f"--domain {name!r} must be a host name, without a port")
+                raise OperatorError(
+                    f"--domain {name!r} must be a host name without a port or a scheme, such as "
+                    "s3.example.com"
+                )
         return names
 
     @property
     def buckets(self) -> dict[str, bool]:
         """For each bucket to create, whether it is public."""
         buckets = {}
-        for text in self.bucket:
-            name, colon, access = text.partition(":")
+        for text in _split(self.bucket):
+            name, colon, access = text.removeprefix("s3://").partition(":")
             if colon and access != "public":
                 raise OperatorError(f"--bucket {text!r} must be NAME or NAME:public")
             buckets[name] = bool(colon)
@@ -175,9 +324,14 @@ class Settings:
         for text in self.webhook:
             name, _, url = text.partition("=")
             if not re.fullmatch(r"[\w.-]+", name, re.ASCII) or not _is_http_url(url):
-                raise OperatorError("--webhook must be NAME=URL, with an http:// or https:// URL")
+                raise OperatorError(
+                    "--webhook must be NAME=URL with an http:// or https:// URL, such as "
+                    "events=https://example.com/hook"
+                )
             if name in webhooks:
-                raise OperatorError(f"--webhook {name} is given twice")
+                raise OperatorError(
+                    f"--webhook {name} is given twice; give each webhook its own name"
+                )
             webhooks[name] = url
         return webhooks
 
@@ -189,6 +343,11 @@ class Settings:
         from s3srv.server.webhook_flags import parse_limits
 
         return parse_limits(self.webhook_allow, self.webhooks)
+
+
+def _split(values: tuple[str, ...]) -> list[str]:
+    """For names that cannot contain a comma, so that a comma can only separate them."""
+    return [tidy(name) for value in values if value != "," for name in value.strip(",").split(",")]
 
 
 def _is_http_url(url: str) -> bool:
@@ -205,5 +364,8 @@ def root_keys_from_environment() -> tuple[str, str] | None:
     if access_key is None and secret_key is None:
         return None
     if not access_key or not secret_key:
-        raise OperatorError(f"set both {ACCESS_KEY} and {SECRET_KEY} to some text, or neither")
+        raise OperatorError(
+            f"{SECRET_KEY if access_key else ACCESS_KEY} is empty or not set; set both "
+            f"{ACCESS_KEY} and {SECRET_KEY}, or unset both to use the keys in the data directory"
+        )
     return access_key, secret_key

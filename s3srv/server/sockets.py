@@ -1,11 +1,8 @@
-"""Listening sockets, their URLs and their TLS. Every failure is one line for the operator."""
+"""Listening sockets and their URLs. Every failure is one line for the operator."""
 
 import errno
 import resource
 import socket
-import ssl
-from pathlib import Path
-from typing import NoReturn
 
 from s3srv.errors import OperatorError
 
@@ -15,11 +12,16 @@ _WANTED_DESCRIPTORS = 65536
 # Left for the journal, the index and the admin port.
 _RESERVED_DESCRIPTORS = 256
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_ADVICE = {
+    errno.EADDRINUSE: "stop the program that uses this port, or choose another port",
+    errno.EADDRNOTAVAIL: "give one of this machine's own addresses",
+    errno.EACCES: "choose a port from 1024 up",
+}
 
 
-def bind(address: str, flag: str) -> socket.socket:
-    """Claim HOST:PORT. Clients are refused until `listen` is called."""
-    host, colon, port = address.rpartition(":")
+def bind(address: str, flag: str, secure: bool) -> socket.socket:
+    """Claim HOST:PORT, which may be written as a URL. Clients are refused until `listen`."""
+    host, colon, port = _without_scheme(address.strip(), flag, secure).rpartition(":")
     if not (colon and port.isascii() and port.isdigit() and int(port[:6]) < 65536):
         raise OperatorError(f"{flag} {address!r} must be HOST:PORT, such as 127.0.0.1:9000")
     try:
@@ -31,11 +33,28 @@ def bind(address: str, flag: str) -> socket.socket:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         sock.bind(where)
     except UnicodeError:
-        raise OperatorError(f"{flag} {address!r} has no valid host name") from None
+        raise OperatorError(
+            f"{flag} {address!r} has an invalid host name; write HOST:PORT, such as 127.0.0.1:9000"
+        ) from None
     except OSError as error:
-        advice = f"; choose another with {flag}" if error.errno == errno.EADDRINUSE else ""
-        raise OperatorError(f"cannot listen on {address}: {error.strerror}{advice}") from None
+        advice = _ADVICE.get(error.errno or 0, "give another address")
+        raise OperatorError(
+            f"cannot listen on {address}: {error.strerror}; {advice} with {flag}"
+        ) from None
     return sock
+
+
+def _without_scheme(address: str, flag: str, secure: bool) -> str:
+    scheme, _, rest = address.partition("://")
+    if scheme.lower() not in ("http", "https"):
+        return address
+    if (scheme.lower() == "https") != secure:
+        advice = "write https://" if secure else "add --tls-cert and --tls-key, or write http://"
+        raise OperatorError(
+            f"{flag} {address!r} starts with {scheme}://, but the server would serve "
+            f"{'HTTPS' if secure else 'plain HTTP'}; {advice}"
+        )
+    return rest.removesuffix("/")
 
 
 def listen(sock: socket.socket) -> None:
@@ -43,7 +62,10 @@ def listen(sock: socket.socket) -> None:
         sock.listen(BACKLOG)
     except OSError as error:
         host, port = sock.getsockname()[:2]
-        raise OperatorError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+        raise OperatorError(
+            f"cannot listen on {host}:{port}: {error.strerror}; choose another port with --address "
+            "or --admin-address"
+        ) from None
 
 
 def inherit(descriptor: int) -> socket.socket:
@@ -51,9 +73,15 @@ def inherit(descriptor: int) -> socket.socket:
     try:
         sock = socket.socket(fileno=descriptor)
     except OSError as error:
-        raise OperatorError(f"inherited descriptor {descriptor}: {error.strerror}") from None
+        raise OperatorError(
+            f"cannot use file descriptor {descriptor}, which was passed to the server as a "
+            f"socket: {error.strerror}; check the systemd socket unit"
+        ) from None
     if sock.type != socket.SOCK_STREAM or sock.family not in (socket.AF_INET, socket.AF_INET6):
-        raise OperatorError(f"inherited descriptor {descriptor} is not a TCP socket")
+        raise OperatorError(
+            f"file descriptor {descriptor}, which was passed to the server, is not a TCP socket; "
+            "use ListenStream=HOST:PORT in the systemd socket unit"
+        )
     sock.set_inheritable(False)
     return sock
 
@@ -63,26 +91,6 @@ def url_of(sock: socket.socket, secure: bool) -> str:
     host, port = sock.getsockname()[:2]
     host = _LOOPBACK_FOR.get(host, host)
     return f"{'https' if secure else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
-
-
-def load_tls(certificate: Path | None, key: Path | None) -> ssl.SSLContext | None:
-    if certificate is None or key is None:
-        return None
-
-    def refuse_password() -> NoReturn:
-        raise OperatorError(f"the TLS key {key} has a passphrase; give an unencrypted key")
-
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.set_alpn_protocols(["http/1.1"])
-    try:
-        for path in certificate, key:
-            path.open("rb").close()  # OpenSSL would not say which file it cannot read
-        context.load_cert_chain(certificate, key, refuse_password)
-    except ssl.SSLError:
-        raise OperatorError(f"{certificate} and {key} are not a PEM chain and its key") from None
-    except OSError as error:
-        raise OperatorError(f"cannot read {error.filename}: {error.strerror}") from None
-    return context
 
 
 def make_room_for(connections: int) -> int:

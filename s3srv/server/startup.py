@@ -12,9 +12,10 @@ from pathlib import Path
 import uvloop
 
 from s3srv import logs
+from s3srv.engine.local.directory import FORMAT_FILE
 from s3srv.errors import OperatorError
 from s3srv.file_permissions import create_only_private_files
-from s3srv.server import memory_tuning, restart, sockets, systemd
+from s3srv.server import env_files, memory_tuning, restart, sockets, systemd, variables
 from s3srv.server.backend import Backend
 from s3srv.server.local_store import rehearse_upgrade
 from s3srv.server.process import Server
@@ -38,6 +39,7 @@ def run(settings: Settings) -> None:
         return
     data = Path(handover.data) if handover is not None else _choose_data(settings)
     try:
+        _check_environment(settings, data)
         uvloop.run(_serve(settings, data, handover))
     finally:
         if settings.ephemeral:
@@ -50,7 +52,20 @@ def _choose_data(settings: Settings) -> Path:
     try:
         return Path(tempfile.mkdtemp(prefix="s3srv-"))
     except OSError as error:
-        raise OperatorError(f"cannot make a temporary directory: {error.strerror}") from None
+        raise OperatorError(
+            f"--ephemeral cannot create a temporary directory: {error.strerror}; "
+            "set TMPDIR to a folder that you can write to"
+        ) from None
+
+
+def _check_environment(settings: Settings, data: Path) -> None:
+    """Mistakes that would be lasting stop a new store. An existing one always gets its start."""
+    new_store = not settings.ephemeral and not os.path.exists(data / FORMAT_FILE)
+    if new_store:
+        env_files.check_new_store(data, FORMAT_FILE)
+    variables.check_root_keys(new_store=new_store)
+    variables.warn_of_unknown_variables()
+    env_files.warn_of_literal_name(data)
 
 
 async def _serve(settings: Settings, data: Path, handover: Handover | None) -> None:
@@ -59,11 +74,12 @@ async def _serve(settings: Settings, data: Path, handover: Handover | None) -> N
         listeners = systemd.activated_sockets()
     else:
         listeners = {port: sockets.inherit(fd) for port, fd in handover.listeners.items()}
+    secure = settings.tls_cert is not None
     server = Server(
         settings,
         Backend(settings, data),
-        listeners.get("s3") or sockets.bind(settings.address, "--address"),
-        listeners.get("admin") or sockets.bind(settings.admin_address, "--admin-address"),
+        listeners.get("s3") or sockets.bind(settings.address, "--address", secure),
+        listeners.get("admin") or sockets.bind(settings.admin_address, "--admin-address", secure),
     )
     if handover is not None:
         for port, descriptors in handover.connections.items():

@@ -26,4 +26,8 @@ async def ensure_bucket(store: Store, name: str, public: bool) -> None:
     if bucket.policy is None and not (block and block.block_public_policy):
         await store.buckets.edit(bucket, lambda found: replace(found, policy=public_read))
     else:
-        log.warning("Not making %s public: it has its own policy, or blocks public ones", name)
+        log.warning(
+            "Not making %s public: the bucket already has another policy, or its public access "
+            "block forbids public policies. Change those, or remove :public from --bucket",
+            name,
+        )

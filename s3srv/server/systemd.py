@@ -20,12 +20,18 @@ def activated_sockets() -> dict[str, socket.socket]:
     if pid != str(os.getpid()) or not count.isdigit():
         return {}
     if int(count) > len(_PORTS):
-        raise OperatorError(f"systemd passed {count} sockets, but s3srv has only two ports")
+        raise OperatorError(
+            f"systemd passed {count} sockets, but s3srv has only two ports; keep one "
+            "ListenStream= for the S3 port and one for the admin port"
+        )
     names = (given.split(":") + [""] * len(_PORTS))[: int(count)]
     unnamed = (port for port in _PORTS if port not in names)
     names = [name if name in _PORTS else next(unnamed) for name in names]
     if len(set(names)) < len(names):
-        raise OperatorError(f"systemd passed two sockets for the {names[0]} port")
+        raise OperatorError(
+            f"systemd passed two sockets for the {names[0]} port; use each FileDescriptorName=, "
+            "s3 and admin, only once"
+        )
     return {name: sockets.inherit(fd) for fd, name in enumerate(names, _FIRST_DESCRIPTOR)}
 
 

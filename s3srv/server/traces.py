@@ -16,7 +16,10 @@ try:
     from opentelemetry.trace import SpanKind, StatusCode
     from opentelemetry.trace.propagation.tracecontext import TraceContextTextMapPropagator
 except ImportError:
-    raise OperatorError("--otlp-endpoint needs an extra: pip install 's3srv[otel]'") from None
+    raise OperatorError(
+        "--otlp-endpoint needs the OpenTelemetry packages of s3srv[otel]; in s3srv's source "
+        "folder, run: pip install '.[otel]'"
+    ) from None
 
 # A collector that is down must not hold up a stop for long, whatever one export may take.
 _FLUSH_SECONDS = 15

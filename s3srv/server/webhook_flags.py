@@ -40,7 +40,10 @@ def parse_limits(texts: Iterable[str], webhooks: Collection[str]) -> dict[str, W
             match["bucket"],
         )
         if name not in webhooks:
-            raise OperatorError(f"--webhook-allow {text!r}: there is no --webhook {name}=URL")
+            raise OperatorError(
+                f"--webhook-allow {text!r}: there is no --webhook {name}=URL; add it, or "
+                "correct the name"
+            )
         accounts = allowed.setdefault(name, {})
         if bucket is None:
             accounts[account] = None

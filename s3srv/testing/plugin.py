@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addini(
         "s3srv_strict",
-        "run the s3srv fixture with --strict: AWS's defaults and refusals",
+        "start the s3srv fixture with --strict, so that it refuses what AWS refuses",
         type="bool",
         default=False,
     )

@@ -23,12 +23,6 @@ from s3srv.testing.environment import CONFLICTING_VARIABLES, aws_variables
 
 _PATIENCE_SECONDS = 60
 _OWN_FLAGS = ("--ephemeral", "--address=127.0.0.1:0", "--admin-address=127.0.0.1:0")
-_REDIRECTING_VARIABLES = (
-    "AWS_PROFILE",
-    "AWS_DEFAULT_PROFILE",
-    "AWS_USE_DUALSTACK_ENDPOINT",
-    "AWS_USE_FIPS_ENDPOINT",
-)
 
 
 class ServerError(RuntimeError):
@@ -73,7 +67,7 @@ class Server:
     def start(self) -> None:
         """Start the server, and return when it is ready."""
         if self.running:
-            raise ServerError("The server is already running.")
+            raise ServerError("The server is already running. Call stop() before start().")
         self.stop()
         # -P: a module in the user's project must not shadow one that the server imports.
         command = [sys.executable, "-P", "-m", "s3srv", "serve", *_OWN_FLAGS, "--drain-seconds=0"]
@@ -116,9 +110,11 @@ class Server:
                 admin.request("POST", "/v1/_reset", headers={"Authorization": f"Basic {keys}"})
                 status = admin.getresponse().status
         except OSError as error:
-            raise self._error(f"s3srv could not be reached: {error}") from None
+            raise self._error(
+                f"s3srv could not be reset: no answer from {self.admin_url} ({error})"
+            ) from None
         if status != 204:
-            raise self._error(f"s3srv answered a reset with status {status}")
+            raise self._error(f"s3srv could not be reset: it answered with HTTP status {status}")
 
     def log(self) -> str:
         """All that the running server has logged."""
@@ -158,7 +154,7 @@ class Server:
     def patch_environment(self) -> Iterator[None]:
         """Within the block, a plain `boto3.client("s3")` reaches this server and never AWS."""
         with patch.dict(os.environ, self.environment()):
-            for name in (*CONFLICTING_VARIABLES, *_REDIRECTING_VARIABLES):
+            for name in CONFLICTING_VARIABLES:
                 os.environ.pop(name, None)
             # boto3's default session keeps the keys that it first saw.
             earlier_session = _swap_default_session(None)
@@ -202,7 +198,8 @@ class Server:
         return http.client.HTTPSConnection(url.netloc, timeout=_PATIENCE_SECONDS, context=context)
 
     def _error(self, message: str) -> ServerError:
-        return ServerError(f"{message}\n{self.log()}".strip())
+        log = self.log().strip()
+        return ServerError(f"{message}. The server's log:\n{log}" if log else message)
 
 
 def _new_session() -> Any:
@@ -210,7 +207,7 @@ def _new_session() -> Any:
     try:
         boto3 = import_module("boto3")
     except ImportError:
-        raise ImportError("Server.client() needs boto3: pip install boto3") from None
+        raise ImportError("Server.client() needs boto3. Run: pip install boto3") from None
     # Each is (name in the config file, environment variable, default, conversion).
     no_file, no_profile = (None, None, os.devnull, None), (None, None, None, None)
     variables = {"config_file": no_file, "credentials_file": no_file, "profile": no_profile}

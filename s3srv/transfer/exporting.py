@@ -29,10 +29,10 @@ class Exporter:
             self._files.pop()
         for file in self._files:
             if path.startswith(f"{file}/"):
-                raise CannotCopy(f"{file!r} is a file, and cannot be a folder too")
+                raise CannotCopy(f"its path needs a folder {file!r}, but a file has that name")
         if item.key.endswith("/"):
             if item.size:
-                raise CannotCopy("a key that ends in a slash is a folder, which cannot hold bytes")
+                raise CannotCopy("the object key ends in a slash, but the object is not empty")
             self._folder.make(names_of(path[:-1]) if path else [])
             self._run.note_annotations(item)
             return

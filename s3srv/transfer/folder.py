@@ -1,6 +1,6 @@
 """A folder that keys cannot get out of.
 
-Each step down is opened from the one above, and never through a symbolic link. A key that has no
+Each folder is opened from the one above, and never through a symbolic link. A key that has no
 exact path of its own is refused: no name is changed to make it fit.
 """
 
@@ -21,14 +21,14 @@ _LISTINGS_KEPT = 64
 
 
 def names_of(path: str) -> list[bytes]:
-    """The steps of a relative path."""
+    """The components of a relative path."""
     names = path.encode().split(b"/")
     if "\0" in path:
-        raise CannotCopy("a file's name cannot hold a NUL")
+        raise CannotCopy("the object key contains a NUL character, which a file name cannot")
     if b"" in names:
-        raise CannotCopy("a path cannot start with a slash or have two together")
+        raise CannotCopy("its path would start with a slash, or have two slashes in a row")
     if b"." in names or b".." in names:
-        raise CannotCopy("'.' and '..' are not names of their own")
+        raise CannotCopy("its path would have '.' or '..' as a file or folder name")
     return names
 
 
@@ -96,13 +96,13 @@ class Folder:
             os.mkdir(name, 0o700, dir_fd=parent)
             self._listings.get(_identity(parent), set()).add(name)
         elif not stat.S_ISDIR(found.st_mode):
-            raise CannotCopy(f"{name.decode()!r} is a file, and cannot be a folder too")
+            raise CannotCopy(f"its path needs a folder {name.decode()!r}, but a file has that name")
         return os.open(name, _DIRECTORY | os.O_NOFOLLOW, dir_fd=parent)
 
     def _file(self, parent: int, name: bytes) -> os.stat_result | None:
         found = self._entry(parent, name)
         if found and not stat.S_ISREG(found.st_mode):
-            raise CannotCopy("a folder or a special file has its name")
+            raise CannotCopy("a folder or a special file already has its name")
         return found
 
     def _entry(self, parent: int, name: bytes) -> os.stat_result | None:
@@ -113,9 +113,12 @@ class Folder:
                 raise
             return None
         if stat.S_ISLNK(found.st_mode):
-            raise CannotCopy(f"{name.decode()!r} is a symbolic link")
+            raise CannotCopy(f"{name.decode()!r} is a symbolic link, which export does not follow")
         if not self._is_listed(parent, name):
-            raise CannotCopy(f"this file system takes {name.decode()!r} for another name")
+            raise CannotCopy(
+                f"this file system confuses {name.decode()!r} with another name that "
+                "differs only in case or accents"
+            )
         return found
 
     def _is_listed(self, parent: int, name: bytes) -> bool:

@@ -22,7 +22,7 @@ _PART_SIZE = 256 * 1024 * 1024
 _MAX_PARTS = 10_000
 _CHECKSUM = "x-amz-checksum-crc32"
 _UPLOAD_ID = re.compile(rb"<UploadId>(\w+)</UploadId>")
-_CHANGED = "the file changed while it was read"
+_CHANGED = "the file changed while it was read; run the import again"
 _COMPRESSED = {"gzip": "application/gzip", "bzip2": "application/x-bzip2", "xz": "application/x-xz"}
 
 
@@ -57,11 +57,11 @@ class Importer:
             key = name.decode(errors="backslashreplace")
             with run.attempt(key):
                 if key.encode() != name:
-                    raise CannotCopy("its name is not UTF-8")
+                    raise CannotCopy("its name is not UTF-8, as an object key must be; rename it")
                 if entry.is_symlink():
-                    raise CannotCopy("it is a symbolic link")
+                    raise CannotCopy("it is a symbolic link, which import does not follow")
                 if not (entry.is_dir() or entry.is_file()):
-                    raise CannotCopy("it is not a regular file")
+                    raise CannotCopy("it is not a regular file, but a pipe, a socket or a device")
                 if entry.is_file():
                     yield Item(key, entry.stat().st_size, entry.stat().st_mtime_ns)
                 elif inside := self._entries(Path(entry), name):

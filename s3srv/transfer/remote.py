@@ -67,7 +67,7 @@ class Remote:
                 except (OSError, HTTPException):
                     chunk = b""
                 if not chunk:
-                    raise CannotCopy("the download broke off; the server's log says why")
+                    raise CannotCopy("the download ended early; see the server's log for the cause")
                 yield chunk
             response.read()
 
@@ -105,7 +105,10 @@ class Remote:
                 cause = getattr(error, "strerror", None) or error
             self._hang_up()
             time.sleep(_PAUSE_SECONDS * (attempt - 1))
-        raise OperatorError(f"no answer from {self._url}: {cause}")
+        raise OperatorError(
+            f"no answer from {self._url}: {cause}; check that the server is running, then run the "
+            "command again to copy the rest"
+        )
 
     def _connection(self) -> HTTPConnection:
         thread = threading.get_ident()

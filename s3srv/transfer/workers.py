@@ -92,7 +92,7 @@ class Run:
     def advance(self, count: int) -> None:
         """Copies call this after each chunk. It ends them once the run has failed."""
         if self._failure:
-            raise CannotCopy("the run has ended")
+            raise CannotCopy("the command stopped before this copy finished")
         self._progress.advance(count)
 
     @contextmanager
@@ -103,7 +103,10 @@ class Run:
         except (CannotCopy, OSError) as error:
             reason = getattr(error, "strerror", None) or str(error)
             if getattr(error, "errno", None) in _FATAL:
-                raise OperatorError(f"cannot write {key!r}: {reason}") from None
+                raise OperatorError(
+                    f"cannot write {key!r}: {reason}; choose a writable disk with enough free "
+                    "space, and run the command again"
+                ) from None
             self.report.left_out.append(LeftOut(key, reason))
 
     def __enter__(self) -> Self:

@@ -17,7 +17,6 @@ def test_a_bucket_is_created_listed_and_deleted(cli, api):
     row = [name, "1", "1000", "B", "1", "KiB", "public", "enabled", "root"]
     assert row in cli("bucket", "list").rows
     assert api.ok("GET", f"_buckets/{name}") in cli.json("bucket", "list")
-    assert "already exists" in cli.failure("bucket", "create", name)
     assert "--force" in cli.failure("bucket", "delete", name)
     assert cli.json("bucket", "delete", name, "--force") == {"name": name}
     assert "does not exist" in cli.failure("bucket", "delete", name)
@@ -51,7 +50,6 @@ def test_a_user_is_added_rotated_and_removed(cli, api):
     assert old.ok("GET", "_me")["id"] == given["id"]
     listed = cli("user", "list").out
     assert given["email"] in listed and "first secret" not in listed
-    assert "Another user" in cli.failure("user", "add", name)
 
     printed = dict(line.split(":", 1) for line in cli("user", "rotate", name).out.splitlines()[:-1])
     new = api.basic(printed["Access key"].strip(), printed["Secret key"].strip())
@@ -116,7 +114,9 @@ def test_restore_says_what_it_would_do_and_then_does_it(cli, api, versioned):
 def test_a_restore_that_leaves_keys_undone_fails(server, cli, api, versioned):
     api.put(f"{versioned}/{STEERING}")
     put_policy(server.client(), versioned, statement("Deny", "s3:DeleteObject", f"{versioned}/*"))
-    assert f"1 key cannot be put back; {SPELT_OUT}" in cli.failure("restore", versioned, "--at=1h")
+    assert f"1 object could not be restored; the first is {SPELT_OUT}" in cli.failure(
+        "restore", versioned, "--at=1h"
+    )
 
 
 def test_keys_cannot_steer_the_terminal(cli, api, versioned):

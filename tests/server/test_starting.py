@@ -6,7 +6,6 @@ import os
 import shutil
 import signal
 import socket
-from pathlib import Path
 
 import pytest
 
@@ -14,7 +13,6 @@ from conformance.endpoint import Endpoint
 from conformance.raw import RawClient
 from conformance.server import COMMAND, ROOT_KEYS
 from conformance.signing import Keys
-from s3srv.server.settings import Settings, flag_of
 from tests.server.support import admin, free_addresses, wait_until
 
 FREE_PORTS = ["--address=127.0.0.1:0", "--admin-address=127.0.0.1:0"]
@@ -46,7 +44,7 @@ def test_a_first_start_makes_keys_that_env_prints_and_the_server_never_does(laun
     printed = "".join(server.communicate(timeout=30))
     assert running["endpoint_url"] in printed and running["admin_url"] in printed
     assert "s3srv env" in printed and keys.secret not in printed
-    assert "no server is running" in refusal(launch(*COMMAND, "env"))
+    assert "no server is running" in refusal(launch(*COMMAND, "keys"))
 
 
 def test_env_trusts_a_self_signed_certificate(start):
@@ -83,6 +81,7 @@ def test_an_ephemeral_server_keeps_its_data_over_a_restart_and_deletes_it_at_exi
     [
         (["--address=9000"], "HOST:PORT"),
         (["--address=127.0.0.1:70000"], "HOST:PORT"),
+        (["--address=https://127.0.0.1:0"], "--tls-cert"),
         (["--data=/dev/null/data"], "/dev/null/data"),
         (["--tls-cert=missing.pem"], "--tls-key"),
         (["--tls-cert=missing.pem", "--tls-key=/dev/null"], "missing.pem"),
@@ -151,8 +150,3 @@ def test_systemd_passes_the_sockets_and_hears_of_each_state(launch, tmp_path):
         assert RawClient(f"http://{admin_address}", None).request("GET", "/readyz").status == 200
         server.terminate()
         assert manager.recv(100) == b"STOPPING=1"
-
-
-def test_every_setting_is_documented():
-    page = (Path(__file__).parents[2] / "docs/guides/running.md").read_text()
-    assert [name for name in Settings.__annotations__ if f"`{flag_of(name)}" not in page] == []

@@ -151,15 +151,15 @@ def test_no_key_writes_outside_the_folder_and_each_is_reported(run, s3, bucket, 
     (folder / "linked").hardlink_to(outside / "victim")
     os.mkfifo(folder / "pipe")
     hostile = {
-        **dict.fromkeys(["..", "../outside/victim", "x/../../new", "./x", "x/."], "'.' and '..'"),
+        **dict.fromkeys(["..", "../outside/victim", "x/../../new", "./x", "x/."], "'.' or '..'"),
         **dict.fromkeys([f"{outside}/victim", "x//y"], "slash"),
         **dict.fromkeys(["to-folder/victim", "to-folder/sub/new"], "symbolic link"),
         **dict.fromkeys(["to-file", "to-nothing", "to-nothing/new"], "symbolic link"),
         **dict.fromkeys(["n" * 256, "n" * 256 + "/x", "한" * 86], "too long"),
-        **dict.fromkeys(["clash/inner", "plain/inner"], "cannot be a folder too"),
+        **dict.fromkeys(["clash/inner", "plain/inner"], "a file has that name"),
         **dict.fromkeys(["taken", "pipe"], "has its name"),
         "nul\0": "NUL",
-        "full/": "cannot hold bytes",
+        "full/": "is not empty",
     }
     harmless = ["clash", "clash.txt", "linked", "..\\windows", "~", "-rf"]
     put_keys(s3, bucket, [*hostile, *harmless])
@@ -215,7 +215,7 @@ def test_a_file_larger_than_a_part_goes_in_parts(server, s3, bucket, tmp_path, m
     lay_out(tmp_path, {"large": body})
     for name in "S3SRV_ROOT_ACCESS_KEY", "S3SRV_ROOT_SECRET_KEY":
         monkeypatch.setenv(name, server.env[name])
-    remote = _remote(Client(server.data, None), server.data, bucket)
+    remote = _remote(Client(server.data, None), bucket)
     with closing(remote), Run(1, Progress()) as run:
         Importer(tmp_path, "", server.data, remote, part_size=5 * MIB).copy(iter([]), run)
     stored = s3.get_object(Bucket=bucket, Key="large")
@@ -246,18 +246,20 @@ def test_mistaken_arguments_are_refused_before_anything_is_made(server, s3, buck
         return refusal(*arguments, "--data", server.data, env=server.env)
 
     assert "does not exist" in why("export", "missing", tmp_path / "new")
-    assert "no key in" in why("export", f"{bucket}/typo", tmp_path / "new")
+    assert "no object key in" in why("export", f"{bucket}/typo", tmp_path / "new")
     assert "inside the data directory" in why("export", bucket, server.data / "new")
     assert "not a folder" in why("import", tmp_path / "new", "unmade")
     assert not any(tmp_path.iterdir())
 
 
-def test_a_stopped_store_is_served_for_the_while_whatever_server_is_live(data, server, tmp_path):  # noqa: F811
+def test_a_stopped_store_gets_a_temporary_server_whatever_server_is_live(data, server, tmp_path):  # noqa: F811
     live = server.env | {"S3SRV_ADMIN_ADDRESS": server.admin_url, "S3SRV_BUCKET": "unwanted"}
     folder = lay_out(tmp_path / "folder", {"new": b"new"})
     report(0, "import", folder, "plain/late", "--data", data)
     key = (data / "master.key").rename(tmp_path / "master.key")
-    assert "master key" in refusal("export", "plain", tmp_path / "out", "--data", data)
+    assert "--master-key-file" in refusal("export", "plain", tmp_path / "out", "--data", data)
+    for advised in f"--master-key-file={key}", "--without-master-key":
+        report(0, "export", "plain/late", tmp_path / "advised", "--data", data, advised)
     live["S3SRV_MASTER_KEY_FILE"] = str(key)
     report(0, "export", "plain/late", tmp_path / "out", "--data", data, env=live)
     late = {key: body_of(f"late/{key}") for key in ("first", "second", "last")}

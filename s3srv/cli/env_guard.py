@@ -1,0 +1,37 @@
+"""What `eval "$(s3srv env)"` runs when `s3srv env` fails, whatever the reason.
+
+`eval` of nothing succeeds, and would leave the shell's next `aws` command pointed at AWS.
+"""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from s3srv.server.banner import BLOCK_AWS
+from s3srv.testing.environment import CONFLICTING_VARIABLES, aws_variables
+
+# For the clients that ignore profiles. Only a privileged program could listen on this port.
+_DEAD_ENDPOINT = "http://127.0.0.1:1"
+
+
+@contextmanager
+def blocking_aws_on_failure() -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        succeeded = isinstance(error, SystemExit) and not error.code
+        if not succeeded and not sys.stdout.isatty():
+            print(_shell_code())
+        raise
+
+
+def _shell_code() -> str:
+    variables = aws_variables(_DEAD_ENDPOINT, "no-s3srv", "no-s3srv", "us-east-1")
+    lines = [
+        "# `s3srv env` failed. These values keep S3 clients away from AWS.",
+        " ".join(["unset", *CONFLICTING_VARIABLES]),
+        *(f"export {name}={value}" for name, value in variables.items()),
+        BLOCK_AWS,
+        "false",
+    ]
+    return "\n".join(lines)
