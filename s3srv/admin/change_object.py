@@ -5,7 +5,7 @@ The URL names the source, and the conditions in the headers are about the source
 
 from functools import partial
 
-from s3srv.admin import describe, models
+from s3srv.admin import models, object_info
 from s3srv.admin.get_object import refuse_customer_key
 from s3srv.admin.put_object import written
 from s3srv.admin.reply import Reply
@@ -78,15 +78,15 @@ async def copy_object(request: Request) -> Reply:
 def _described(asked: models.Copy, original: Version) -> NewObject:
     """A copy is encrypted as its source is. It inherits neither the ACL nor the locks."""
     headers = {name: text for name, text in original.headers.items() if name in SYSTEM_HEADERS}
-    given = {describe.METADATA + name: text for name, text in (asked.metadata or {}).items()}
+    given = {object_info.METADATA + name: text for name, text in (asked.metadata or {}).items()}
     if asked.content_type is not None:
         given["content-type"] = asked.content_type
     for name, text in given.items():
         if not HEADER_NAME.fullmatch(name.lower()) or CONTROL_CHARACTER.search(text):
-            shown = name.removeprefix(describe.METADATA)
+            shown = name.removeprefix(object_info.METADATA)
             raise S3Error("InvalidArgument", f"{shown!r} or its value could not be a header.")
     as_sent = {name.lower(): to_wire(text.strip(" \t")) for name, text in given.items()}
-    system, user = read_metadata(as_sent, describe.METADATA)
+    system, user = read_metadata(as_sent, object_info.METADATA)
     return NewObject(
         headers=headers | system,
         metadata=original.metadata if asked.metadata is None else user,

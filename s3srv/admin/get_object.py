@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Mapping
 
-from s3srv.admin import describe, models
+from s3srv.admin import models, object_info
 from s3srv.admin.parameters import DownloadQuery, HistoryQuery, from_token, moment_of, to_token
 from s3srv.admin.reply import Pieces, Reply, attachment, json_reply
 from s3srv.admin.request import Request
@@ -35,11 +35,11 @@ async def get_object(request: Request) -> Reply:
     opened = await request.open(target)
     download, version = opened.download, opened.version
     refuse_customer_key(version)
-    headers = describe.validators(target.bucket, version)
+    headers = object_info.validators(target.bucket, version)
     headers["Cache-Control"] = version.headers.get("cache-control", "private, no-cache")
     if is_not_modified(sent, version):
         return Reply(304, headers)
-    headers |= describe.content_headers(version) | {"Accept-Ranges": "bytes"}
+    headers |= object_info.content_headers(version) | {"Accept-Ranges": "bytes"}
     if save:
         headers["Content-Disposition"] = attachment(request.key.rpartition("/")[2] or "object")
     spans = _spans(sent, version)
@@ -60,7 +60,7 @@ async def get_object(request: Request) -> Reply:
 async def describe_object(request: Request) -> Reply:
     target = request.target
     version = await reads.find_object(request.actor, target)
-    return json_reply(describe.object_info(request.actor, target, version))
+    return json_reply(object_info.describe(request.actor, target, version))
 
 
 async def list_versions(request: Request) -> Reply:

@@ -4,7 +4,7 @@ from contextlib import aclosing
 
 from msgspec import json
 
-from s3srv.admin import describe, models
+from s3srv.admin import models, object_info
 from s3srv.admin.archive import archive_reply
 from s3srv.admin.parameters import ListQuery, from_token, stamp_of, to_token
 from s3srv.admin.reply import Reply, encoded_json_reply
@@ -57,7 +57,7 @@ async def _page(request: Request, search: Search, query: Query, *, totals: bool)
                     _append(folders, await _folder(actor, search, name, totals=totals))
                 else:
                     target = Target(search.bucket, name, at=search.at)
-                    _append(objects, describe.entry(actor, target, version))
+                    _append(objects, object_info.entry(actor, target, version))
                 room, last, size = room - 1, name, len(objects) + len(folders)
                 if size > ALLOWANCE:
                     exchange.check_connected()  # once evicted, it must not evict others

@@ -5,7 +5,7 @@ import mimetypes
 from collections.abc import Mapping
 from urllib.parse import quote
 
-from s3srv.admin import describe
+from s3srv.admin import object_info
 from s3srv.admin.reply import Reply, json_reply
 from s3srv.admin.request import Request
 from s3srv.auth.latin1 import EXPIRES_IN
@@ -39,7 +39,7 @@ WRITE_HEADERS = {
         "which a browser may add to a request by itself."
     ),
     "content-md5": "The body's MD5 in base64. A body that differs is refused.",
-    f"{describe.METADATA}NAME": "User metadata. x-amz-meta-NAME is taken too.",
+    f"{object_info.METADATA}NAME": "User metadata. x-amz-meta-NAME is taken too.",
     _TAGS: "Tags, in the form of a query: a=1&b=2.",
     _ACCESS: "public or private.",
     _ENCRYPTION: "SSE-S3 encrypts the object at rest, whatever the bucket's default.",
@@ -63,13 +63,13 @@ async def delete_object(request: Request) -> Reply:
     target = request.target
     deletion = Deletion(target.key, target.version_id, write_preconditions(request.head.headers))
     version = await deletes.delete_object(request.actor, target.bucket, deletion)
-    return Reply(204, {describe.VERSION_ID: version.version_id} if version else {})
+    return Reply(204, {object_info.VERSION_ID: version.version_id} if version else {})
 
 
 def written(request: Request, target: Target, version: Version, status: int) -> Reply:
-    headers = describe.validators(target.bucket, version)
+    headers = object_info.validators(target.bucket, version)
     headers["Location"] = _location(target.bucket.name, target.key)
-    return json_reply(describe.object_info(request.actor, target, version), status, headers)
+    return json_reply(object_info.describe(request.actor, target, version), status, headers)
 
 
 def _location(bucket: str, key: str) -> str:
@@ -83,12 +83,12 @@ def _read_new_object(key: str, sent: Mapping[str, str]) -> NewObject:
         raise S3Error("InvalidArgument", "PUT takes whole objects, not a Content-Range.")
     if sent.get("content-type", "").startswith("multipart/form-data"):
         raise S3Error("InvalidArgument", "PUT takes the file itself, not a form: use curl -T.")
-    renamed = {name.replace("x-amz-meta-", describe.METADATA, 1): sent[name] for name in sent}
+    renamed = {name.replace("x-amz-meta-", object_info.METADATA, 1): sent[name] for name in sent}
     if sent.get(_CACHE_CONTROL) == "none":
         renamed.pop("cache-control", None)
     elif _CACHE_CONTROL in sent:
         renamed["cache-control"] = sent[_CACHE_CONTROL]
-    system, user = read_metadata(renamed, describe.METADATA)
+    system, user = read_metadata(renamed, object_info.METADATA)
     if system.get("content-type", "") in ("", _CURLS_DEFAULT_TYPE):
         system["content-type"] = _guess_type(key)
     public = _one_of(sent, _ACCESS, "public", "private") == "public"

@@ -33,7 +33,7 @@ def entry(actor: Actor, target: Target, stored: Version) -> models.Entry:
     )
 
 
-def object_info(actor: Actor, target: Target, stored: Version) -> models.ObjectInfo:
+def describe(actor: Actor, target: Target, stored: Version) -> models.ObjectInfo:
     shown, bucket = reads.describe(actor, target, stored), target.bucket
     version = shown.version
     checksum, retention = version.checksum, version.retention
