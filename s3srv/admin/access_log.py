@@ -6,8 +6,8 @@ from s3srv.admin.request import Request
 from s3srv.operations.access_log_records import log_as
 from s3srv.tasks.log_records import Access
 
-# An operation that S3 has too goes by S3's name, so that one query finds both ports' requests.
-# Those that are missing here are about the server, even if their path names a bucket.
+# An operation that S3 also has is logged under S3's name, so that one query finds the requests of
+# both ports. Operations that are missing here are about the server, and are not logged.
 _NAMES = {
     "GetObject": "REST.{method}.OBJECT",
     "PutObject": "REST.PUT.OBJECT",

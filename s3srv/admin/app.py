@@ -13,7 +13,7 @@ from s3srv.admin.state import AdminRequest, App, ServerState
 from s3srv.admin.wrong_port import refuse_s3_clients
 from s3srv.threads import import_in_thread
 
-NO_SUCH_PATH = "There is nothing at this path. /openapi.json lists them all."
+NO_SUCH_PATH = "This path does not exist. /openapi.json lists the paths of the native API."
 
 _JSON = "application/json"
 _NATIVE_PREFIX = b"/v1/"

@@ -1,8 +1,8 @@
 """Streams everything under a prefix as one zip or tar, in constant memory.
 
-Each object is authorised and read by itself. A last entry names those that the caller may not
-read, and counts those whose annotations are left behind. Stored bytes that fail their checksum cut
-the connection.
+Each object is authorised separately. A last entry names the objects that the caller may not read,
+and counts those whose annotations are left out. If stored bytes fail their checksum, the connection
+is closed.
 """
 
 import asyncio

@@ -1,7 +1,7 @@
 """Names for an archive's entries: they stay inside the folder, and no two keys share one.
 
-Most keys are kept as they are. What is not is written as a mark in braces, such as {2E} for a dot;
-a brace that would read as the start of a mark is itself marked, which keeps all names distinct.
+Most object keys are kept as they are. An unsafe character is escaped in braces, such as {2E} for a
+dot. A brace that looks like the start of an escape is escaped too, which keeps all names distinct.
 """
 
 import hashlib
@@ -13,13 +13,13 @@ SKIPPED = "{skipped}.txt"
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f\\]|\{(?=(?:[0-9A-F]{2}|[0-9A-F]{32}|skipped)?\})")
 _DRIVE = re.compile(r"(?<=\A[A-Za-z]):")
 _BESIDE_A_FILE = "{2F}"
-# In bytes, as most file systems have it.
+# The longest file name, in bytes, on most file systems.
 _LONGEST = 255
 _KEPT_OF_LONG = 200
 
 
 class EntryNames:
-    """Give it the paths in their sorted order. It remembers only those that start the last one."""
+    """Needs the paths in sorted order. It remembers only those that are prefixes of the latest."""
 
     def __init__(self) -> None:
         self._files: list[str] = []

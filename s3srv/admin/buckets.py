@@ -34,7 +34,7 @@ async def change_bucket(request: Request) -> Reply:
     buckets.admit_change(request.actor, request.bucket)
     asked = await request.read_json(models.BucketChange)
     if asked == models.BucketChange():
-        raise S3Error("InvalidArgument", "Give access, versioning or quota.")
+        raise S3Error("InvalidArgument", "Give at least one of `access`, `versioning` and `quota`.")
     report = await buckets.change_bucket(request.actor, request.bucket, _change(asked))
     return json_reply(_info(report))
 
@@ -44,7 +44,7 @@ async def delete_bucket(request: Request) -> Reply:
         buckets.admit_deletion(request.actor, request.bucket)
         outcome = await bulk.delete_prefix(request, "", all_versions=True)
         for problem in outcome.errors[:1]:
-            cause = f"{outcome.failed} versions could not be deleted. The first, {problem.key}"
+            cause = f"{outcome.failed} versions could not be deleted. The first is {problem.key}"
             raise S3Error("BucketNotEmpty", f"{cause}: {problem.message}")
     await buckets.delete_bucket(request.actor, request.bucket)
     return Reply(204)

@@ -1,6 +1,6 @@
-"""Deleting and restoring many keys. Each key may be refused by itself.
+"""Deleting and restoring many objects. One object's failure does not stop the others.
 
-The work is committed in steps, and stops between two of them if the client has left.
+The work is committed in batches. It stops after the current batch if the client disconnects.
 """
 
 from collections.abc import AsyncIterator
@@ -23,7 +23,7 @@ async def delete_objects(request: Request) -> Reply:
     deletes.admit_many(actor, bucket)
     asked = await request.read_json(models.DeleteMany)
     if (asked.keys is None) == (asked.prefix is None):
-        raise S3Error("InvalidArgument", "Give either keys or prefix.")
+        raise S3Error("InvalidArgument", "Give exactly one of `keys` and `prefix`.")
     if asked.prefix is not None:
         return json_reply(await delete_prefix(request, asked.prefix, asked.all_versions))
     keys = list(dict.fromkeys(asked.keys or ()))
@@ -44,7 +44,7 @@ async def restore_objects(request: Request) -> Reply:
     point_in_time.admit_restore(actor, bucket)
     asked = await request.read_json(models.Restore)
     if asked.at.timestamp() > request.now + _CLOCK_SKEW_SECONDS:
-        raise S3Error("InvalidArgument", f"{asked.at.isoformat()} is in the future.")
+        raise S3Error("InvalidArgument", f"`at` is in the future: {asked.at.isoformat()}.")
     at = stamp_of(asked.at)
     restoration = point_in_time.restore_prefix(
         actor, bucket, asked.prefix, at, dry_run=asked.dry_run
@@ -57,7 +57,9 @@ async def restore_objects(request: Request) -> Reply:
             request.exchange.check_connected()
     except S3Error as error:
         if not asked.dry_run and (done := outcome.restored + outcome.deleted):
-            error.message += f" {done} keys were put back before this; run it again for the rest."
+            error.message += (
+                f" {done} objects were restored first. Repeat the request for the rest."
+            )
         raise
     return json_reply(outcome)
 

@@ -33,10 +33,11 @@ async def change_object(request: Request) -> Reply:
     await edits.admit_change(actor, target)
     asked = await request.read_json(models.ObjectChange)
     if (asked.move_to is not None) == (asked.access is not None or asked.tags is not None):
-        raise S3Error("InvalidArgument", "Give either move_to, or access and tags.")
+        message = "Give either `move_to` alone, or one or both of `access` and `tags`."
+        raise S3Error("InvalidArgument", message)
     if asked.move_to is not None:
         if target.version_id is not None:
-            message = "Only the latest version can be moved. Copy an older one."
+            message = "Only the latest version can be moved. To copy an older version, use POST."
             raise S3Error("InvalidArgument", message)
         on_target = None if asked.overwrite else _ONLY_IF_NEW
         rename = Rename(target.key, asked.move_to, on_source, on_target)
@@ -84,7 +85,8 @@ def _described(asked: models.Copy, original: Version) -> NewObject:
     for name, text in given.items():
         if not HEADER_NAME.fullmatch(name.lower()) or CONTROL_CHARACTER.search(text):
             shown = name.removeprefix(object_info.METADATA)
-            raise S3Error("InvalidArgument", f"{shown!r} or its value could not be a header.")
+            message = f"The name {shown!r} or its value has a character that HTTP headers forbid."
+            raise S3Error("InvalidArgument", message)
     as_sent = {name.lower(): to_wire(text.strip(" \t")) for name, text in given.items()}
     system, user = read_metadata(as_sent, object_info.METADATA)
     return NewObject(

@@ -84,8 +84,8 @@ def _no_route(request: Request, _: NotFound | MethodNotAllowed) -> S3Error:
         return S3Error("NotFound", NO_SUCH_PATH)
     methods = [route.method for route in ROUTES if route.path == _PATHS[found.operation]]
     allowed = ", ".join([*methods, "HEAD"] if "GET" in methods else methods)
-    error = S3Error("MethodNotAllowed", f"This path takes {allowed}.")
-    return error.with_headers({"Allow": allowed})
+    message = f"This path does not accept {request.head.method}. It accepts {allowed}."
+    return S3Error("MethodNotAllowed", message).with_headers({"Allow": allowed})
 
 
 def _unexpected(request: Request, failure: Exception) -> S3Error:

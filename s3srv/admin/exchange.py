@@ -1,7 +1,7 @@
-"""One request on a Sanic connection, made safe to work with.
+"""Reads one request's body from a Sanic connection, and writes its reply.
 
-Sanic cancels a handler at any await once its client has left. So the work runs in a task of its
-own, and learns of the client's leaving only where it says that it can stop.
+Sanic cancels a handler at any await when its client disconnects, which could interrupt a commit.
+So the handler runs in a task of its own, and can be interrupted only inside `while_connected`.
 """
 
 import asyncio
@@ -30,7 +30,7 @@ _running: set[asyncio.Task[None]] = set()
 
 
 class Exchange:
-    """Header values are wire text in both directions: see auth/latin1.py."""
+    """Header values are bytes held as Latin-1 text, in both directions: see auth/latin1.py."""
 
     def __init__(self, request: AdminRequest, stall_seconds: float) -> None:
         self._request = request
@@ -54,7 +54,7 @@ class Exchange:
         self.last_read = self.answered = 0.0
 
     def parse_head(self) -> RequestHead:
-        """From the bytes that were sent: Sanic's view of them is neither exact nor checked."""
+        """Parse the raw bytes, because Sanic's parsed headers are neither exact nor checked."""
         request_line, *lines = self._request.head.decode("latin-1").split("\r\n")
         if CONTROL_CHARACTER.search("".join(lines)):
             raise S3Error("BadRequest", "A header holds a character that HTTP forbids.")
@@ -67,10 +67,10 @@ class Exchange:
         try:
             pairs = parse_qsl(raw_query, keep_blank_values=True, errors="strict")
         except UnicodeError:
-            raise S3Error("InvalidURI", "The query must be UTF-8, percent-encoded.") from None
+            raise S3Error("InvalidURI", "The query must be percent-encoded UTF-8.") from None
         query = dict(pairs)
         if len(query) < len(pairs):
-            raise S3Error("InvalidArgument", "The query gives one parameter more than once.")
+            raise S3Error("InvalidArgument", "A query parameter appears more than once.")
         return RequestHead(self.method, raw_path, raw_query, query, headers, self._request.version)
 
     async def run(self, work: Coroutine[None, None, None]) -> None:
@@ -124,7 +124,7 @@ class Exchange:
         return piece
 
     def start(self, status: int, headers: dict[str, str]) -> None:
-        """Choose the reply's head. It leaves with the first `write`."""
+        """Set the reply's status and headers. The first `write` sends them."""
         http, self.answered = self._http, perf_counter()
         if http.request_body and (self.content_length is None or http.request_bytes_left):
             http.keep_alive = False
@@ -137,7 +137,7 @@ class Exchange:
         self._request.responded = True
 
     async def write(self, data: bytes | memoryview, *, last: bool = False) -> None:
-        """Send part of the body, waiting for a slow client. The connection cuts a stalled one."""
+        """Send part of the body, waiting for a slow client. A stalled client is disconnected."""
         assert self._response is not None
         async with self.while_connected():
             await self._response.send(cast(bytes, data), end_stream=last)
@@ -154,6 +154,6 @@ class Exchange:
         self._http.request_body = None
 
     def abort(self) -> None:
-        """Cut the connection, so that the client cannot take a started reply for a whole one."""
+        """Close the connection, so that a partial reply cannot be mistaken for a whole one."""
         self._client_left = True
         self._transport.abort()

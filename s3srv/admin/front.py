@@ -32,8 +32,8 @@ from s3srv.http.streaming import write_chunk
 from s3srv.memory_budget import ALLOWANCE, payer_of
 from s3srv.metrics import RequestRecord
 
-# On every reply. Whatever users have stored, a browser runs none of it, and gives a page made of
-# it an origin of its own.
+# Sent with every reply, so that a browser never runs a stored object as a script, and shows a
+# stored page in an origin of its own.
 _SAFETY_HEADERS = {
     "Content-Security-Policy": (
         "sandbox; default-src 'none'; img-src 'self' data:; media-src 'self'; "
@@ -42,7 +42,7 @@ _SAFETY_HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
 }
-# As nginx logs a request whose client left before the reply.
+# The status that nginx logs when a client disconnects before the reply.
 _CLIENT_LEFT = 499
 
 _Received = sanic.Request[Any, Any]
@@ -153,20 +153,21 @@ def log_if_internal(request: Request, failure: Exception) -> None:
 
 
 def _refuse_unknown(route: Route, request: Request) -> None:
-    """A misspelt `version_id` must not delete the latest version instead."""
+    """Refuse unknown parameters and headers: a misspelt `version_id` would delete the latest."""
     known = route.query.__struct_fields__
     for name in request.head.query:
         if name in known or name.startswith(route.families):
             continue
-        if name != TICKET or not route.takes_tickets:
-            takes = ", ".join([*known, *(f"{family}NAME" for family in route.families)]) or "none"
-            raise S3Error("InvalidArgument", f"Unknown parameter {name!r}: this takes {takes}.")
-    takes_metadata = route.body is bytes
+        if name != TICKET or not route.accepts_tickets:
+            names = ", ".join([*known, *(f"{family}NAME" for family in route.families)])
+            message = f"Unknown query parameter {name!r}. This route accepts: {names or 'none'}."
+            raise S3Error("InvalidArgument", message)
+    accepts_metadata = route.body is bytes
     for name in request.head.headers:
         if not name.startswith(("x-amz-", "x-s3srv-")) or name in route.headers:
             continue
-        if not (takes_metadata and name.startswith(("x-amz-meta-", "x-s3srv-meta-"))):
-            message = f"{route.operation} does not take the header {name} on this port."
+        if not (accepts_metadata and name.startswith(("x-amz-meta-", "x-s3srv-meta-"))):
+            message = f"{route.operation} in the native API does not accept the header {name}."
             raise S3Error("InvalidArgument", message)
 
 

@@ -15,16 +15,16 @@ from s3srv.operations import listings, reads
 from s3srv.store.download import Download
 
 READ_HEADERS = {
-    "range": "One byte range, or up to 64.",
-    "if-range": "Send the whole object if it no longer has this ETag or date.",
-    "if-match": "Refuse with 412 unless the object has one of these ETags.",
-    "if-none-match": "Reply 304 if the object has one of these ETags.",
-    "if-modified-since": "Reply 304 unless the object has changed since then.",
-    "if-unmodified-since": "Refuse with 412 if the object has changed since then.",
+    "range": "The byte ranges to download, at most 64.",
+    "if-range": "Ignore Range and send the whole object, unless it has this ETag or date.",
+    "if-match": "Return 412 unless the object has one of these ETags.",
+    "if-none-match": "Return 304 if the object has one of these ETags.",
+    "if-modified-since": "Return 304 unless the object has changed since this time.",
+    "if-unmodified-since": "Return 412 if the object has changed since this time.",
 }
 
 _MAX_RANGES = 64
-# What a browser says, in Sec-Fetch-Dest, of a fetch whose result it would run.
+# Values of Sec-Fetch-Dest with which a browser would run the reply as code.
 _CODE = frozenset({"script", "worker", "sharedworker", "serviceworker", "xslt"})
 
 
@@ -87,8 +87,8 @@ def refuse_customer_key(version: Version) -> None:
     if reads.needs_customer_key(version):
         raise S3Error(
             "InvalidRequest",
-            "The object is encrypted with its owner's own key (SSE-C). "
-            "It can be read only on the S3 port, by a client that sends that key.",
+            "The object is encrypted with a customer-provided key (SSE-C). "
+            "Read it on the S3 port, with a client that sends that encryption key.",
         )
 
 
@@ -98,14 +98,16 @@ async def content(download: Download) -> Pieces:
 
 
 def _refuse_running(headers: Mapping[str, str]) -> None:
-    """The sandbox covers pages. This covers a page of this origin that names an object as code."""
+    """Stop pages of this origin from loading an object as a script. CSP's sandbox does not."""
     as_code = headers.get("sec-fetch-dest") in _CODE or "service-worker" in headers
     if as_code and headers.get("sec-fetch-site", "same-origin") == "same-origin":
-        raise S3Error("InvalidRequest", "Objects cannot be run as scripts of this origin.")
+        raise S3Error(
+            "InvalidRequest", "A page on the admin port cannot run an object as a script."
+        )
 
 
 def _spans(sent: Mapping[str, str], version: Version) -> list[Span]:
-    """None means the whole object. It is also the answer to ranges that would cost more."""
+    """An empty list means the whole object, which is also sent if the ranges would cost more."""
     if "range" not in sent or not range_applies(sent, version):
         return []
     spans = parse_ranges(sent["range"], version.size) or []

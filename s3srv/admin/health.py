@@ -7,7 +7,7 @@ from s3srv.threads import import_in_thread
 
 
 async def livez(_: AdminRequest) -> HTTPResponse:
-    """The process answers. It does so during recovery too, which a restart would not shorten."""
+    """200 whenever the process runs, even during recovery: a restart would not shorten that."""
     return text("ok\n")
 
 
@@ -26,7 +26,7 @@ async def metrics(request: AdminRequest) -> HTTPResponse:
 
 
 def why_not_ready(state: ServerState) -> str | None:
-    """None if the server takes reads and writes right now."""
+    """None if the server accepts reads and writes right now."""
     if state.phase != "serving":
         return state.phase
     if state.opened is None:

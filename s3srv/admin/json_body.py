@@ -25,7 +25,7 @@ async def parse_json(body: bytes, kind: type[T]) -> T:
             return await documents.in_turns(_parse(body, kind))
     except (msgspec.DecodeError, ValueError, RecursionError) as error:
         fields = ", ".join(kind.__struct_fields__)
-        message = f"The body is not valid: {error}. This takes a JSON object of {fields}."
+        message = f"The body is not valid: {error}. Send a JSON object. Its fields are: {fields}."
         raise S3Error("InvalidArgument", message) from None
 
 

@@ -1,6 +1,6 @@
-"""URLs that stand in for credentials: share links to the S3 port, and tickets to this one.
+"""URLs that need no credentials: share links for the S3 port, and tickets for the admin port.
 
-Both act as their maker, whose rights are checked again at each use.
+Both act as the caller who created them, whose permissions are checked again at each use.
 """
 
 import math
@@ -31,13 +31,16 @@ async def create_share(request: Request) -> Reply:
     server.require_keys(request.actor)
     asked = await request.read_json(models.NewShare)
     if asked.endpoint_url is not None and not _ENDPOINT.fullmatch(asked.endpoint_url):
-        raise S3Error("InvalidArgument", "endpoint_url must be like https://s3.example.com:9000.")
+        message = (
+            "`endpoint_url` must be a URL without a path, such as https://s3.example.com:9000."
+        )
+        raise S3Error("InvalidArgument", message)
     check_write(asked.key)
     request.bucket_name, request.key = asked.bucket, asked.key
     target = Target(await buckets.find_bucket(request.actor, asked.bucket), asked.key)
     # The body may have been slow to come, and the bucket may be newer than the caller's key.
     await request.actor.renew_keys()
-    # A link that could not work is refused now, rather than found out by whoever is sent it.
+    # Refuse a link that cannot work, so that its creator sees the error and not its recipient.
     if asked.method == "PUT":
         writes.check_upload_link(request.actor, target)
     else:
@@ -65,7 +68,9 @@ async def create_ticket(request: Request) -> Reply:
     well_formed = _ENCODED_PATH.fullmatch(asked.path) and TICKET not in query
     found = look_up(request.router, "GET", raw_path) if well_formed else None
     if found is None or found.operation not in _DOWNLOADS:
-        message = "path must be /v1/BUCKET or /v1/BUCKET/KEY with any query, percent-encoded."
+        message = (
+            "`path` must be /v1/BUCKET or /v1/BUCKET/KEY, percent-encoded. A query may follow."
+        )
         raise S3Error("InvalidArgument", message)
     end = math.ceil(request.now) + asked.expires_in
     ticket = make_ticket(request, found.names["bucket"], key_of(found.names, query), query, end)

@@ -35,7 +35,7 @@ async def list_objects(request: Request) -> Reply:
     if asked.archive:
         for name in _PAGING:
             if request.head.query.get(name):
-                message = f"An archive holds everything under the prefix, so it takes no {name}."
+                message = f"Remove `{name}`: an archive always holds everything under the prefix."
                 raise S3Error("InvalidArgument", message)
         return archive_reply(request, search, asked.prefix, asked.archive)
     async with request.exchange.while_connected():
@@ -62,7 +62,9 @@ async def _page(request: Request, search: Search, query: Query, *, totals: bool)
                 if size > ALLOWANCE:
                     exchange.check_connected()  # once evicted, it must not evict others
                     if not hold.grow_to(size - ALLOWANCE, exchange.abort):
-                        raise S3Error("SlowDown", "Too many large listings are being made at once.")
+                        raise S3Error(
+                            "SlowDown", "The server is busy with large listings. Try again."
+                        )
                 await pacer.step()
     objects += folders
     objects += b'],"next_cursor":%b}\n' % json.encode(cursor)

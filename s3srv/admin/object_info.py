@@ -1,4 +1,4 @@
-"""A version as JSON and as headers, showing only what the caller may know of it."""
+"""Describes an object version in JSON and in headers, leaving out what the caller may not see."""
 
 from datetime import datetime
 from typing import Literal
@@ -62,7 +62,7 @@ def describe(actor: Actor, target: Target, stored: Version) -> models.ObjectInfo
 
 
 def validators(bucket: Bucket, version: Version) -> dict[str, str]:
-    """The headers that tell this version from others."""
+    """The headers that identify this version."""
     headers = {"ETag": f'"{version.etag}"', "Last-Modified": http_date(version.modified)}
     if bucket.versioning:
         headers[VERSION_ID] = version.version_id
@@ -80,7 +80,7 @@ def content_headers(version: Version) -> dict[str, str]:
 
 
 def _header(stored: str) -> str:
-    """User metadata is sent byte for byte, unless it holds what no header can."""
+    """User metadata is sent byte for byte, unless it holds a control character."""
     return as_header(stored) if CONTROL_CHARACTER.search(stored) else stored
 
 

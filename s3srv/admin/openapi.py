@@ -1,4 +1,4 @@
-"""/openapi.json, made from the routing table and from the classes that requests are read into."""
+"""/openapi.json, made from the table of routes and from the classes that requests are read into."""
 
 import re
 from functools import cache
@@ -19,25 +19,38 @@ _REFERENCE = "#/components/schemas/{name}"
 _TEXT = {"type": "string"}
 _PATH_FIELDS = {
     "bucket": "The bucket's name.",
-    "key": "The key, percent-encoded. It is kept exactly; a slash may be sent as %2F.",
-    "name": "The name.",
+    "key": "The object key, percent-encoded. It is not normalised. A slash may be sent as %2F.",
+    "name": "The name of the user, webhook or task.",
 }
 _FAMILIES = {
-    "meta.": "Only objects with this user metadata, as meta.NAME=VALUE. Repeatable.",
-    "tag.": "Only objects with this tag, as tag.NAME=VALUE. Repeatable.",
+    "meta.": "List only objects with this user metadata: meta.NAME=VALUE. You can give several.",
+    "tag.": "List only objects with this tag: tag.NAME=VALUE. You can give several.",
 }
 _MEANINGS = {
-    200: "Done.",
+    200: "Success.",
     201: "Created.",
-    202: "Started.",
-    204: "Done.",
-    206: "One range, or several as multipart/byteranges.",
+    202: "The task has started.",
+    204: "Success, with no body.",
+    206: "The requested range. Several ranges are sent as multipart/byteranges.",
     304: "Not modified.",
 }
 _SECURITY = {
-    "bearer": {"type": "http", "scheme": "bearer", "description": "Root's or a bucket's secret."},
-    "basic": {"type": "http", "scheme": "basic", "description": "Any access key and its secret."},
-    TICKET: {"type": "apiKey", "in": "query", "name": TICKET, "description": "From /v1/_tickets."},
+    "bearer": {
+        "type": "http",
+        "scheme": "bearer",
+        "description": "Root's secret key, or the secret of a bucket key.",
+    },
+    "basic": {
+        "type": "http",
+        "scheme": "basic",
+        "description": "An access key as the user name, and its secret key as the password.",
+    },
+    TICKET: {
+        "type": "apiKey",
+        "in": "query",
+        "name": TICKET,
+        "description": "A ticket from POST /v1/_tickets.",
+    },
 }
 
 
@@ -56,7 +69,7 @@ def document() -> bytes:
         "info": {
             "title": "s3srv native API",
             "version": version("s3srv"),
-            "description": "Every GET answers HEAD too. What is public needs no credentials.",
+            "description": "Every GET route also answers HEAD. Public objects need no credentials.",
         },
         "paths": paths,
         "components": {"schemas": schemas, "securitySchemes": _SECURITY},
@@ -71,14 +84,14 @@ def _operation(route: Route) -> Json:
     }
     if "archive" in route.query.__struct_fields__:
         responses["200"]["content"] |= {"application/zip": {}, "application/x-tar": {}}
-    schemes = ["bearer", "basic", *([TICKET] if route.takes_tickets else [])]
+    schemes = ["bearer", "basic", *([TICKET] if route.accepts_tickets else [])]
     anonymous: list[Json] = [{}] if "{bucket}" in route.path else []
     operation = {
         "operationId": route.operation,
         "summary": route.summary,
         "security": [*({scheme: []} for scheme in schemes), *anonymous],
         "parameters": _parameters(route),
-        "responses": responses | {"default": {"description": "Refused.", **_content(Error)}},
+        "responses": responses | {"default": {"description": "An error.", **_content(Error)}},
     }
     if route.body is not None:
         operation["requestBody"] = _content(route.body)
@@ -86,11 +99,11 @@ def _operation(route: Route) -> Json:
 
 
 def _head_of(download: Json) -> Json:
-    """Every GET answers HEAD, but only a download's is worth a method in a generated client."""
+    """Every GET route answers HEAD, but a generated client needs it only for downloads."""
     responses = download["responses"].items()
     return download | {
         "operationId": download["operationId"].replace("Get", "Head"),
-        "summary": "The headers of a download",
+        "summary": "Get an object's headers without its content",
         "responses": {status: {"description": one["description"]} for status, one in responses},
     }
 

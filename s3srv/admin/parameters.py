@@ -1,4 +1,4 @@
-"""The query parameters of the native API. Like models.py, they also make /openapi.json."""
+"""The query parameters of the native API. Like models/, they also make /openapi.json."""
 
 import base64
 from datetime import UTC, datetime, timedelta
@@ -12,9 +12,13 @@ from s3srv.errors import S3Error
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
-At = Annotated[Moment | None, Meta(description="A versioned bucket as it was then (RFC 3339).")]
-Cursor = Annotated[str, Meta(description="The `next_cursor` of the page before.")]
-Limit = Annotated[int, Meta(ge=1, description=f"The page's size. More than {MAX_KEYS} gives that.")]
+At = Annotated[
+    Moment | None, Meta(description="Read a versioned bucket as it was at this time (RFC 3339).")
+]
+Cursor = Annotated[str, Meta(description="The `next_cursor` of the previous page.")]
+Limit = Annotated[
+    int, Meta(ge=1, description=f"The page size. A value above {MAX_KEYS} counts as {MAX_KEYS}.")
+]
 
 
 class NoQuery(Input, frozen=True):
@@ -24,12 +28,15 @@ class NoQuery(Input, frozen=True):
 class KeyQuery(Input, frozen=True):
     key: Annotated[
         str | None,
-        Meta(description="The key, with `-` in the path: for keys that clients fold, like `..`."),
+        Meta(
+            description="The object key. Put `-` in its place in the path. Use this for a key "
+            "that your client would change in a path, such as `a/../b`."
+        ),
     ] = None
 
 
 class VersionQuery(KeyQuery, frozen=True):
-    version_id: Annotated[str | None, Meta(description="A version, rather than the latest.")] = None
+    version_id: Annotated[str | None, Meta(description="Use this version, not the latest.")] = None
 
 
 class ReadQuery(VersionQuery, frozen=True):
@@ -37,7 +44,7 @@ class ReadQuery(VersionQuery, frozen=True):
 
 
 class DownloadQuery(ReadQuery, frozen=True):
-    download: Annotated[bool, Meta(description="Have a browser save the object.")] = False
+    download: Annotated[bool, Meta(description="Make a browser save the object as a file.")] = False
 
 
 class HistoryQuery(KeyQuery, frozen=True):
@@ -46,42 +53,52 @@ class HistoryQuery(KeyQuery, frozen=True):
 
 
 class ListQuery(Input, frozen=True):
-    """`meta.NAME=VALUE` and `tag.NAME=VALUE` come in addition."""
+    """A listing also accepts `meta.NAME=VALUE` and `tag.NAME=VALUE`."""
 
-    prefix: Annotated[str, Meta(description="Only keys that start with this.")] = ""
-    delimiter: Annotated[str, Meta(description="Roll keys up into folders at this text.")] = ""
+    prefix: Annotated[str, Meta(description="List only object keys that start with this text.")] = (
+        ""
+    )
+    delimiter: Annotated[
+        str, Meta(description="Group object keys into folders at this text, usually `/`.")
+    ] = ""
     cursor: Cursor = ""
     limit: Limit = MAX_KEYS
     totals: Annotated[bool, Meta(description="Count each folder's objects and bytes.")] = False
     at: At = None
     archive: Annotated[
-        Literal["zip", "tar"] | None, Meta(description="Stream everything under the prefix.")
+        Literal["zip", "tar"] | None,
+        Meta(description="Download everything under the prefix as one archive."),
     ] = None
 
 
 class DeleteBucketQuery(Input, frozen=True):
-    force: Annotated[bool, Meta(description="First destroy every version in the bucket.")] = False
+    force: Annotated[
+        bool, Meta(description="First delete all objects and versions, permanently.")
+    ] = False
 
 
 class RunQuery(Input, frozen=True):
-    wait: Annotated[bool, Meta(description="Reply when the run has ended.")] = False
+    wait: Annotated[bool, Meta(description="Reply only when the task has finished.")] = False
 
 
 class BacklogsQuery(Input, frozen=True):
-    held: Annotated[bool, Meta(description="Only buckets that are failing or not allowed.")] = False
+    held: Annotated[
+        bool, Meta(description="List only buckets whose state is `failing` or `not_allowed`.")
+    ] = False
     cursor: Cursor = ""
     limit: Limit = MAX_KEYS
 
 
 class DropQuery(Input, frozen=True):
     account: Annotated[
-        str | None, Meta(description="Needed if several accounts have had a bucket of this name.")
+        str | None,
+        Meta(description="An account id. Needed if several accounts have had this bucket name."),
     ] = None
 
 
 class DropOldestQuery(DropQuery, frozen=True):
     sequence: Annotated[
-        int | None, Meta(description="Answer 412 unless the oldest event has this number.")
+        int | None, Meta(description="Return 412 unless the oldest event has this sequence number.")
     ] = None
 
 
@@ -102,4 +119,5 @@ def from_token(token: str, name: str) -> str:
     try:
         return base64.b64decode(token + "=" * (-len(token) % 4), b"-_", validate=True).decode()
     except ValueError:
-        raise S3Error("InvalidArgument", f"The {name} is not one that this server gave.") from None
+        message = f"The {name} is not valid. Send it exactly as the server returned it."
+        raise S3Error("InvalidArgument", message) from None

@@ -65,7 +65,7 @@ def decode_names(names: Mapping[str, str]) -> dict[str, str]:
     try:
         return {field: unquote_to_bytes(text).decode() for field, text in names.items()}
     except UnicodeError:
-        raise S3Error("InvalidURI", "Names must be UTF-8, percent-encoded.") from None
+        raise S3Error("InvalidURI", "The path must be percent-encoded UTF-8.") from None
 
 
 def key_of(names: Mapping[str, str], query: Mapping[str, str]) -> str:
@@ -74,5 +74,8 @@ def key_of(names: Mapping[str, str], query: Mapping[str, str]) -> str:
     if not key or "key" not in query:
         return key
     if key != "-" or not query["key"]:
-        raise S3Error("InvalidArgument", "With the parameter key, the path's key must be '-'.")
+        message = (
+            "To give the object key in the query, use /v1/BUCKET/-?key=KEY with a non-empty KEY."
+        )
+        raise S3Error("InvalidArgument", message)
     return query["key"]

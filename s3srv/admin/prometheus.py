@@ -38,8 +38,10 @@ class _Gathered(Collector):
 
 async def render(state: ServerState, *, ready: bool) -> bytes:
     families = [
-        GaugeMetricFamily("s3srv_ready", "1 if reads and writes are taken", ready),
-        GaugeMetricFamily("s3srv_connections", "Open on the S3 port", state.count_connections()),
+        GaugeMetricFamily("s3srv_ready", "1 if the server accepts reads and writes", ready),
+        GaugeMetricFamily(
+            "s3srv_connections", "Open connections to the S3 port", state.count_connections()
+        ),
         *_requests(state.metrics),
         *_loop_lag(state.metrics.loop_lag),
         *ProcessCollector(registry=None).collect(),
@@ -57,9 +59,13 @@ async def render(state: ServerState, *, ready: bool) -> bytes:
 
 def _requests(metrics: Metrics) -> Iterator[Metric]:
     operations = metrics.operations
-    requests = CounterMetricFamily("s3srv_requests", "S3 requests", labels=["operation", "status"])
+    requests = CounterMetricFamily(
+        "s3srv_requests", "Finished requests", labels=["operation", "status"]
+    )
     latency = HistogramMetricFamily(
-        "s3srv_request_duration_seconds", "From head to last byte", labels=["operation"]
+        "s3srv_request_duration_seconds",
+        "Time from a request's headers to the last byte of its reply",
+        labels=["operation"],
     )
     for name, totals in operations.items():
         for status, count in totals.by_status.items():
@@ -70,25 +76,48 @@ def _requests(metrics: Metrics) -> Iterator[Metric]:
     yield latency
     received = {name: totals.bytes_in for name, totals in operations.items()}
     sent = {name: totals.bytes_out for name, totals in operations.items()}
-    yield _counter("s3srv_received_bytes", "Request bodies", "operation", received)
-    yield _counter("s3srv_sent_bytes", "Reply bodies", "operation", sent)
-    yield _counter("s3srv_refusals", "Refused before routing", "code", metrics.refusals)
+    yield _counter("s3srv_received_bytes", "Bytes of request bodies", "operation", received)
+    yield _counter("s3srv_sent_bytes", "Bytes of reply bodies", "operation", sent)
+    yield _counter(
+        "s3srv_refusals",
+        "Requests refused before their operation was known",
+        "code",
+        metrics.refusals,
+    )
 
 
 def _loop_lag(lag: LoopLag) -> Iterator[Metric]:
     name, longest = "s3srv_loop", lag.longest
     buckets = list(zip(_LAG_LABELS, accumulate(lag.counts), strict=True))
-    yield HistogramMetricFamily(f"{name}_lag_seconds", "Lateness of a timer", buckets, lag.seconds)
-    yield GaugeMetricFamily(f"{name}_longest_lag_seconds", "Lately", longest.lag_seconds)
-    yield GaugeMetricFamily(f"{name}_longest_stall_cpu_seconds", "Lately", longest.cpu_seconds)
+    yield HistogramMetricFamily(
+        f"{name}_lag_seconds", "How late a timer on the event loop fires", buckets, lag.seconds
+    )
+    yield GaugeMetricFamily(
+        f"{name}_longest_lag_seconds",
+        "Longest lag in the last one to two minutes",
+        longest.lag_seconds,
+    )
+    yield GaugeMetricFamily(
+        f"{name}_longest_stall_cpu_seconds",
+        "Most CPU time between two timers in the last one to two minutes",
+        longest.cpu_seconds,
+    )
 
 
 def _commits(stats: CommitStats) -> Iterator[Metric]:
-    yield CounterMetricFamily("s3srv_windows", "Windows committed, one sync each", stats.windows)
-    yield CounterMetricFamily("s3srv_window_writes", "Writes in those windows", stats.writes)
-    yield CounterMetricFamily("s3srv_window_failures", "Windows that failed", stats.failures)
-    yield CounterMetricFamily("s3srv_sync_seconds", "Time spent syncing", stats.sync_seconds)
-    yield CounterMetricFamily("s3srv_journal_written_bytes", "Appended", stats.journal_bytes)
+    yield CounterMetricFamily(
+        "s3srv_windows", "Groups of writes committed, with one disk sync each", stats.windows
+    )
+    yield CounterMetricFamily("s3srv_window_writes", "Writes committed", stats.writes)
+    yield CounterMetricFamily(
+        "s3srv_window_failures",
+        "Groups of writes that could not be written or synced",
+        stats.failures,
+    )
+    yield CounterMetricFamily("s3srv_sync_seconds", "Time spent in disk syncs", stats.sync_seconds)
+    yield CounterMetricFamily(
+        "s3srv_journal_written_bytes", "Bytes appended to the journal", stats.journal_bytes
+    )
 
 
 def _space(space: Space) -> Iterator[Metric]:
@@ -99,40 +128,62 @@ def _space(space: Space) -> Iterator[Metric]:
         "checkpoints": space.checkpoints,
     }
     yield _gauge("s3srv_space_bytes", "Space in the data directory", "kind", kinds)
-    yield GaugeMetricFamily("s3srv_disk_free_bytes", "Free on its file system", space.free)
-    yield GaugeMetricFamily("s3srv_disk_size_bytes", "Size of its file system", space.total)
+    yield GaugeMetricFamily(
+        "s3srv_disk_free_bytes", "Free space on the data's file system", space.free
+    )
+    yield GaugeMetricFamily("s3srv_disk_size_bytes", "Size of the data's file system", space.total)
 
 
 def _tasks(jobs: list[JobStatus]) -> Iterator[Metric]:
     runs = {job.name: job.runs for job in jobs}
     failures = {job.name: job.failures for job in jobs}
     ended = {job.name: job.last_end for job in jobs if job.last_end is not None}
-    yield _counter("s3srv_task_runs", "Rounds of background work", "task", runs)
-    yield _counter("s3srv_task_failures", "Rounds that failed", "task", failures)
-    yield _gauge("s3srv_task_last_end_timestamp_seconds", "When a round last ended", "task", ended)
+    yield _counter("s3srv_task_runs", "Runs of a background task", "task", runs)
+    yield _counter("s3srv_task_failures", "Runs of a background task that failed", "task", failures)
+    yield _gauge(
+        "s3srv_task_last_end_timestamp_seconds", "When the latest run ended", "task", ended
+    )
 
 
 def _scrub(state: ScrubStatus) -> Iterator[Metric]:
     name = "s3srv_scrub"
-    yield CounterMetricFamily(f"{name}_checked_bytes", "Read and verified", state.checked_bytes)
-    yield CounterMetricFamily(f"{name}_journal_faults", "Checkpoints too", state.journal_faults)
-    yield GaugeMetricFamily(f"{name}_damaged_objects", "As last counted", state.damaged_objects)
+    yield CounterMetricFamily(
+        f"{name}_checked_bytes", "Bytes that the scrub has verified", state.checked_bytes
+    )
+    yield CounterMetricFamily(
+        f"{name}_journal_faults",
+        "Faults found in the journal or in a checkpoint",
+        state.journal_faults,
+    )
+    yield GaugeMetricFamily(
+        f"{name}_damaged_objects",
+        "Damaged versions and uploads at the latest count",
+        state.damaged_objects,
+    )
     if state.finished is not None:
-        yield GaugeMetricFamily(f"{name}_finished_timestamp_seconds", "Last pass", state.finished)
+        yield GaugeMetricFamily(
+            f"{name}_finished_timestamp_seconds",
+            "When the latest complete pass ended",
+            state.finished,
+        )
 
 
 def _webhooks(outboxes: Mapping[str, Outbox]) -> Iterator[Metric]:
     waiting = {name: outbox.backlog for name, outbox in outboxes.items()}
     dropped = {name: outbox.dropped for name, outbox in outboxes.items()}
     yield _gauge("s3srv_webhook_backlog", "Events not yet delivered", "webhook", waiting)
-    yield _counter("s3srv_webhook_dropped", "Events that a full backlog lost", "webhook", dropped)
+    yield _counter(
+        "s3srv_webhook_dropped", "Events lost because the backlog was full", "webhook", dropped
+    )
 
 
 def _access_logs(records: Mapping[Outcome, int], held: int) -> Iterator[Metric]:
     name = "s3srv_access_log"
     counts = {outcome: records.get(outcome, 0) for outcome in get_args(Outcome)}
-    yield _counter(f"{name}_records", "Of buckets' access logs", "outcome", counts)
-    yield GaugeMetricFamily(f"{name}_waiting_bytes", "Records not yet delivered", held)
+    yield _counter(f"{name}_records", "Records of buckets' access logs", "outcome", counts)
+    yield GaugeMetricFamily(
+        f"{name}_waiting_bytes", "Bytes of access log records not yet delivered", held
+    )
 
 
 def _held_buckets(deliveries: Mapping[str, Delivery]) -> Metric:

@@ -27,23 +27,23 @@ _ENCRYPTION = "x-s3srv-encryption"
 _TAGS = "x-s3srv-tags"
 
 CONDITION_HEADERS = {
-    "if-match": "Go ahead only if the object has one of these ETags.",
-    "if-none-match": "Go ahead only if it has none of them; with *, only if it does not exist.",
-    "if-unmodified-since": "Go ahead only if it has not changed since then.",
+    "if-match": "Return 412 unless the object has one of these ETags.",
+    "if-none-match": "Return 412 if the object has one of these ETags or, with *, if it exists.",
+    "if-unmodified-since": "Return 412 if the object has changed since this time.",
 }
 WRITE_HEADERS = {
     **CONDITION_HEADERS,
-    **dict.fromkeys(SYSTEM_HEADERS, "Stored, and sent with the object."),
+    **dict.fromkeys(SYSTEM_HEADERS, "Stored with the object, and sent with each download."),
     _CACHE_CONTROL: (
         "The Cache-Control to store, or `none`. It overrides the Cache-Control header, "
         "which a browser may add to a request by itself."
     ),
-    "content-md5": "The body's MD5 in base64. A body that differs is refused.",
-    f"{object_info.METADATA}NAME": "User metadata. x-amz-meta-NAME is taken too.",
-    _TAGS: "Tags, in the form of a query: a=1&b=2.",
-    _ACCESS: "public or private.",
-    _ENCRYPTION: "SSE-S3 encrypts the object at rest, whatever the bucket's default.",
-    EXPIRES_IN: "The object is gone after this many seconds.",
+    "content-md5": "The body's MD5 in base64. The upload fails if the body does not match.",
+    f"{object_info.METADATA}NAME": "User metadata. x-amz-meta-NAME is accepted too.",
+    _TAGS: "The object's tags, written like a query string: a=1&b=2.",
+    _ACCESS: "`public` lets anyone read the object. The other value is `private`.",
+    _ENCRYPTION: "`SSE-S3` encrypts the object at rest, even if the bucket's default does not.",
+    EXPIRES_IN: "Delete the object after this many seconds.",
 }
 
 # What curl sends with --data-binary unless it is told otherwise.
@@ -75,14 +75,15 @@ def written(request: Request, target: Target, version: Version, status: int) -> 
 def _location(bucket: str, key: str) -> str:
     if {".", ".."}.isdisjoint(key.split("/")):
         return f"/v1/{bucket}/{quote(key)}"
-    return f"/v1/{bucket}/-?key={quote(key)}"  # clients would fold these out of a path
+    return f"/v1/{bucket}/-?key={quote(key)}"  # clients remove . and .. from a path
 
 
 def _read_new_object(key: str, sent: Mapping[str, str]) -> NewObject:
     if "content-range" in sent:
-        raise S3Error("InvalidArgument", "PUT takes whole objects, not a Content-Range.")
+        raise S3Error("InvalidArgument", "PUT uploads a whole object. Remove Content-Range.")
     if sent.get("content-type", "").startswith("multipart/form-data"):
-        raise S3Error("InvalidArgument", "PUT takes the file itself, not a form: use curl -T.")
+        message = "The body of a PUT must be the file itself, not a form. With curl, use -T FILE."
+        raise S3Error("InvalidArgument", message)
     renamed = {name.replace("x-amz-meta-", object_info.METADATA, 1): sent[name] for name in sent}
     if sent.get(_CACHE_CONTROL) == "none":
         renamed.pop("cache-control", None)

@@ -9,7 +9,7 @@ from s3srv.index.records import Quota, Usage
 
 
 def changer(asked: models.QuotaChange | None) -> Callable[[Quota | None], Quota | None] | None:
-    """What leads from a present quota to the one that is asked for."""
+    """A function that applies the requested change to the current quota."""
     if asked is None:
         return None
 

@@ -59,7 +59,7 @@ class Request:
         self.status = 500  # until a reply is sent
         self.error_code: str | None = None
         self.login = Login(ANONYMOUS)
-        # From the path. `name` is a user's or a task's.
+        # From the path. `name` is the name of a user, a webhook or a task.
         self.bucket_name = self.key = self.name = ""
         self.found_bucket: Bucket | None = None
         self.resources = ExitStack()
@@ -83,7 +83,7 @@ class Request:
             return Target(self.bucket)
         query = self.parameters(ReadQuery)
         if query.version_id is not None and query.at is not None:
-            raise S3Error("InvalidArgument", "Give either version_id or at, not both.")
+            raise S3Error("InvalidArgument", "Give either `version_id` or `at`, not both.")
         if query.at is None:
             return Target(self.bucket, self.key, query.version_id)
         listings.require_past(self.bucket)
@@ -91,7 +91,7 @@ class Request:
 
     @cached_property
     def actor(self) -> Actor:
-        """Not to be asked for before `login` is set."""
+        """It is cached, so do not read it before `login` is set."""
         peer, tls_version = self.exchange.peer, self.exchange.tls_version
         client = Client(peer, tls_version is not None, tls_version, self.now, self.head.headers)
         client.cipher_suite = self.exchange.cipher_suite
@@ -112,7 +112,7 @@ class Request:
             cause, _, place = str(error).rpartition(" - at `$.")
             name = place.removesuffix("`")
             if name == "at":
-                cause = "Expected a time with its zone, such as 2026-03-31T14:00:00Z"
+                cause = "Expected a time with a time zone, such as 2026-03-31T14:00:00Z"
             elif "`bool`" in cause:
                 cause = "Expected true or false"
             raise S3Error("InvalidArgument", f"{name}={query[name]!r}: {cause}.") from None
@@ -121,7 +121,7 @@ class Request:
         return Body(self.exchange.read, self.exchange.content_length)
 
     async def read_json(self, kind: type[T]) -> T:
-        """The body, whatever its Content-Type says: curl's default is that of a form."""
+        """Parse the body as JSON. Content-Type is ignored: curl's default is that of a form."""
         self.hold = self.resources.enter_context(Hold(payer_of(self.caller)))
         document = await read_whole(self.body(), _MAX_DOCUMENT_BYTES, self.hold)
         await self.actor.renew_keys()

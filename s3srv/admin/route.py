@@ -11,7 +11,7 @@ from s3srv.admin.request import Request
 
 
 class Route(Struct, frozen=True):
-    """An operation. One for GET answers HEAD too. `summary` and the rest make /openapi.json."""
+    """One operation. A GET route also answers HEAD. /openapi.json is made from these fields."""
 
     operation: str
     method: str
@@ -19,13 +19,13 @@ class Route(Struct, frozen=True):
     handler: Callable[[Request], Awaitable[Reply]]
     summary: str
     query: type[Input] = NoQuery
-    # What the names of further parameters start with.
+    # Prefixes of further query parameters, such as `tag.` for tag.NAME=VALUE.
     families: tuple[str, ...] = ()
     # `bytes` stands for an object's content.
     body: type[Input] | type[bytes] | None = None
     replies: Mapping[int, type[Struct] | type[bytes] | None] = {}
     headers: Mapping[str, str] = {}
-    takes_tickets: bool = False
+    accepts_tickets: bool = False
 
     @property
     def methods(self) -> tuple[str, ...]:

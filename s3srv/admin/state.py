@@ -66,7 +66,7 @@ class ServerState:
 
     def _require_open(self) -> OpenStore:
         if self.opened is None:
-            raise S3Error("ServiceUnavailable", "The server is still opening its store.")
+            raise S3Error("ServiceUnavailable", "The server is still starting. Try again.")
         return self.opened
 
 

@@ -1,4 +1,4 @@
-"""/v1/_users. A secret is shown when it is made, and never again."""
+"""/v1/_users: adding, changing and removing users. A secret key is shown only when it is new."""
 
 from msgspec.structs import asdict
 
@@ -31,7 +31,7 @@ async def change_user(request: Request) -> Reply:
     await users.report_user(request.actor, request.name)
     asked = await request.read_json(models.UserChange)
     if asked == models.UserChange():
-        raise S3Error("InvalidArgument", "Give quota or may_create_buckets.")
+        raise S3Error("InvalidArgument", "Give `quota`, `may_create_buckets`, or both.")
     quota = quotas.changer(asked.quota)
     report = await users.limit_user(request.actor, request.name, quota, asked.may_create_buckets)
     return json_reply(_info(report))

@@ -65,7 +65,7 @@ async def page(request: Request) -> HTTPResponse:
 async def file(_: Request, digest: str, name: str) -> HTTPResponse:
     content = bundle().files.get(name)
     if content is None or digest != bundle().digest:
-        raise NotFound("This release of the console has no such file. Reload the page.")
+        raise NotFound
     headers = SECURITY_HEADERS | {"Cache-Control": "max-age=31536000, immutable"}
     return HTTPResponse(content, headers=headers, content_type=CONTENT_TYPES[Path(name).suffix])
 

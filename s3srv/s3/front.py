@@ -1,6 +1,7 @@
-"""The S3 front: every request goes route, authenticate, handler, reply.
+"""The S3 front: it routes each request, authenticates it, calls its handler and sends the reply.
 
-A handler parses, calls one of `operations/`, which authorises, and renders.
+A handler parses the request, calls a function of `operations/`, which authorises it, and renders
+the result.
 """
 
 import itertools
@@ -33,7 +34,7 @@ from s3srv.store.store import Store
 
 log = logging.getLogger(__name__)
 
-# Also in a refusal, since clients find a bucket's region this way without any right to it.
+# These send the bucket's region even with an error: clients without permissions rely on that.
 _TELL_REGION = frozenset({"HeadBucket", "ListObjects", "ListObjectsV2"})
 _request_ids = map("{:016X}".format, itertools.count(secrets.randbits(63)))
 
@@ -55,7 +56,7 @@ class Front:
         self.console: Console | None = None  # where to send browsers
 
     async def handle(self, exchange: Exchange) -> None:
-        """Answer one request. Whatever goes wrong becomes a reply, or cuts the connection."""
+        """Answer one request. Whatever goes wrong becomes a reply, or closes the connection."""
         started = perf_counter()
         await batching.end_stage()
         request = Request(self._service, exchange, next(_request_ids))

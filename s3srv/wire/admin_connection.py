@@ -1,7 +1,7 @@
 """One client's socket on the admin port: Sanic's own connection, with the S3 port's time-outs.
 
-Sanic's are not used. They measure silence, so a byte now and then holds a connection for ever,
-and they cannot tell a slow client from a long scan.
+Sanic's time-outs are not used. They measure only silence, so a client that sends a byte now and
+then could hold a connection for ever. They also cannot tell a slow client from a slow handler.
 """
 
 import math
@@ -23,7 +23,7 @@ class AdminConnection(HttpProtocol):
     def __init__(self, port: PortState, **sanic_arguments: Any) -> None:
         super().__init__(**sanic_arguments)
         self._port = port
-        # For the input that is awaited right now, and for all that Sanic reads of one request.
+        # One deadline for the current wait for input, and one for reading the whole request.
         self._deadline = math.inf
         self._request_deadline: float | None = None
         self._last_unsent = -1
@@ -51,12 +51,12 @@ class AdminConnection(HttpProtocol):
             self.http.keep_alive = False
 
     def abort(self) -> None:
-        """Sanic's also forgets the transport, which a handler that is sending still needs."""
+        """Keep `transport` set, unlike Sanic's method: a handler that is sending still needs it."""
         if self.transport is not None:
             self.transport.abort()
 
     def check_timeouts(self) -> None:
-        """`sweep` does this."""
+        """Turns Sanic's time-outs off. `sweep` enforces ours."""
 
     def sweep(self) -> None:
         transport, now = self.transport, self._port.now

@@ -30,7 +30,7 @@ class AdminHttp(Http):
 
     async def http1_request_header(self) -> None:
         if self._pipelined:
-            await asyncio.sleep(0)  # or a client could keep the loop for thousands of requests
+            await asyncio.sleep(0)  # or one client could block the loop with thousands of requests
         buffer = self.recv_buffer
         while (end := buffer.find(b"\r\n\r\n")) < 0 and len(buffer) < self.HEADER_MAX_SIZE + 3:
             await self._receive_more()
@@ -48,7 +48,7 @@ class AdminHttp(Http):
         except BadURL:
             # Sanic would parse the URL again for its error, and fail without a reply.
             self.url, self.keep_alive = None, False
-            raise BadRequest("The request's target is not a path or a URL.") from None
+            raise BadRequest("The request line must hold a valid path or URL.") from None
         if cast(object, self.request_body) == "chunked":
             del buffer[:2]  # Sanic leaves the head's last line break for its own decoder
             self._decoder = ChunkDecoder()
@@ -88,10 +88,10 @@ class AdminHttp(Http):
         return piece
 
     def _check_size(self) -> None:
-        """Sanic would send `100 Continue` first."""
+        """Refuse a large body at once. Sanic would first send `100 Continue`."""
         if self.request_bytes > self.request_max_size:
             self.keep_alive = False
-            raise PayloadTooLarge("Request body exceeds the size limit")
+            raise PayloadTooLarge("The request body is too large for this path.")
 
     async def __aiter__(self) -> AsyncIterator[bytes]:
         """Drop the body. Sanic would collect it for routes, such as /livez, that never use one."""
@@ -106,5 +106,5 @@ class AdminHttp(Http):
         await super().http1_response_header(data, end_stream)
 
     async def head_response_ignored(self, data: bytes, end_stream: bool) -> None:  # type: ignore[override]
-        """Sanic awaits this, but its own is no coroutine."""
+        """Sanic awaits this method, although its own version is not a coroutine."""
         super().head_response_ignored(data, end_stream)

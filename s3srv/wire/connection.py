@@ -3,7 +3,7 @@
 Sanic's own HTTP class is not used, because it copies a body three times, caps heads at 16 KiB
 and sends `100 Continue` ahead of a refusal. Nothing here sets a timer for a request: `sweep` is
 called on every connection at each tick. Time-outs run only while we wait for the client, and a
-client that leaves never cancels the connection's task, so that no commit is cut in half.
+client that leaves never cancels the connection's task, so that no commit is interrupted.
 """
 
 import asyncio
@@ -23,14 +23,14 @@ from s3srv.memory_budget import BUDGET, Hold
 from s3srv.wire.port_state import PortState
 
 # The loop delivers pieces of up to 250 KiB. A few are read ahead, so that receiving overlaps
-# with hashing and writing. With many clients, or no memory to spare, one large piece each must do.
+# with hashing and writing. With many clients or little memory, only one is read ahead.
 _READ_AHEAD_PIECES = 4
-_CROWD = 64
+_MANY_CONNECTIONS = 64
 _LARGE_PIECE = 32 * 1024
 
 
 def unsent_bytes(transport: asyncio.Transport) -> int:
-    """Bytes that the client has yet to take.
+    """Bytes that have been written, but that the client has not received yet.
 
     The kernel's queue counts too: it holds megabytes, so a slow reader can go for minutes
     without making room for a single write of ours.
@@ -47,7 +47,7 @@ def unsent_bytes(transport: asyncio.Transport) -> int:
 async def wait_for_reader(
     transport: asyncio.Transport, can_write: asyncio.Event, unread_bytes: int
 ) -> None:
-    """Wait for a client to take its reply. What it has sent ahead counts against the budget."""
+    """Wait for a client to read its reply. Its pipelined input counts against the memory budget."""
     with Hold(None) as hold:
         hold.grow_to(unread_bytes - _LARGE_PIECE, transport.abort)
         await can_write.wait()
@@ -108,7 +108,7 @@ class Connection(SanicProtocol):
         piece = inbox.popleft()
         if self._borrowed:
             self._give_back(min(self._borrowed, len(piece)))
-        if self._reading_paused and not inbox and len(self.connections) <= _CROWD:
+        if self._reading_paused and not inbox and len(self.connections) <= _MANY_CONNECTIONS:
             self._resume_reading()
         return piece
 
@@ -123,8 +123,8 @@ class Connection(SanicProtocol):
         wanted = self._unborrowed_bytes()
         if (
             len(self._inbox) < _READ_AHEAD_PIECES
-            and len(self.connections) <= _CROWD
-            and self._task is not None  # which gives it back
+            and len(self.connections) <= _MANY_CONNECTIONS
+            and self._task is not None  # the task returns the memory when it ends
             and BUDGET.borrow(wanted)
         ):
             self._borrowed += wanted
@@ -161,7 +161,7 @@ class Connection(SanicProtocol):
             self.transport.write(data)
 
     async def wait_writable(self) -> None:
-        """Wait until the client has taken most of what is queued, or raise ConnectionError."""
+        """Wait until the client has read most of what is queued, or raise ConnectionError."""
         if not self.can_write:
             self._pause_reading()
             await wait_for_reader(self.transport, self._can_write, self._unborrowed_bytes())

@@ -1,4 +1,4 @@
-"""Parses the head of an HTTP/1.x request and says how its body is framed. No I/O.
+"""Parses an HTTP/1.x request line and headers (the head), and finds the body's framing. No I/O.
 
 Whatever two HTTP parsers could read differently is refused, so that no request can be smuggled
 past a proxy: bare CR or LF, folded lines, space before a colon, and any doubt about the length.
@@ -70,15 +70,15 @@ class HeaderParser:
         """Refuse at once what can never become a head, rather than wait for a time-out."""
         partial = self._partial
         if partial.startswith(b"\x16"):
-            raise _bad_request("This port speaks plain HTTP, but the client began TLS.")
+            raise _bad_request("This port serves plain HTTP, not TLS. Use an http:// URL.")
         if len(partial) >= MAX_HEAD_BYTES:
             raise S3Error("RequestHeaderSectionTooLarge", MaxSizeAllowed=MAX_HEAD_BYTES)
         if partial.find(b"\n\n", searched) >= 0:
-            raise _bad_request("Lines of the request's head must end with CR LF.")
+            raise _bad_request("The request line and each header must end with CR LF.")
 
 
 def check_head(raw: bytes) -> None:
-    """Refuse a head that another parser is to read, if its lines or its framing are in doubt."""
+    """Check a head before Sanic parses it: refuse ambiguous lines and ambiguous framing."""
     _, _, minor_version, fields = _split(raw)
     _check_framing(_join_repeated(fields), minor_version == "1")
 
@@ -125,7 +125,7 @@ def _join_repeated(fields: list[tuple[str, str]]) -> dict[str, str]:
 def _bad_lines(text: str) -> S3Error:
     lines = text.split("\r\n")
     if re.search(r"[\0\r\n]", "".join(lines)):
-        return _bad_request("The request's head holds a NUL, or a CR or LF on its own.")
+        return _bad_request("The request line or a header holds a NUL, or a CR or LF on its own.")
     if not all(":" in line for line in lines[1:]):
         return _bad_request("A header line has no colon.")
     return _bad_request("A header's name is empty, or holds a character that HTTP forbids.")

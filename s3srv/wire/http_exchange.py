@@ -26,7 +26,7 @@ def render_head(
     keep_alive: bool,
     kept_line: str = _KEEP_ALIVE,
 ) -> bytes:
-    """A `length` of None announces HTTP chunks. `kept_line` says that the connection is kept."""
+    """A `length` of None means chunked coding. `kept_line` is the header sent if `keep_alive`."""
     fields = "\r\n".join([*map(": ".join, headers.items()), ""])
     if not fields.count("\n") == fields.count("\r") == len(headers):
         raise ValueError("a reply header holds a line break")

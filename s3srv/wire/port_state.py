@@ -1,4 +1,4 @@
-"""What all connections share: limits, a coarse clock, and who answers on the S3 port."""
+"""What all connections share: limits, a coarse clock, and the S3 port's request handler."""
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass

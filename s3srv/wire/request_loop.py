@@ -1,4 +1,4 @@
-"""The life of a connection on the S3 port: one request after another, then a tidy end."""
+"""Serves the requests of one connection on the S3 port in order, then closes it cleanly."""
 
 import asyncio
 import logging
@@ -13,7 +13,7 @@ from s3srv.wire.http_exchange import HttpExchange, render_head
 # After a refusal, input is dropped for this long at most, and only while it keeps coming.
 DISCARD_SECONDS = 30.0
 DISCARD_SILENCE_SECONDS = 2.0
-# Even a polite refusal holds a descriptor for a while, and the store must never run out of them.
+# Sending a 503 holds a file descriptor briefly, and the store must never run out of descriptors.
 _MAX_BEING_REFUSED = 128
 
 log = logging.getLogger(__name__)
@@ -38,8 +38,8 @@ async def serve_requests(connection: Connection) -> None:
 async def _answer_requests(connection: Connection) -> None:
     state = connection.state
     parser = HeaderParser()
-    patience = state.limits.head_seconds
-    while request := await _next_request(connection, parser, patience):
+    wait_seconds = state.limits.head_seconds
+    while request := await _next_request(connection, parser, wait_seconds):
         exchange = HttpExchange(connection, request)
         await state.handle(exchange)
         if not exchange.reply_finished:
@@ -55,15 +55,15 @@ async def _answer_requests(connection: Connection) -> None:
             # A client that pipelines must not pile up replies, nor keep others waiting.
             await asyncio.sleep(0)
             await connection.wait_writable()
-        patience = state.limits.idle_seconds
+        wait_seconds = state.limits.idle_seconds
 
 
 async def _next_request(
-    connection: Connection, parser: HeaderParser, patience: float
+    connection: Connection, parser: HeaderParser, wait_seconds: float
 ) -> Request | None:
-    """The next request, or None if the client leaves or begins none within `patience` seconds."""
+    """The next request, or None if the client leaves or begins none within `wait_seconds`."""
     state = connection.state
-    deadline = state.now + patience
+    deadline = state.now + wait_seconds
     connection.between_requests = True
     while True:
         try:
@@ -79,7 +79,7 @@ async def _next_request(
             connection.unread(parsed[1])
             return parsed[0]
         if connection.between_requests and parser.started:
-            # One deadline for the whole head: dripping bytes does not extend it.
+            # One deadline for the whole head: sending it slowly does not extend it.
             connection.between_requests = False
             deadline = state.now + state.limits.head_seconds
 

@@ -16,7 +16,7 @@ from s3srv.pacing import TURN_SECONDS
 
 _RECORD = 16 * 1024
 _SLICE = 2 * _RECORD
-# Alerts and the like. A client that provokes them without reading must not pile them up.
+# TLS's own messages, such as alerts. They must not pile up for a client that does not read.
 _MOST_UNPROMPTED_BYTES = 64 * 1024
 
 
@@ -101,7 +101,7 @@ class TlsLayer(asyncio.Protocol, asyncio.Transport):
             self._control_reading()
 
     def _next_record(self) -> bytes | None:
-        """None if more input is needed, and b"" if the client has said farewell."""
+        """None if more input is needed, and b"" if the client has sent close_notify."""
         try:
             if self._connection is None:
                 self._tls.do_handshake()
@@ -152,7 +152,7 @@ class TlsLayer(asyncio.Protocol, asyncio.Transport):
         return False
 
     def close(self) -> None:
-        """Say farewell, and close once all is sent. Most clients never answer it."""
+        """Send close_notify, and close once all is sent. Most clients never answer it."""
         if not self.is_closing():
             with suppress(ssl.SSLError):
                 self._tls.unwrap()

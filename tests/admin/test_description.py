@@ -45,7 +45,9 @@ def test_the_server_takes_just_the_described_parameters(api, document):
         assert in_path == re.findall(r"\{(\w+)\}", template)
         if method != "HEAD":
             path = template.format(bucket="box", key="k", name="n")
-            takes = api.send(method, f"{path}?unheard_of=1").message.partition("this takes ")[2]
+            takes = api.send(method, f"{path}?unheard_of=1").message.partition(
+                "This route accepts: "
+            )[2]
             described = [one["name"] for one in parameters if one["in"] == "query"]
             assert takes == f"{', '.join(described) or 'none'}."
 

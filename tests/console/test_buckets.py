@@ -41,7 +41,7 @@ def test_the_settings_say_what_anyone_can_really_do(user, bucket):
     )
     user.open(SETTINGS_PAGE)
     user.sees("Public, writable", ".page-header")
-    user.sees("Anyone can read, list and write the objects. It takes keys to delete.")
+    user.sees("Anyone can read, list and write the objects. Keys are required to delete.")
 
 
 def test_private_says_so_if_the_policy_still_lets_some_callers_in(user, bucket):
@@ -51,7 +51,7 @@ def test_private_says_so_if_the_policy_still_lets_some_callers_in(user, bucket):
     )
     user.open(SETTINGS_PAGE)
     user.click("Private", "Save", within=section("Access"))
-    user.sees("policy still lets some callers in")
+    user.sees("policy still allows public access")
 
 
 def test_access_versioning_and_quota_take_effect(user, s3srv, bucket):

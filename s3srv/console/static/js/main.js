@@ -1,4 +1,4 @@
-// The entry point: shows the sign-in page or the console, as the session comes and goes.
+// The entry point: shows the sign-in page or the console, depending on the session.
 
 import { server } from "./api.js";
 import { openOutlet } from "./outlet.js";

@@ -1,8 +1,8 @@
-// The console's addresses. They live in the fragment, so keys reach no log on the way.
+// The console's addresses. They use the URL's fragment, so object keys reach no proxy's log.
 
 import { queryString } from "./http.js";
 
-// A name that starts otherwise could be taken for one of the API's own routes.
+// A name with another first character could be mistaken for one of the API's own routes.
 const BUCKET_PAGE = /^\/buckets\/([a-z0-9][\w.-]*)(?:\/(object|settings))?$/i;
 const PLAIN_PAGE = /^\/(buckets|users|connect|status)$/;
 

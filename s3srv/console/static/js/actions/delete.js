@@ -82,7 +82,7 @@ export function confirmDeleteVersion(object, version, then) {
     title: `Destroy this ${what}?`,
     content: [
       nameList([object.key], []),
-      h("p", {}, `The ${what} of ${exactDate(version.last_modified)} goes for good.`),
+      h("p", {}, `The ${what} of ${exactDate(version.last_modified)} will be deleted permanently.`),
     ],
     submit: "Destroy",
     danger: true,

@@ -10,7 +10,7 @@ const save = (url) => h("a", { href: url, download: true }).click();
 export async function downloadObject(object) {
   const { encryption } = await objects.info(object);
   if (encryption === "SSE-C") {
-    throw new Error("It is encrypted with its owner's key. Use an S3 client that sends that key.");
+    throw new Error("It is encrypted with SSE-C. Use an S3 client that sends the encryption key.");
   }
   save(await links.download(object));
 }

@@ -12,7 +12,7 @@ const MOVES_AT_ONCE = 24;
 
 const nameInput = (value) => input({ name: "name", required: true, dir: "auto", value });
 
-/** For `.catch`: words the refusal to overwrite. */
+/** For `.catch`: explains that the name exists already. */
 const taken = (key) => (error) => {
   throw error.status === 412 ? new Error(`"${key}" already exists.`) : error;
 };

@@ -19,7 +19,7 @@ export const bytesCounted = ({ usage }) => usage.bytes + usage.staged_bytes;
 const VERBS = ["read", "list", "write", "delete"];
 const inWords = new Intl.ListFormat("en-GB");
 
-/** What callers without keys may do, as the server's authoriser has it. */
+/** What callers without keys may do, as the server reports it. */
 export function accessSentence({ anonymous }) {
   const verbs = (reach) => inWords.format(VERBS.filter((verb) => anonymous[verb] === reach));
   const unable = VERBS.filter((verb) => anonymous[verb] === "none");
@@ -29,7 +29,7 @@ export function accessSentence({ anonymous }) {
     anonymous.history && "Anyone can read old versions.",
     anonymous.inspect && "Anyone can read some tags, ACLs, locks or settings.",
     anonymous.configure && "Anyone can change settings of the bucket.",
-    unable.length && `It takes keys to ${inWords.format(unable)}.`,
+    unable.length && `Keys are required to ${inWords.format(unable)}.`,
   ];
   return sentences.filter(Boolean).join(" ");
 }

@@ -84,7 +84,7 @@ export async function folderPage({ bucket: name, query }, signal) {
 
   async function changed() {
     listing.load();
-    // Usage is a detail here, and the listing reports a server that has gone.
+    // Ignore a failure to get the usage: the listing reports an unreachable server.
     const latest = await loadBucket(name, signal).catch(() => bucket);
     keepingFocus(header, () => fill(header, bucketHeader(latest, "Objects")));
   }

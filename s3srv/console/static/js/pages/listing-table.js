@@ -69,7 +69,7 @@ export class ListingTable {
     for (const placeholder of this.#unsized.values()) placeholder.replaceWith(muted("unknown"));
   }
 
-  /** In the past a row stands for one version, in the present for whichever is current. */
+  /** In a listing of an earlier time, a row means one version. Otherwise it means the latest. */
   #object({ key, version_id }) {
     return { bucket: this.bucket.name, key, version_id: this.view.at && (version_id ?? "null") };
   }

@@ -67,7 +67,7 @@ export class Listing {
   }
 
   #show({ folders, objects: entries, next_cursor }, signal) {
-    // The empty object that holds a folder open is no content of it: the footer leads to it.
+    // The empty object that marks a folder is not listed as a row. The footer links to it.
     const marker = entries.find(({ key, size }) => key === this.view.prefix && size === 0);
     const files = entries.filter((entry) => entry !== marker);
     const isEmpty = !folders.length && !files.length;

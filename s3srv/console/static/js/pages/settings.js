@@ -27,7 +27,7 @@ function settingForm(bucket, fields, change) {
     if (!changes) return toast("Nothing has changed");
     const changed = await buckets.change(bucket.name, changes);
     if (changes.access === "private" && changed.access === "public") {
-      throw new Error("The bucket's own policy still lets some callers in. Edit it with an S3 client.");
+      throw new Error("The bucket's own policy still allows public access. Edit it with an S3 client.");
     }
     toast("Saved");
     refresh();
@@ -46,7 +46,7 @@ function radioForm(bucket, name, options) {
 function accessForm(bucket) {
   const isPublic = bucket.access === "public";
   return radioForm(bucket, "access", [
-    ["private", "Private", "It takes keys or a share link, unless an object is public by itself."],
+    ["private", "Private", "Reading needs keys or a share link, except for public objects."],
     ["public", "Public", isPublic ? accessSentence(bucket) : "Lets anyone read the objects."],
   ]);
 }
@@ -102,7 +102,7 @@ function keyControls({ name }) {
       content: h(
         "p",
         {},
-        "The present key stops working at once, and so do the share links made with it.",
+        "The current bucket key stops working at once, and so do the share links made with it.",
       ),
       submit: "Rotate",
       danger: true,
@@ -160,7 +160,7 @@ export async function settingsPage({ bucket: name }, signal) {
     ),
     section(
       "Bucket key",
-      "A key pair for one application. It reaches this bucket's objects and nothing else.",
+      "A key pair for one application. It gives access only to this bucket's objects.",
       keyControls(bucket),
     ),
     section(

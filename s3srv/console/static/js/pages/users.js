@@ -40,7 +40,7 @@ function rotateKeys({ name }) {
     content: h(
       "p",
       {},
-      "The present keys stop working at once, and so do the share links made with them.",
+      "The current keys stop working at once, and so do the share links made with them.",
     ),
     submit: "Rotate",
     danger: true,
