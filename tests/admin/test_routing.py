@@ -1,5 +1,6 @@
 """How requests reach the native API's handlers, and where Sanic's router needs help."""
 
+import os
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ from sanic.exceptions import MethodNotAllowed
 from sanic.router import Router
 
 from s3srv.admin import front, native_app
+from tests.admin.client import root_of
 
 # As sent in the path, and the object key that it names.
 KEYS = {
@@ -83,6 +85,17 @@ def test_a_refusal_is_counted_and_keeps_the_connection_open(api):
         statuses = [connection.send(api.prepare("GET", target)).status for target in targets]
     assert statuses == [405, 404, 404, 200]
     assert counted() == before + 1
+
+
+def test_a_bug_in_a_handler_is_logged_and_hidden_from_the_client(start, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "from s3srv.operations import server\nserver.require_root = lambda actor: 1 / 0"
+    )
+    server = start(env={"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])})
+    reply = root_of(server).call("GET", "_tasks")
+    assert reply.error == (500, "InternalError") and "division" not in reply.message
+    log = server.log.read_text()
+    assert "Native.ListTasks failed" in log and "ZeroDivisionError" in log
 
 
 def test_a_large_upload_to_an_unknown_path_gets_its_refusal(api):
