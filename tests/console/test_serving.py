@@ -34,7 +34,7 @@ def test_the_page_is_checked_at_each_visit_and_its_files_are_kept(origin):
     assert all("immutable" in file.headers["Cache-Control"] for file in files)
 
 
-@pytest.mark.parametrize("path", ["{}/js/none.js", "{}/../console_routes.py", "other/js/main.js"])
+@pytest.mark.parametrize("path", ["{}/js/none.js", "{}/../routes.py", "other/js/main.js"])
 def test_only_this_releases_files_are_served(origin, path):
     digest = linked_files(origin)[0].split("/")[2]
     assert fetch(f"{origin}/console/{path.format(digest)}").status == 404

@@ -60,5 +60,5 @@ def test_a_bucket_key_reaches_objects_but_no_settings(user, s3srv, bucket):
 def test_the_s3_port_leads_to_a_page_that_says_where_the_keys_are(user, s3srv):
     user.browser.get(s3srv.endpoint_url)
     user.sees("Sign in to s3srv")
-    for hint in "s3srv env", "AWS_SECRET_ACCESS_KEY", "S3SRV_ROOT_SECRET_KEY":
+    for hint in "s3srv keys", "S3SRV_ROOT_SECRET_KEY":
         user.sees(hint, ".sign-in")

@@ -40,13 +40,9 @@ export function signInPage(signIn, reason) {
     h(
       "p",
       { class: "muted" },
-      "To find root's keys, run ",
-      mono("s3srv env"),
-      " in the folder where you started the server. The access key is ",
-      mono("AWS_ACCESS_KEY_ID"),
-      ", and the secret key is ",
-      mono("AWS_SECRET_ACCESS_KEY"),
-      ".",
+      "To see root's keys, run ",
+      mono("s3srv keys"),
+      " on the server's machine. The server prints the full command when it starts.",
     ),
     h(
       "p",
