@@ -40,7 +40,7 @@ _HOT_BYTES = 32 * MIB
 _ABSENT = b"absent"
 _TABLE = re.compile(r"/(\d+\.ldb): ")
 _READ_AT_ONCE = 1024 * 1024
-# What can run out.
+# The errors that mean that disk space or file descriptors have run out.
 _SHORTAGES = (errno.ENOSPC, errno.EDQUOT, errno.EMFILE, errno.ENFILE)
 
 Changes = Mapping[bytes, bytes | None]
@@ -49,7 +49,7 @@ HotRows = Cache[bytes, bytes | None]
 
 
 class IndexDamaged(Exception):
-    """LevelDB could not give or take rows. The index must be opened again, or rebuilt."""
+    """LevelDB could not read or write rows. The index must be opened again, or rebuilt."""
 
     @property
     def shortage(self) -> int | None:
@@ -63,7 +63,7 @@ class IndexDamaged(Exception):
 
 
 def is_unreadable(file: Path) -> bool:
-    """Whether the file is there and its bytes are not, as with a bad sector. Blocks."""
+    """Whether the file exists but cannot be read, as with a bad sector. Blocks."""
     try:
         with file.open("rb", buffering=0) as opened:
             while opened.read(_READ_AT_ONCE):
@@ -122,7 +122,7 @@ class IndexView:
         return islice(self.rows(start, stop), limit)
 
     def prefetch(self, rows: Iterable[bytes], scans: Iterable[Scan] = ()) -> None:
-        """All rows are at hand."""
+        """Does nothing, because all rows are local."""
 
     def rows(self, start: bytes, stop: bytes) -> Iterator[Row]:
         """A scan without a limit."""
@@ -145,9 +145,9 @@ class IndexView:
         raise IndexDamaged("a scan ran past the last row")
 
     def take_cache(self, changes: Changes) -> HotRows | None:
-        """Hand the cache of hot rows to the view that follows this one by `changes`.
+        """Pass the cache of hot rows to the next view, which differs from this by `changes`.
 
-        This view does without from then on, so that those which downloads keep open hold no rows.
+        This view then has no cache, so a view that a download keeps open holds no rows in memory.
         """
         hot, self._hot = self._hot, None
         if hot is not None:
@@ -192,8 +192,10 @@ class Index:
         return Batch(self._db.write_batch(), changes, applied)
 
     def with_fences(self, changes: Changes) -> Changes:
-        """For the batches of new commits. The first release would take a fence for a row, so the
-        index of a store that is only read gets none."""
+        """Add the fences to the first new commit.
+
+        Format 1's release would mistake a fence for a row, so a store that is only read gets none.
+        """
         if self._fenced or not changes:
             return changes
         self._fenced = True
@@ -238,7 +240,7 @@ class StandIn(Index):
             raise
 
     def compact(self, first: bytes, last: bytes) -> None:
-        """It would copy the tables into the temporary folder, for no lasting gain."""
+        """Does nothing. Compacting would only copy the tables into the temporary folder."""
 
     def close(self) -> None:
         super().close()

@@ -14,11 +14,11 @@ from s3srv.pacing import TURN_SECONDS
 
 T = TypeVar("T")
 
-# Given a start and a stop key, yields keys with their items. None marks a key to pass over.
+# Given a start and a stop key, yields keys with their items. None marks a key to skip.
 Source = Callable[[bytes, bytes], Iterator[tuple[bytes, T | None]]]
 
-# How many keys one call passes over, and how often it seeks, before it lets other requests run.
-_PASS_OVER_LIMIT = 1000
+# How many keys one call skips, and how often it seeks, before it lets other requests run.
+_SKIP_LIMIT = 1000
 SEEK_LIMIT = 100
 # After each run of entries, a call ends if it has taken this much processor time. Only very large
 # rows take so long, so a usual page without a delimiter comes from one snapshot.
@@ -82,7 +82,7 @@ def fill(
     stop = prefix + _PAST_ALL_KEYS
     entries = page.entries
     room = query.limit - len(entries) - len(page.prefixes)
-    passed_over = 0
+    skipped = 0
     turn = _Turn()
     while query.limit and start < stop:
         rows = source(start, stop)
@@ -97,8 +97,8 @@ def fill(
                 return entries[-1][0].encode()
         for key, item in rows:
             if item is None:
-                passed_over += 1
-                if passed_over == _PASS_OVER_LIMIT or (seeks and turn.ends_with_this_seek()):
+                skipped += 1
+                if skipped == _SKIP_LIMIT or (seeks and turn.ends_with_this_seek()):
                     return key + b"\0"
                 continue
             if not room:

@@ -60,7 +60,7 @@ _decode_version = msgpack.Decoder(_Version).decode
 _decode_upload = msgpack.Decoder(_Upload).decode
 
 
-def version_outline(row: bytes) -> Version:
+def decode_listed_version(row: bytes) -> Version:
     """Only the summary, the version id, `delete_marker` and `restored` can be relied on."""
     if len(row) <= _SMALL_ROW:
         return decode_version(row)
@@ -75,7 +75,7 @@ def version_outline(row: bytes) -> Version:
     )
 
 
-def upload_outline(row: bytes) -> Upload:
+def decode_listed_upload(row: bytes) -> Upload:
     """Only the fields that ListMultipartUploads shows can be relied on."""
     if len(row) <= _SMALL_ROW:
         return decode_upload(row)

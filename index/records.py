@@ -168,7 +168,7 @@ class Version(Summary, frozen=True):
     has_long_id: bool = False
     annotations: Annotations | None = None
     restored: RestoredCopy | None = None
-    # On AWS, the anonymous user would own it. Here `owner` is the bucket's.
+    # Written by an anonymous caller, who on AWS would own it. Here `owner` is the bucket's owner.
     by_anonymous: bool = False
 
     @property

@@ -46,10 +46,10 @@ def add_slice(
     seal: Seal | None,
     mode: Mode,
 ) -> Assembly:
-    """Add the next of the `chosen` parts to the manifest. It is whole after the last of them.
+    """Add the next slice of the `chosen` parts to the manifest. The last slice completes it.
 
-    `seal` is None if the upload's key is not at hand. Then only ETags identify the parts, since
-    to say whether a checksum is right would tell of the content.
+    `seal` is None if the upload's encryption key is not available. Then only ETags identify the
+    parts, because saying whether a checksum is right would reveal something of the content.
     """
     replaced = (upload.tally or staging.NO_PARTS).replaced
     if not done.count:
@@ -86,9 +86,9 @@ def add_slice(
 
 
 def finish(upload: Upload, chosen: list[ChosenPart], whole: Assembly) -> Stored:
-    """The object's bytes, with their checksum in the clear or deferred.
+    """The object's bytes, with their checksum unencrypted or deferred.
 
-    These checks come last, since InvalidPart outranks them.
+    These checks come last, because an InvalidPart error takes precedence over them.
     """
     if upload.checksum_type == "COMPOSITE" and chosen[-1].number != len(chosen):
         message = "With a composite checksum, part numbers must count up from 1 without a gap."
@@ -150,11 +150,15 @@ def _matching(
         if upload.checksum_type == "COMPOSITE":
             raise S3Error(
                 "InvalidRequest",
-                f"The upload was created with a composite {algorithm} checksum, so Complete must "
-                f"list the checksum of each part. It is missing for part {one.number}.",
+                f"The upload was created with a composite {algorithm} checksum, so "
+                "CompleteMultipartUpload must list the checksum of each part. It is missing for "
+                f"part {one.number}.",
             )
     elif algorithm not in (None, listed.algorithm):
-        message = f"Part {one.number} has a {algorithm}, but you gave a {listed.algorithm}."
+        message = (
+            f"Part {one.number} has a {algorithm} checksum, but the request lists a "
+            f"{listed.algorithm} checksum."
+        )
         raise S3Error("BadDigest", message)
     elif rules.hides_part_checksums(upload, mode):
         message = "The upload was created without a checksum algorithm, so its parts have none."
@@ -169,10 +173,10 @@ def _invalid(upload: Upload, one: ChosenPart, message: str | None = None) -> S3E
 
 
 def _check_again(view: View, upload: Upload, chosen: list[ChosenPart]) -> None:
-    """A part was uploaded again during the Complete, which must not succeed with a stale one.
+    """Check the parts again, because one was replaced while the Complete was running.
 
-    If it still matches, the manifest keeps the earlier piece, which has the same bytes. All are
-    read at once, in up to 20 ms, so that a stream of such uploads cannot hold the Complete off.
+    If its ETag still matches, the manifest keeps the earlier piece, which has the same bytes. All
+    parts are read at once, in up to 20 ms, so that repeated uploads cannot delay it for ever.
     """
     rows = scan_under(view, keys.scope(keys.PART, upload.id), chosen[-1].number)
     for one in chosen:

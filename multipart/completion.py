@@ -74,7 +74,7 @@ def receipt_token(upload_id: str) -> str:
 
 
 async def _fingerprint(key: str, parts: list[ChosenPart]) -> bytes:
-    """What a repeat must have in common with the Complete that made the object."""
+    """A hash of what a repeated Complete must share with the one that made the object."""
     # One part more than an upload can have is enough to match no receipt.
     listed = [(part.number, part.etag) for part in parts[: rules.MAX_PARTS + 1]]
     fingerprint = hashlib.sha256(repr((key, listed)).encode()).digest()
@@ -106,7 +106,7 @@ def _advance(
     if completion.checksum and not rules.is_checked(upload, completion.checksum):
         completion = replace(completion, checksum=None)
     if seal is None and (upload.checksum_algorithm or completion.checksum):
-        keyring.unlock(upload.encryption, completion.customer_key)  # names the key that it lacks
+        keyring.unlock(upload.encryption, completion.customer_key)  # raises, naming the key
     done = assembly.add_slice(change.txn, upload, completion.parts, done, seal, mode)
     if done.count < len(completion.parts):
         return done

@@ -61,7 +61,7 @@ def decide(
 
 
 def _overtaken(upload: Upload, latest: Version | None) -> bool:
-    """Writes leave no mark on an upload, so this compares the key with what it was."""
+    """Whether the object key was written or deleted after the upload began."""
     if upload.replaces not in (None, stamp_of(latest)):
         return True
     # An object that was there from the start may be stamped later, if the clock was set back.

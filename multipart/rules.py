@@ -81,7 +81,10 @@ def check_whole(
     if expected.value not in (actual.value, without_count(actual).value):
         raise mismatch(algorithm)
     if mode.needs_full_object_type_repeated and checksum_type(algorithm, named) != actual.type:
-        message = f"A full-object {algorithm} needs x-amz-checksum-type: FULL_OBJECT beside it."
+        message = (
+            f"A full-object {algorithm} checksum must be sent with x-amz-checksum-type: "
+            "FULL_OBJECT."
+        )
         raise S3Error("BadDigest", message)
 
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from s3srv.errors import invalid_argument
 from s3srv.index import keys, listing
 from s3srv.index.listing import Page, Query
-from s3srv.index.listing_records import upload_outline
+from s3srv.index.listing_records import decode_listed_upload
 from s3srv.index.records import (
     Bucket,
     ChecksumType,
@@ -156,7 +156,10 @@ class Uploads:
         return shown[:limit], len(parts) > limit
 
     async def page(self, bucket: Bucket, query: Query, after_id: str | None = None) -> Page[Upload]:
-        """Outlines by key, each key's oldest first; after upload `after_id` of `query.after`."""
+        """A page of uploads, by object key and then oldest first, with only their listed fields.
+
+        It starts after the upload `after_id` of the key `query.after`.
+        """
         if after_id is not None and not _UPLOAD_ID.fullmatch(after_id):
             raise invalid_argument("upload-id-marker", after_id, "Invalid uploadId marker")
         start = listing.first_key(query, within_after=after_id is not None)
@@ -166,16 +169,20 @@ class Uploads:
         )
 
     async def refuse_stray_marker(self, bucket: Bucket, key: str, upload_id: str) -> None:
-        """An upload that has ended is a good marker: clients abort the uploads of each page.
+        """Refuse an upload id marker that belongs to another object key.
 
-        To tell that it has ended takes a scan of all the bucket's uploads.
+        An upload that has ended is a valid marker, because clients abort the uploads of each page.
+        Finding out that it has ended needs a scan of all the bucket's uploads.
         """
         if await self.find(bucket, key, upload_id):
             return
         start = scope = keys.scope(keys.UPLOAD, bucket.name)
         while rows := await self._core.kv.read(row_keys, start, keys.past(scope), _ROWS_AT_ONCE):
             if any(row.endswith(upload_id.encode()) for row in rows):
-                message = "Invalid uploadId marker: that upload's key is not the key-marker."
+                message = (
+                    "Invalid uploadId marker: that upload belongs to a different object key than "
+                    "key-marker."
+                )
                 raise invalid_argument("upload-id-marker", upload_id, message)
             start = rows[-1] + b"\0"
             await next_turn()
@@ -243,4 +250,4 @@ def _uploads(
     if after_id and start == after_key.encode():
         first = keys.upload(bucket.name, after_key, after_id) + b"\0"
     for row, value in walk(view, first, scope + keys.escape(stop)):
-        yield keys.key_in_family(row[len(scope) :]), upload_outline(value)
+        yield keys.key_in_family(row[len(scope) :]), decode_listed_upload(value)

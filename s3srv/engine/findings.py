@@ -17,7 +17,7 @@ class Finding(Struct):
     repaired: bool = False
 
     @property
-    def can_be_mended(self) -> bool:
+    def can_be_repaired(self) -> bool:
         return self.kind not in ("loss", "piece")
 
     def __str__(self) -> str:

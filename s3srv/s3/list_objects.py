@@ -9,7 +9,7 @@ from typing import Any
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.http.dates import iso_date
 from s3srv.index.listing import Page
-from s3srv.index.listing_records import version_outline
+from s3srv.index.listing_records import decode_listed_version
 from s3srv.index.records import MICROS, RestoredCopy, Summary, decode_summary
 from s3srv.operations import listings
 from s3srv.s3 import xml
@@ -162,7 +162,7 @@ def _facts(item: Summary) -> str:
 _FACTS = Describer(decode_summary, _facts)
 _FACTS_AND_OWNER = Describer(decode_summary, lambda item: (_facts(item), item.owner))
 _FACTS_OWNER_AND_RESTORE = Describer(
-    version_outline, lambda it: (_facts(it), it.owner, it.restored)
+    decode_listed_version, lambda it: (_facts(it), it.owner, it.restored)
 )
 
 

@@ -11,7 +11,7 @@ from msgspec import Struct
 from s3srv.generics import T
 from s3srv.index import keys, listing
 from s3srv.index.listing import Page, Query
-from s3srv.index.listing_records import version_outline
+from s3srv.index.listing_records import decode_listed_version
 from s3srv.index.records import (
     NULL_VERSION,
     Bucket,
@@ -85,13 +85,14 @@ class Listings:
     async def versions(
         self, bucket: Bucket, query: Query, after_version: str | None = None, *, whole: bool = False
     ) -> Page[Listed]:
-        """Versions and delete markers, each key's newest first. They are outlines unless `whole`.
+        """Versions and delete markers, each key's newest first.
 
-        With `after_version`, the page starts after that version of the key `query.after`.
+        Only the fields that a listing shows are decoded, unless `whole`. With `after_version`, the
+        page starts after that version of the key `query.after`.
         """
         if after_version not in (None, NULL_VERSION):
             versions.stamp_of(after_version, "version-id-marker")
-        decode = decode_version if whole else version_outline
+        decode = decode_version if whole else decode_listed_version
         now = self._core.now()
 
         def resume(key: str, last: Listed) -> BucketSource[Listed]:

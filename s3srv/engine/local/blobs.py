@@ -56,7 +56,11 @@ class Blobs:
 
     def open(self, piece: bytes, location: Location) -> PieceReader:
         if location is None:
-            raise S3Error("DataCorrupted", "The object's bytes are missing from the store.")
+            raise S3Error(
+                "DataCorrupted",
+                "The object's content is missing from the store. Upload the object again, or "
+                "restore it from a backup.",
+            )
         place = decode_piece(location)
         if place.segment:
             return BodyReader(self._segments, place)

@@ -45,7 +45,7 @@ def positions(layout: Layout) -> list[Position]:
 
 
 def blocks(files: Files, path: Path, salt: bytes, position: Position) -> Iterator[bytes]:
-    """The verified blocks of a checkpoint. Raises CheckpointDamaged, perhaps after giving some."""
+    """The verified blocks of a checkpoint. May yield some, then raise CheckpointDamaged."""
     crc = _seed(salt, position)
     offset = 0
 

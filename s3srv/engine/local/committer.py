@@ -1,8 +1,8 @@
 """Linger windows: transactions are gathered, and committed together with one sync.
 
-A window goes: one journal write, one fdatasync, one LevelDB batch, a new view for readers, the
-replies. The first three happen in the writer thread, while the next window fills. All else here
-runs on the event loop.
+Committing a window has five steps: one journal write, one fdatasync, one LevelDB batch, a new view
+for readers, and the replies. The first three run in the writer thread, while the next window fills.
+Everything else here runs on the event loop.
 """
 
 import asyncio
@@ -23,7 +23,7 @@ from s3srv.errors import S3Error
 from s3srv.generics import Args, T
 from s3srv.index.leveldb import Batch
 
-# A window that has this much takes no more, so that one sync stays short.
+# A window of this size accepts no more transactions, so that one sync stays short.
 _WINDOW_BYTES = 8 * 1024 * 1024
 # Sealing a window, and noting that it is durable, take the event loop about 1 µs for each row.
 _WINDOW_ROWS = 5000
@@ -51,7 +51,7 @@ class _Sealed:
 
 
 class Committer:
-    """Commits on one open index. After a failure it takes nothing more; its view stays readable."""
+    """Commits to one open index. After a failure it accepts no more, but its view stays usable."""
 
     def __init__(
         self,
@@ -180,7 +180,7 @@ class Committer:
         self._seal_timer = self._loop.call_later(_SEAL_AFTER_SECONDS, self._seal_if_idle)
 
     def _write_windows(self) -> None:
-        """The writer thread. The index gets a window only after the journal has it for good."""
+        """The writer thread. A window goes to the index only once it is durable in the journal."""
         while sealed := self._jobs.get():
             began = time.monotonic()
             try:
@@ -199,7 +199,7 @@ class Committer:
         self.durable = sealed.end
         self._on_durable(window)
         for callback in window.callbacks:
-            self._loop.call_soon(callback)  # ahead of the waiters, and unable to stop the commits
+            self._loop.call_soon(callback)  # before the waiters; it cannot stop the commits
         for waiter in window.waiters:
             if not waiter.done():
                 waiter.set_result(None)

@@ -21,7 +21,7 @@ FORMAT_FILE = "FORMAT"
 RECORD_FILE = "BACKUP"
 MASTER_KEY_FILE = "master.key"
 _FORMAT = re.compile(r"s3srv format (\d+)\s+(?:salt ([0-9a-f]{32}) ([0-9a-f]{8})\s*$)?")
-# What a directory may hold before it has a FORMAT. Hidden files are let be as well.
+# What a directory may hold before it has a FORMAT. Hidden files are ignored too.
 _HARMLESS = {"LOCK", "lost+found", "FORMAT.tmp", ROOT_KEY_FILE, MASTER_KEY_FILE, "server.json"}
 # Every name that we give to an entry of a data directory, apart from a draft's ".tmp".
 _OWN_NAMES = (
@@ -78,7 +78,7 @@ class Layout:
         return [folder / name for folder in folders]
 
     def make_private(self) -> None:
-        """Close our entries to other accounts. It takes no longer for a larger store."""
+        """Deny other accounts access to our entries. This takes no longer for a larger store."""
         entries = [
             one for one in self.path.iterdir() if one.name.removesuffix(".tmp") in _OWN_NAMES
         ]
@@ -158,7 +158,7 @@ class Directory(Layout):
 
 
 def take_in_backup(layout: Layout, files: Files) -> None:
-    """Move a complete backup into place. If this is cut short, it can be done again."""
+    """Move a complete backup into place. If this is interrupted, it can be run again."""
     if not layout.incoming.exists():
         return
     for entry in sorted(layout.incoming.iterdir()):
@@ -172,7 +172,7 @@ def take_in_backup(layout: Layout, files: Files) -> None:
 
 
 def _salt_check(salt: bytes) -> str:
-    """With a rotten salt, every frame would look torn."""
+    """A checksum of the salt. With a corrupted salt, every frame would look torn."""
     return sha256(salt).hexdigest()[:8]
 
 

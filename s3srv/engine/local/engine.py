@@ -40,7 +40,7 @@ class LocalOptions:
     # By default 32 MiB, or less on a small disk, where compaction has less room to work in.
     segment_size: int | None = None
     rebuild_index: bool = False
-    # Told of each stretch of the journal that is lost. Without it, such a store is not opened.
+    # Called for each lost part of the journal. If it is None, a store with a loss is not opened.
     accept_loss: Callable[[str], None] | None = None
 
 
@@ -98,7 +98,10 @@ class LocalEngine:
         return self.directory.version < FORMAT_VERSION
 
     async def raise_format(self) -> None:
-        """Shut older releases out, and start taking writes. Raises OperatorError."""
+        """Upgrade the format, which older releases cannot open, and accept writes.
+
+        Raises OperatorError.
+        """
         if self.read_only:
             earlier = self.directory.version
             await asyncio.to_thread(self._write_format, FORMAT_VERSION)
@@ -185,7 +188,7 @@ def _format_is_kept(version: int) -> S3Error:
 
 
 def _making_room(reserve: Reserve, step: Callable[[], T]) -> T:
-    """Run a step of the start. On a full disk, give up the ballast and run it again."""
+    """Run a step of start-up. On a full disk, delete the ballast file and run it again."""
     try:
         result = step()
     except (OSError, IndexDamaged) as error:

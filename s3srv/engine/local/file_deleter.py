@@ -31,7 +31,7 @@ _FAULT_RETRY_SECONDS = 0.5
 _LASTING_SECONDS = 2.0
 # Older failures are left to the orphan sweep.
 _MOST_FAILED = 10_000
-# The end of a snapshot, or of a backup, may let any number of files go.
+# Closing a snapshot, or the end of a backup, may release any number of files at once.
 _CHORES_AT_ONCE = 2000
 
 
@@ -53,13 +53,13 @@ class FileDeleter:
         self._failed: deque[Chore] = deque(maxlen=_MOST_FAILED)
         self._again: list[Chore] = []
         self._retry: asyncio.TimerHandle | None = None
-        # Since when nothing has worked, and the latest reason.
+        # Since when every removal has failed, and the latest error.
         self._failing_since: float | None = None
         self._fault = ""
 
     @property
     def problem(self) -> str | None:
-        """Why no file can be removed, if that has lasted. One stuck file among others is not it."""
+        """Why no file can be removed, if that has lasted. A single stuck file does not count."""
         since = self._failing_since
         if since is None or time.monotonic() - since < _LASTING_SECONDS:
             return None
@@ -106,7 +106,7 @@ class FileDeleter:
             await asyncio.shield(self._running)
 
     async def close(self) -> None:
-        """What is left undone becomes orphans, which are swept later."""
+        """Files that have not been removed yet become orphans, which a later sweep removes."""
         self._closing = True
         if self._retry:
             self._retry.cancel()

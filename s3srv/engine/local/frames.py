@@ -2,9 +2,11 @@
 
     head | bodies | rows | rows | head
 
-The head and the rows are written twice, so that rot or a bad sector in one place loses nothing.
-Each body's checksum is in its piece's row, so that a rotten body costs one object. A head's
-checksum covers the store's salt and the frame's place, so that no upload can pass for a frame.
+The head and the rows are written twice, so that corruption in one place loses nothing. Each body's
+checksum is in its piece's row, so that a corrupted body costs only one object. A head's checksum
+covers the store's salt and the frame's position, so that no upload can be mistaken for a frame.
+
+Messages for operators call a frame a "journal entry", and a segment a "journal file".
 """
 
 import struct
@@ -75,8 +77,8 @@ def end_of(start: Position, bodies_length: int, rows_length: int) -> Position:
     return Position(start.segment, start.offset + length, start.serial + rows_length)
 
 
-def _places(head: bytes) -> tuple[int, int]:
-    """Where a head's two copies belong. Anywhere else, it is part of an uploaded journal."""
+def _valid_offsets(head: bytes) -> tuple[int, int]:
+    """The two offsets at which this head is valid. Anywhere else, it is uploaded content."""
     _, offset, _, bodies_length, rows_length, _ = _FIELDS.unpack_from(head)
     return offset, offset + HEAD + bodies_length + 2 * rows_length
 
@@ -135,7 +137,7 @@ class FrameCodec:
             found = -1
             while (found := block.find(self._magic, found + 1)) >= 0:
                 head = block[found : found + HEAD]
-                if self._offset_in(head, segment) >= offset and at + found in _places(head):
+                if self._offset_in(head, segment) >= offset and at + found in _valid_offsets(head):
                     return head
             at += _SEARCH_STEP
         return b""

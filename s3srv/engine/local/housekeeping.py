@@ -36,12 +36,12 @@ _BYTES_IN_A_SLICE = _MIB
 _BODIES_IN_A_SLICE = 64
 # Decoding a frame's rows costs this many times what moving a body of their length does.
 _COST_OF_ROWS = 8
-# A segment is compacted when less than this share of it is live. While uploads are arriving, more
-# of it may yet die, and the disk has better things to do.
+# A segment is compacted when less than this share of it is live. The share is lower while uploads
+# are arriving: they need the disk, and may overwrite more of the segment anyway.
 _LIVE_SHARE_IDLE = 0.75
 _LIVE_SHARE_BUSY = 0.4
 _IDLE_AFTER_SECONDS = 3.0
-# Deleted rows take at most this share of the time to compact, unless they are slowing scans.
+# Compacting deleted rows gets at most this share of the time, unless they are slowing scans.
 _TIDY_SHARE = 0.2
 _ROUNDS_BEFORE_A_WALK = 4
 
@@ -59,15 +59,15 @@ class Housekeeping:
         self._segment_size = segment_size
         self._checkpointing = asyncio.Lock()
         self._compacting = asyncio.Lock()
-        # Segments that are waiting to be removed, or that cannot be emptied, with the bytes that
-        # were left alive in each. One is tried again when more of it has died.
+        # Segments that are waiting to be removed, or that cannot be emptied, with the live bytes
+        # left in each. A segment is tried again when its live bytes have changed.
         self._done_with: dict[int, int] = {}
         self._bodies_seen = 0
         self._last_busy = 0.0
         self._next_tidy = 0.0
 
     async def checkpoint_if_due(self) -> str | None:
-        """When the journal's rows outgrow the last checkpoint, or it holds much dead space back."""
+        """Write a checkpoint if the journal has outgrown the last one, or to free dead space."""
         await asyncio.to_thread(self._reserve.restore_ballast)
         known, size = await asyncio.to_thread(self._checkpoints)
         self._reserve.checkpoint_size = size
@@ -107,7 +107,7 @@ class Housekeeping:
                 one for one in await self._sparse_segments() if one.number < _first_needed(known)
             ]
             if old:
-                # Whoever named the checkpoints may have failed, or died, before making that last.
+                # Whoever renamed the checkpoints may have failed or crashed before syncing that.
                 files = self._directory.files
                 await asyncio.to_thread(files.sync_directory, self._directory.checkpoints)
             freed = count = 0
@@ -118,7 +118,7 @@ class Housekeeping:
                     freed += segment.dead
                     count += 1
                 await asyncio.sleep(0)
-        return f"removed {count} segments, which freed {freed:,} bytes" if count else None
+        return f"removed {count} journal files, which freed {freed:,} bytes" if count else None
 
     async def tidy_index(self) -> str | None:
         """Drop the deleted rows that requests would have to step over."""
@@ -205,7 +205,7 @@ class Housekeeping:
             except OSError as error:
                 if error.errno != errno.EIO:
                     raise
-                data = b""  # a bad sector here must not keep the other segments from their turn
+                data = b""  # a bad sector here must not stop the other segments' compaction
             for bodies in self._slices(segment.number, data):
                 await self._kv.transact(_move, segment.number, bodies)
                 await asyncio.sleep(0)

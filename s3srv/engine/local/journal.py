@@ -63,7 +63,7 @@ class Journal:
         files.sync_directory(directory.journal)
 
     def close(self) -> None:
-        """Give back the zeros. They do no harm if this fails."""
+        """Truncate the preallocated zeros. They do no harm if this fails."""
         if self._fd is not None and self._size > self._end:
             with suppress(OSError):
                 self._files.truncate(self._fd, self._end)

@@ -36,7 +36,7 @@ _ROOM_TO_REOPEN = 1024 * 1024
 
 
 class _Repair(IntEnum):
-    """Each includes those before it."""
+    """The kinds of repair. Each includes those before it."""
 
     NONE = 0
     CUT_JOURNAL = 1
@@ -90,7 +90,7 @@ class LocalKV:
         self.index: Index | None = recovered.index
         # Why writes are refused now, if they are.
         self.problem = refusal
-        # The part of that which no repair ends.
+        # The value of `problem` when nothing is broken. No repair clears it.
         self._refusal = refusal
         self._journal = journal
         self._recovery = recovery
@@ -104,7 +104,7 @@ class LocalKV:
         self._index_fault: IndexDamaged | None = None
         self._repairing: asyncio.Task[None] | None = None
         self._retry: asyncio.TimerHandle | None = None
-        self._last_setback = ""
+        self._last_repair_error = ""
         self._closed = False
         self._committer = self._commit_on(recovered)
 
@@ -140,7 +140,7 @@ class LocalKV:
                     if waiter := committer.settled():
                         await waiter
             except S3Error as error:
-                # The repair gives up the ballast, so the delete that met a full disk can work.
+                # The repair deletes the ballast file, so a delete can succeed on a full disk.
                 if retried or error.code != "InsufficientStorage" or committer.failure is None:
                     raise
                 retried = True
@@ -163,7 +163,9 @@ class LocalKV:
     def read_failed(self, error: IndexDamaged) -> S3Error:
         """Start what repair is needed. Returns what the client is told."""
         if error.shortage:
-            return S3Error("SlowDown", f"The index cannot be read just now: {error}.")
+            return S3Error(
+                "SlowDown", f"The index cannot be read at the moment: {error}. Try again."
+            )
         self.rebuild(error)
         return S3Error("ServiceUnavailable", "The index is being rebuilt. Try again.")
 
@@ -219,7 +221,7 @@ class LocalKV:
             return S3Error("InsufficientStorage")
         if isinstance(error, OSError):
             return storage_error(error)
-        return S3Error("ServiceUnavailable", f"The store cannot take writes: {error}.")
+        return S3Error("ServiceUnavailable", f"The store cannot accept writes: {error}.")
 
     def _need(self, repair: _Repair, problem: S3Error) -> None:
         self._needed = max(self._needed, repair)
@@ -254,11 +256,11 @@ class LocalKV:
                 else:  # a reader found damage meanwhile
                     await self._committer.stop()
             self.problem = self._refusal
-            self._last_setback = ""
+            self._last_repair_error = ""
             log.warning("recovered; writes are accepted again")
         except Exception as error:
-            if str(error) != self._last_setback:  # a lasting fault is logged once
-                self._last_setback = str(error)
+            if str(error) != self._last_repair_error:  # a lasting fault is logged once
+                self._last_repair_error = str(error)
                 expected = isinstance(error, OSError | IndexDamaged | OperatorError)
                 log.error(
                     "recovery failed, and will be tried again: %s", error, exc_info=not expected
@@ -288,7 +290,7 @@ class LocalKV:
         if needed == _Repair.CUT_JOURNAL and self.index is not None:
             return Recovered(self.index, durable, unsealed=True)
         if self._reserve.total and self._reserve.free() < _ROOM_TO_REOPEN:
-            raise OSError(errno.ENOSPC, "no room to open the index again")
+            raise OSError(errno.ENOSPC, "not enough disk space to reopen the index")
         index, self.index = self.index, None
         if index is not None:
             await in_thread(index.close)

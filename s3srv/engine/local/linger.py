@@ -5,11 +5,11 @@ _RECENT = 8
 
 
 class Linger:
-    """Those who were just answered are likely to write again, and a lone writer expects itself.
+    """Expects the writers that were just answered to write again, even if there is only one.
 
-    Writers who share one sync also leave the event loop idle during it. So once they need more
-    work between them than a sync takes, they do better in two groups, one served while the
-    other is synced, and nobody is waited for.
+    But while writers share one sync, the event loop is idle. So once their total work takes longer
+    than a sync, they do better in two groups, one served while the other is synced. Then the window
+    does not wait at all.
     """
 
     def __init__(self, longest: float) -> None:

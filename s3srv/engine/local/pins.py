@@ -19,7 +19,7 @@ class LocalPins:
             del self._taken[manifest_id]
 
     async def gather(self) -> None:
-        """A read returns without a pause, so whoever has read its rows has its pin already."""
+        """Does nothing: a read here never yields, so every reader already has its pin."""
 
     def count(self, manifest_id: bytes) -> int:
         return max(self._taken.get(manifest_id, ()), default=0)

@@ -68,8 +68,8 @@ class BodyReader:
             span = fd, piece.size, piece.offset
             data: bytes | bytearray | None = directory.files.read_cached(*span)
             if data is None and miss_starts_the_disk(fd):
-                # The miss has started the disk. On a busy server it has answered by the loop's
-                # next turn, which costs far less than a thread does.
+                # The miss has started a disk read. On a busy server that has finished by the loop's
+                # next iteration, and waiting for it costs far less than a thread.
                 await asyncio.sleep(0)
                 data = directory.files.read_cached(*span)
             if data is None:
@@ -117,7 +117,7 @@ class BlobReader:
             except OSError as error:
                 raise _unreadable(self._path, start, error) from error
         if (len(data), len(crcs)) != (wanted[0], wanted_crcs[0]):
-            raise _corrupted(self._path, start, "is cut short")
+            raise _corrupted(self._path, start, "is truncated")
         view = memoryview(data)
         for index, (crc,) in enumerate(struct.iter_unpack(">I", crcs)):
             block = view[index * BLOCK : (index + 1) * BLOCK]

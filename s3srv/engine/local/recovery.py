@@ -42,7 +42,7 @@ class Recovered:
 
 
 class _BackupRecord(Struct):
-    """The one field of it that a start needs."""
+    """The only field of a backup's record that start-up needs."""
 
     end: Position | None = None
 
@@ -52,7 +52,7 @@ def applied_mark(salt: bytes, position: Position) -> bytes:
 
 
 def _read_first_rows(index: Index, applied: Position) -> None:
-    """Meet any damage among the few rows that a start needs now, when it can still be mended."""
+    """Read the few rows that start-up needs, to find damage while a rebuild can still fix it."""
     if applied != START:
         view = index.view()
         for kind in keys.MASTER_KEY + bytes(keys.HOT):
@@ -88,7 +88,7 @@ class Recovery:
                 if error.shortage:
                     raise
                 log.warning("rebuilding the index in %s: %s", self.index_path, error)
-        return self._rebuild(max(durable, self._last_word(), self._end_of_backup()))
+        return self._rebuild(max(durable, self._end_in_old_index(), self._end_of_backup()))
 
     def stand_in(self, durable: Position) -> Recovered:
         """For reading only, while the index cannot be opened. It writes nothing in the store."""
@@ -124,8 +124,8 @@ class Recovery:
             index.close()
             raise
 
-    def _last_word(self) -> Position:
-        """How far the old index says that the journal reaches. Nothing before that is torn."""
+    def _end_in_old_index(self) -> Position:
+        """How far the journal reaches according to the old index. Nothing before that is torn."""
         if not self._directory.index.is_dir():
             return START
         try:
@@ -152,7 +152,7 @@ class Recovery:
         if position < max(checkpoints.positions(self._directory), default=START):
             raise IndexDamaged("it is older than the newest checkpoint")
         if not mark and any(self._directory.index.glob("*.ldb")):
-            raise IndexDamaged("it does not say how much of the journal it holds")
+            raise IndexDamaged("it does not record its position in the journal")
         return position
 
     def _rebuild(self, durable: Position) -> Recovered:
@@ -169,7 +169,7 @@ class Recovery:
                 index.flush()
                 break
             except CheckpointDamaged as error:
-                log.error("%s; using an earlier one", error)
+                log.error("%s; using an earlier checkpoint, or the whole journal", error)
                 index.close()
                 shutil.rmtree(self._scratch)
             except BaseException:
@@ -190,14 +190,14 @@ class Recovery:
         if path.is_symlink() or path.is_file():
             self._files.remove(path)
         elif path.exists():
-            # Half of a LevelDB must never be taken for a whole one.
+            # Half of a LevelDB must never be mistaken for a whole one.
             self._files.remove(path / "CURRENT")
             shutil.rmtree(path, ignore_errors=True)
 
     def _refuse_to_start_afresh(self) -> None:
         """An empty index would have every blob swept away as an orphan."""
         if any(self._directory.blobs.iterdir()) or any(self._directory.staging.iterdir()):
-            self._lose(f"{self._directory.journal} is empty, although there are blobs")
+            self._lose(f"{self._directory.journal} is empty, although there are object files")
 
     def _load(self, index: Index, position: Position) -> None:
         if position == START:
@@ -228,13 +228,19 @@ class Recovery:
             if whole:
                 end = self._take(last, last.start, rows)
             else:
-                log.warning("dropped the unfinished last frame, at %s", self._name(last.start))
+                log.warning(
+                    "dropped the incomplete last journal entry, at %s; this is normal after a "
+                    "crash",
+                    self._name(last.start),
+                )
                 if last.start.serial != end.serial:
                     end = last.start
         if end == START:
             self._refuse_to_start_afresh()
         if end < durable:
-            self._lose(f"the journal ends at {self._name(end)}, before {self._name(durable)}")
+            self._lose(
+                f"the journal ends at {self._name(end)}, but should reach {self._name(durable)}"
+            )
         # The index may only hold what is durable, so the journal is synced first.
         self._journal.cut(end, whole)
         index.batch(rows, applied_mark(self._directory.salt, end)).write()
@@ -243,7 +249,7 @@ class Recovery:
     def _check_reaches(self, start: Position) -> None:
         path = self._directory.segment(start.segment)
         if start.offset and (not path.exists() or path.stat().st_size < start.offset):
-            self._lose(f"the journal no longer reaches {self._name(start)}")
+            self._lose(f"the journal is truncated: it should reach {self._name(start)}")
 
     def _frames(self, start: Position) -> Iterator[Frame]:
         for segment in self._directory.segments():
@@ -269,10 +275,13 @@ class Recovery:
     def _take(self, frame: Frame, end: Position, rows: Rows) -> Position:
         self._check_follows(frame, end)
         if frame.encoded_rows is None:
-            self._lose(f"both copies of the rows at {self._name(frame.start)} are damaged")
+            self._lose(f"both copies of the journal entry at {self._name(frame.start)} are damaged")
             return frame.end
         if frame.blemished:
-            log.warning("used the second copy of the frame at %s", self._name(frame.start))
+            log.warning(
+                "one copy of the journal entry at %s is damaged; used the second copy",
+                self._name(frame.start),
+            )
         rows.update(frame.rows())
         return frame.end
 

@@ -11,9 +11,10 @@ from s3srv.engine.local.directory import Directory
 from s3srv.errors import S3Error
 
 _MIB = 1024 * 1024
-# How much is written on the word of one look at the free space: this, or a share of ample room.
-_BETWEEN_LOOKS = 256 * 1024
-_SHARE_BETWEEN_LOOKS = 4096
+# How much may be written between two checks of the free space: this many bytes, or a share of the
+# free space if that is more.
+_BYTES_BETWEEN_CHECKS = 256 * 1024
+_SHARE_BETWEEN_CHECKS = 4096
 
 
 class Reserve:
@@ -42,7 +43,9 @@ class Reserve:
         # Some file systems report no size at all.
         if self._allowance < 0 and self.total:
             room = self.room() - size
-            self._allowance = max(min(room, _BETWEEN_LOOKS), room // _SHARE_BETWEEN_LOOKS, 0)
+            self._allowance = max(
+                min(room, _BYTES_BETWEEN_CHECKS), room // _SHARE_BETWEEN_CHECKS, 0
+            )
             if room < 0:
                 raise S3Error("InsufficientStorage")
 

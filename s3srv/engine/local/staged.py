@@ -18,7 +18,7 @@ from s3srv.engine.local.reserve import Reserve
 
 BLOCK = 128 * 1024
 CRC_SIZE = 4
-# An upload that outruns the disk waits here, so that the journal's syncs never queue behind much.
+# A fast upload syncs after this many bytes, so that the journal's syncs never wait behind much.
 _MOST_UNSYNCED = 32 * 1024 * 1024
 
 

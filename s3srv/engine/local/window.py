@@ -75,7 +75,7 @@ class Window:
 
 
 class Transaction:
-    """Writes straight into the newest of the pending windows, and can take that back."""
+    """Writes straight into the newest pending window, and can roll those writes back."""
 
     __slots__ = (
         "_blobs",
@@ -113,7 +113,7 @@ class Transaction:
         return islice(_overlay(durable, changed) if changed else durable, limit)
 
     def prefetch(self, rows: Iterable[bytes], scans: Iterable[Scan] = ()) -> None:
-        """All rows are at hand."""
+        """Does nothing, because all rows are local."""
 
     def put(self, key: bytes, value: bytes) -> None:
         self.undo.append((key, self._window.set(key, value)))
@@ -154,7 +154,7 @@ class Transaction:
     def move(self, piece: bytes, segment: int, data: bytes) -> None:
         """Write a body again at the journal's end, if it is still alive in `segment`.
 
-        A rotten body stays where it is. Recovery would take its new frame for a torn one.
+        A corrupted body stays where it is. Recovery would mistake its new frame for a torn one.
         """
         value = self.get(keys.PIECE + piece)
         found = decode_piece(value) if value else None

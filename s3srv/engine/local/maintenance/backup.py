@@ -47,7 +47,7 @@ from s3srv.progress import Progress
 
 
 class Options(msgspec.Struct, frozen=True):
-    # Read all that the backup holds too, and replace what has rotted there.
+    # Also verify everything that the backup holds, and replace what is corrupted there.
     verify: bool = False
     # Discard changes that only the backup has.
     overwrite: bool = False
@@ -119,14 +119,15 @@ class _Backup:
     def _previous_backup(self) -> BackupRecord:
         target, record = self._target, backup_target.read_record(self._target)
         if backup_target.has_own_changes(target, record):
-            cause = "has been written to since it was a backup" if record else "is not a backup"
+            cause = "has been written to since the last backup" if record else "is not a backup"
         elif record and has_diverged(self._source, record):
             cause = f"holds changes that {self._source.layout.path} does not have"
         else:
             cause = ""
         if cause and not self._options.overwrite:
             raise OperatorError(
-                f"{target.path} {cause}; back up elsewhere, or discard its data with --overwrite"
+                f"{target.path} {cause}; back up to another directory, or add --overwrite to "
+                "discard its data"
             )
         if record and not cause:
             return record
@@ -152,18 +153,18 @@ class _Backup:
         walk.finish(self._source.reach)
         causes = [str(gap.finding) for gap in walk.gaps]
         if self._source.is_emptied():
-            causes.append("its journal is empty")
+            causes.append("its journal is empty, although it has object files")
         if causes:
             raise OperatorError(
-                f"{self._source.layout.path} is damaged ({causes[0]}), so the previous backup is "
-                "kept; run `s3srv fsck`"
+                f"{self._source.layout.path} is damaged ({causes[0]}), so no new backup was made "
+                "and any previous backup is kept; run `s3srv fsck` on it"
             )
         return rows.view()
 
     def _check_bodies(self, view: View) -> None:
         journal, held = self._journal, self._previous.segments
         self._progress.begin("Checking the copy")
-        rotten: dict[bytes, Piece] = {}
+        corrupted: dict[bytes, Piece] = {}
         with closing(PieceChecker(self._draft)) as checker:
             for piece_id, piece in all_pieces(view):
                 if not piece.segment:
@@ -171,8 +172,8 @@ class _Backup:
                 journal.keep_segment(piece.segment, held)
                 unproven = journal.is_new(piece) or piece_id in self._retried
                 if unproven and (damage := checker.damage(piece_id, piece)):
-                    rotten[piece_id], self._damaged[piece_id] = piece, damage
-        for piece_id in journal.rescue(rotten, held):
+                    corrupted[piece_id], self._damaged[piece_id] = piece, damage
+        for piece_id in journal.rescue(corrupted, held):
             self._keep_good_copy(piece_id)
 
     def _keep_good_copy(self, piece_id: bytes) -> None:
@@ -189,7 +190,7 @@ class _Backup:
             return self._options.verify or piece_id in self._retried or not complete
 
         total = sum(piece.size for piece_id, piece in all_pieces(view) if wanted(piece_id, piece))
-        self._progress.begin("Copying blobs", total)
+        self._progress.begin("Copying object files", total)
         held = PieceChecker(self._target)
         for piece_id, piece in all_pieces(view):
             if not wanted(piece_id, piece):
@@ -248,7 +249,10 @@ class _Backup:
         if has_master_key(layout, view):
             self._copy_file(layout.master_key.name)
         elif lacks_master_key(self._target, view):
-            notes.append("the master key is not in the backup; encrypted objects need it too")
+            notes.append(
+                "the master key is not in the backup; keep a copy of it, because encrypted "
+                "objects cannot be read without it"
+            )
 
     def _copy_file(self, name: str) -> None:
         self._files.replace(self._draft.path / name, (self._source.layout.path / name).read_bytes())
@@ -259,10 +263,10 @@ class _Backup:
         end, segments = self._source.end, self._journal.segments
         record = BackupRecord(self._previous.store, end, segments, damaged)
         backup_target.write_record(files, self._draft.path, record)
-        # An index is there if the backup has been served. Half of one must not pass for a whole.
+        # A backup has an index if a server has run on it. Half an index must not look complete.
         files.remove(target.index / "CURRENT")
         shutil.rmtree(target.index, ignore_errors=True)
-        # Every folder: an attempt that was cut short may have added blobs too.
+        # Sync every folder, because an interrupted attempt may have added blobs too.
         for top in target.blobs, target.staging, self._draft.path:
             for folder, _, _ in os.walk(top):
                 files.sync_directory(Path(folder))

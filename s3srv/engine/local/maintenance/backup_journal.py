@@ -1,7 +1,7 @@
-"""Putting together a backup's next journal and checkpoints, beside the ones that it has.
+"""Builds a backup's next journal and checkpoints, beside the ones that it has.
 
-What the backup already holds is taken from there, by a hard link if it has not grown. So only new
-bytes are read from the store, and bytes that have rotted there since are not copied.
+What the backup already holds is reused, by a hard link if it has not grown. So only new bytes are
+read from the store, and corruption that has since appeared in the store is not copied.
 """
 
 import os
@@ -36,7 +36,7 @@ def copy_spans(files: Files, target: Path, spans: Iterable[tuple[Path, int, int 
 
 
 def has_diverged(source: Source, record: BackupRecord) -> bool:
-    """Whether the backup holds changes that the store does not descend from."""
+    """Whether the backup holds changes that are not in the store's history."""
     if record.end and source.end.serial < record.end.serial:
         return True
     for number in record.segments.keys() & source.segments:
@@ -50,7 +50,7 @@ def has_diverged(source: Source, record: BackupRecord) -> bool:
         walk = source.walk(START)
         for _ in walk.segment(number):
             pass
-        if not walk.unreadable:  # otherwise it is rot
+        if not walk.unreadable:  # otherwise the difference is corruption
             return True
     return False
 
@@ -112,19 +112,19 @@ class JournalCopy:
     def is_new(self, piece: Piece) -> bool:
         return piece.offset + piece.size > self._reused.get(piece.segment, 0)
 
-    def rescue(self, rotten: dict[bytes, Piece], held: Iterable[int]) -> list[bytes]:
-        """Mend bodies from the backup's own segments. Returns the ids of those that it could."""
-        mended = []
+    def rescue(self, corrupted: dict[bytes, Piece], held: Iterable[int]) -> list[bytes]:
+        """Repair bodies from the backup's own segments. Returns the ids of the repaired ones."""
+        repaired = []
         walk = Walk(self._target, self._source.salt, _NO_END, _NO_END)
-        for number in held if rotten else ():
+        for number in held if corrupted else ():
             with suppress(FileNotFoundError), DirectFile(self._target.segment(number)) as file:
                 for frame in walk.segment(number):
                     for piece_id, old in frame.bodies():
-                        if piece_id in rotten and self._mend(rotten[piece_id], file, old):
-                            mended.append(piece_id)
-        return mended
+                        if piece_id in corrupted and self._repair(corrupted[piece_id], file, old):
+                            repaired.append(piece_id)
+        return repaired
 
-    def _mend(self, piece: Piece, file: DirectFile, old: Piece) -> bool:
+    def _repair(self, piece: Piece, file: DirectFile, old: Piece) -> bool:
         data = file.read(old.size, old.offset)
         if body_crc(data) != piece.crc or piece.segment not in self.segments:
             return False
@@ -143,7 +143,7 @@ class JournalCopy:
         held, path = self._target.segment(number), self._draft.segment(number)
         if held.stat().st_size == old.length:
             self._link(held, path)
-        else:  # it has been served
+        else:  # a server has run on the backup, and appended to it
             copy_spans(self._files, path, [(held, 0, old.length)])
         self._reused[number], self.segments[number] = old.length, old
 

@@ -14,8 +14,8 @@ from s3srv.errors import OperatorError
 from s3srv.index import keys
 
 _HARMLESS = {"LOCK", "HOLD", "lost+found", f"{RECORD_FILE}.tmp"}
-# What a server changes by itself, when it is only read from.
-_UPKEEP = frozenset(
+# The kinds of row that a server changes by itself, even if clients only read.
+_HOUSEKEEPING_KINDS = frozenset(
     (keys.PIECE + keys.SEGMENT + keys.TIMER + keys.RECEIPT)
     # Freeing. A client that changes these also changes a version's or an upload's row.
     + (keys.FREEING + keys.MANIFEST + keys.EXTENT + keys.PART)
@@ -27,8 +27,8 @@ _UPKEEP = frozenset(
 
 class CopiedSegment(msgspec.Struct, frozen=True):
     length: int = 0
-    # The offset of its last frame that has rows, and their CRC. A store that was restored and has
-    # gone another way has the same segment numbers, with other frames in them.
+    # The offset of its last frame that has rows, and their CRC. A store that was restored and then
+    # written to has the same segment numbers, with different frames in them.
     probe: tuple[int, int] | None = None
 
 
@@ -69,7 +69,10 @@ def refuse_unsuitable(source: Layout, target: Layout) -> None:
     else:
         return
     if theirs != ours:
-        raise OperatorError(f"{target.path} holds another store; choose an empty or new directory")
+        raise OperatorError(
+            f"{target.path} holds a different store, or a backup of one; choose an empty or new "
+            "directory"
+        )
 
 
 def read_record(target: Layout) -> BackupRecord | None:
@@ -92,7 +95,7 @@ def has_own_changes(target: Layout, record: BackupRecord | None) -> bool:
     served = Source(target)
     walk = served.walk(record.end)
     rows = (row for frame in walk.chain(served.segments) for row in frame.rows())
-    if any(row[0] not in _UPKEEP for row in rows):
+    if any(row[0] not in _HOUSEKEEPING_KINDS for row in rows):
         return True
     walk.finish(served.reach)
     return any(gap.until > record.end.serial for gap in walk.gaps)

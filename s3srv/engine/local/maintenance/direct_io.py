@@ -1,4 +1,4 @@
-"""Reading files as the disk has them. The page cache could hide rot, and is left undisturbed."""
+"""Reads files straight from the disk, bypassing the page cache, which could hide corruption."""
 
 import errno
 import mmap
@@ -18,7 +18,7 @@ class DirectFile:
     """One open file. Its methods block."""
 
     def __init__(self, path: Path, limit: int | None = None) -> None:
-        """The file seems to end at `limit`."""
+        """With a `limit`, the file is read as if it ended there."""
         self.path = path
         try:
             self._fd = os.open(path, os.O_RDONLY | _DIRECT)

@@ -1,7 +1,7 @@
 """Checking a whole store, running or stopped. Nothing in its directory is changed.
 
-The truth is the newest sound checkpoint and the journal after it. Only where those have a gap is
-the index believed instead, since it may hold changes that the journal has lost.
+The newest intact checkpoint and the journal after it are authoritative. The index is used instead
+only where those have a gap, since it may hold changes that the journal has lost.
 """
 
 import tempfile
@@ -43,7 +43,7 @@ class Report(msgspec.Struct):
     findings: list[Finding] = []
     damaged_objects: list[DamagedObject] = []
     notes: list[str] = []
-    # Where a repair has put what it could not explain.
+    # The folder to which a repair moved replaced files, and content that belongs to no object.
     salvage: str | None = None
 
 
@@ -97,11 +97,14 @@ class Check:
         """A copy of the index, if it is sound, and how much of the journal it holds."""
         self._progress.begin("Reading the index")
         if not (self.layout.index / "CURRENT").exists():
-            self.report.notes.append("there is no index; the next start builds one")
+            self.report.notes.append("there is no index; the server builds one when it next starts")
             return None, START
         try:
             if not copy_index(self.layout.index, self._folder / "index"):
-                self.report.notes.append("the index changes too fast to be compared")
+                self.report.notes.append(
+                    "the index was not checked, because the running server changed it too fast; "
+                    "run fsck again when the server is idle or stopped"
+                )
                 return None, START
             index = self._scratch("index")
             return index, self._applied(index)
@@ -117,7 +120,7 @@ class Check:
         count = sum(1 for _ in index.all_rows())
         if not mark:
             if count:
-                raise IndexDamaged("it does not say how much of the journal it holds")
+                raise IndexDamaged("it does not record its position in the journal")
             return START
         salt, position = msgspec.msgpack.decode(mark, type=tuple[bytes, Position])
         if salt != read_format(self.layout.path).salt:
@@ -147,7 +150,7 @@ class Check:
         walk.finish(source.reach)
         self.report.findings += walk.findings()
         if source.is_emptied():
-            message = "it is empty, although there are blobs"
+            message = "the journal is empty, although there are object files"
             self.report.findings.append(Finding("loss", self.layout.journal.name, message))
         return walk
 
@@ -178,14 +181,20 @@ class Check:
         wrong = (row for row, true, said in both if true != said)
         if first := next(wrong, None):
             count = 1 + sum(1 for _ in wrong)
-            message = f"rows that differ from the journal's: {count:,}, the first being {first!r}"
+            message = (
+                f"the index does not match the journal in {count:,} of its rows; the first is "
+                f"{first!r}"
+            )
             self.report.findings.append(Finding("index", self.layout.index.name, message))
 
     def _check_keys(self) -> None:
         if fault := root_keys_fault(self.layout):
             self.report.notes.append(fault)
         if lacks_master_key(self.layout, self.rows.view()):
-            self.report.notes.append("encrypted objects need a master key that is not here")
+            self.report.notes.append(
+                "the master key of the encrypted objects is not in this directory; they cannot "
+                "be read without it"
+            )
 
     def _check_pieces(self) -> None:
         self._progress.begin("Checking objects", self.report.bytes)
@@ -199,7 +208,7 @@ class Check:
                         self._progress.advance(len(chunk))
                 except PieceDamaged as damage:
                     damaged[piece_id] = damage.file
-                    if str(damage) not in told:  # a missing segment takes many bodies with it
+                    if str(damage) not in told:  # report a missing segment once, not for each body
                         told.add(str(damage))
                         self.report.findings.append(damage.finding)
         self.report.damaged_objects = damaged_objects(view, damaged)

@@ -14,7 +14,7 @@ from s3srv.engine.local.maintenance.direct_io import DirectFile
 
 @dataclass(frozen=True, slots=True)
 class Gap:
-    """Changes that the journal no longer has. Rows as of the serial `until` do not need them."""
+    """Changes that are missing from the journal. Rows from serial `until` on include them."""
 
     until: int
     finding: Finding
@@ -62,7 +62,7 @@ class Walk:
         """The journal is known to have reached this far."""
         start, path = self._start, self._layout.segment(self._start.segment)
         if start.offset and not (path.exists() and path.stat().st_size >= start.offset):
-            message = f"the file no longer reaches byte {start.offset}"
+            message = f"the file is missing, or is shorter than the expected {start.offset} bytes"
             self.gaps.append(Gap(start.serial, self._finding("journal", start.segment, message)))
         if self._at.serial < reach.serial:
             self._note_gap(reach)
@@ -72,7 +72,7 @@ class Walk:
             self._finding(
                 "frame",
                 one.start.segment,
-                f"one copy of the frame at byte {one.start.offset} is bad",
+                f"one of the two copies of the journal entry at byte {one.start.offset} is damaged",
             )
             for one in self.blemished
             # A power cut may tear the second copy of the very last frame. A start rewrites that.
@@ -96,7 +96,7 @@ class Walk:
         self.gaps.append(Gap(until.serial, self._finding("journal", self._at.segment, message)))
 
     def _note_unreadable(self, segment: int, offset: int) -> None:
-        message = f"both copies of the frame at byte {offset} are bad"
+        message = f"both copies of the journal entry at byte {offset} are damaged"
         self.unreadable.setdefault(segment, self._finding("journal", segment, message))
 
     def _finding(self, kind: Kind, segment: int, message: str) -> Finding:

@@ -1,4 +1,4 @@
-"""Whether a data directory's key files work. Either may rightly be kept elsewhere."""
+"""Checks a data directory's root.key and master.key. Either may be kept elsewhere instead."""
 
 from s3srv.engine.local.directory import Layout
 from s3srv.engine.local.master_key import read_master_key
@@ -20,7 +20,7 @@ def root_keys_fault(layout: Layout) -> str | None:
 
 
 def has_master_key(layout: Layout, view: View) -> bool:
-    """Whether master.key is there, and opens whatever the rows hold that needs it."""
+    """Whether master.key exists, and is the key that the store's data was encrypted under."""
     try:
         found = read_master_key(layout.master_key)
     except OperatorError:

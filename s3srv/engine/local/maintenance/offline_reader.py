@@ -28,19 +28,23 @@ def existing_store(path: Path) -> Layout:
 
 
 def own_store(path: Path) -> Layout:
-    """Like `existing_store`, for those who will add files that its server must be able to read."""
+    """Like `existing_store`, for commands that add files which the server must be able to read."""
     layout = existing_store(path)
     if (path / FORMAT_FILE).stat().st_uid != os.geteuid():
-        raise OperatorError(f"run this as the owner of {path}, who must own its new files")
+        raise OperatorError(
+            f"run this command as the account that owns {path}, or the server could not read the "
+            "files that it creates"
+        )
     return layout
 
 
 def settled_store(path: Path) -> Layout:
-    """Like `existing_store`, for those who will not finish moving a backup into place."""
+    """Like `existing_store`, but refuses a directory in which a backup was interrupted."""
     layout = existing_store(path)
     if layout.incoming.exists():
         raise OperatorError(
-            f"a backup into {path} was cut short; `s3srv fsck --repair` finishes it"
+            f"a backup into {path} was interrupted; run `s3srv fsck --repair` on that directory "
+            "to finish it"
         )
     return layout
 
@@ -65,7 +69,7 @@ class Source:
         return Walk(self.layout, self.salt, start, self.end, synced=self._synced)
 
     def is_emptied(self) -> bool:
-        """Whether there are blobs, and nothing to say whose they are."""
+        """Whether blobs exist, but no journal or checkpoint that could refer to them."""
         blobs = any(self.layout.blobs.glob("*")) or any(self.layout.staging.glob("*"))
         return blobs and not self.segments and not self.checkpoints
 
@@ -111,7 +115,7 @@ class _ReadDirectly(Files):
 
 
 def checkpoint_blocks(layout: Layout, salt: bytes, position: Position) -> Iterator[bytes]:
-    """Raises CheckpointDamaged, perhaps after giving some."""
+    """The blocks of a checkpoint. May yield some, then raise CheckpointDamaged."""
     path = checkpoints.path_of(layout, position)
     with DirectFile(path) as file:
         yield from checkpoints.blocks(_ReadDirectly(file), path, salt, position)

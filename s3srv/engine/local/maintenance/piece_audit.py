@@ -42,12 +42,15 @@ class PieceAudit:
         if use is None:
             assert piece is not None
             self.unowned.append((piece_id, piece))
-            self._correct(row, None, f"the piece {piece_id.hex()} belongs to no object")
+            self._correct(row, None, f"the stored content {piece_id.hex()} belongs to no object")
             return
         if piece is None:
             piece = Piece(0, use.size, group=self._groups.get(piece_id, ""))
         if piece.refs != use.refs:
-            message = f"the piece {piece_id.hex()} counts {piece.refs} of {use.refs} references"
+            message = (
+                f"the stored content {piece_id.hex()} has a reference count of {piece.refs}, "
+                f"which should be {use.refs}"
+            )
             self._correct(row, encode(replace(piece, refs=use.refs)), message)
         self._live[piece.segment] += weight(piece)
         self.pieces += 1
@@ -63,8 +66,10 @@ class PieceAudit:
             said = decode_int(value) if value else 0
             if said != (size or 0):
                 number = int.from_bytes(row[1:])
-                where = f"segment {number}" if number else "the blobs"
-                message = f"{said:,} live bytes are counted in {where}, and there are {size or 0:,}"
+                where = f"journal file {number}" if number else "the object files"
+                message = (
+                    f"the count of bytes in use in {where} is {said:,}, but should be {size or 0:,}"
+                )
                 self._correct(row, encode(size) if size else None, message)
 
     def _correct(self, row: bytes, value: bytes | None, message: str) -> None:

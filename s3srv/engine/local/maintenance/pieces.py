@@ -1,4 +1,4 @@
-"""Checking pieces' bytes against their checksums. It needs no key: those cover the ciphertext."""
+"""Verifies pieces against their checksums. These cover the ciphertext, so no key is needed."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -77,7 +77,7 @@ class PieceChecker:
                 raise PieceDamaged(self._layout, path, "the file is missing") from None
         data = self._segment.read(piece.size, piece.offset)
         if len(data) != piece.size or body_crc(data) != piece.crc:
-            message = f"the body at byte {piece.offset} fails its checksum"
+            message = f"the object content at byte {piece.offset} fails its checksum"
             raise PieceDamaged(self._layout, self._segment.path, message)
         return data
 
@@ -95,7 +95,9 @@ class PieceChecker:
 
     def _blocks(self, blob: DirectFile, piece_id: bytes, size: int, start: int) -> Iterator[bytes]:
         if blob.size < blob_length(size):
-            message = f"the file has {blob.size:,} of its {blob_length(size):,} bytes"
+            message = (
+                f"the file is truncated: it has {blob.size:,} of its {blob_length(size):,} bytes"
+            )
             raise PieceDamaged(self._layout, blob.path, message)
         crcs = blob.read(blob_length(size) - size, size)
         for offset in range(start, size, CHUNK):

@@ -1,7 +1,7 @@
-"""Repairing a stopped store. Nothing readable is destroyed: what has no place goes to salvage/.
+"""Repairing a stopped store. Nothing readable is destroyed: what is removed goes to salvage/.
 
-The corrected rows become a checkpoint beyond the journal's end. Naming that file is the one step
-that changes what the store holds, so a repair that is cut short can simply be run again.
+The corrected rows become a checkpoint beyond the journal's end. Renaming that file into place is
+the one step that changes what the store holds, so an interrupted repair can simply be run again.
 """
 
 import asyncio
@@ -35,12 +35,12 @@ from s3srv.progress import Progress
 
 _BODIES_AT_ONCE = 32
 _TORN_TAIL = (
-    "the journal ended in part of a frame, which was set aside; a crash leaves that, but after a "
-    "clean stop it means that the last changes are lost"
+    "the journal ended in an incomplete entry, which was moved to salvage/; this is normal after "
+    "a crash, but after a clean stop it means that the last changes are lost"
 )
 
 # The live bodies of each segment that is to be set aside.
-Tenants = dict[int, list[tuple[bytes, Piece]]]
+LiveBodies = dict[int, list[tuple[bytes, Piece]]]
 
 
 class _Salvage:
@@ -71,7 +71,7 @@ class _Salvage:
 def repair_store(data: Path, audit: RowAudit, progress: Progress, files: Files) -> Report:
     own_store(data)
     salvage = _Salvage(data, files)
-    tenants: Tenants | None = None
+    to_move: LiveBodies | None = None
     with (
         closing(Directory(data, files)) as directory,
         exclusively(directory.hold),
@@ -84,15 +84,15 @@ def repair_store(data: Path, audit: RowAudit, progress: Progress, files: Files) 
         if any(finding.kind not in ("frame", "piece") for finding in report.findings):
             if directory.version < FORMAT_VERSION:  # the corrected rows are in today's format
                 directory.write_format(FORMAT_VERSION)
-            tenants = _tenants(check)
-            if tenants.keys() - check.walk.unreadable.keys():
+            to_move = _bodies_to_move(check)
+            if to_move.keys() - check.walk.unreadable.keys():
                 report.notes.append(_TORN_TAIL)
             _set_aside_pieces(check, salvage)
             _replace_rows(directory, check, salvage)
-    if tenants is not None:
-        asyncio.run(_reopen(data, files, tenants, salvage))
+    if to_move is not None:
+        asyncio.run(_reopen(data, files, to_move, salvage))
     for finding in report.findings:
-        finding.repaired = finding.can_be_mended
+        finding.repaired = finding.can_be_repaired
     if report.findings and all(finding.repaired for finding in report.findings):
         report.status = "repaired"
     if salvage.path.exists():
@@ -100,23 +100,29 @@ def repair_store(data: Path, audit: RowAudit, progress: Progress, files: Files) 
     return report
 
 
-def _tenants(check: Check) -> Tenants:
-    """Compaction cannot empty a segment with unreadable frames. A torn tail counts as one."""
+def _bodies_to_move(check: Check) -> LiveBodies:
+    """The live bodies of segments with unreadable frames or a torn tail.
+
+    Compaction cannot empty such a segment, so the repair must.
+    """
     end = check.source.end
-    tenants: Tenants = {number: [] for number in check.walk.unreadable}
+    to_move: LiveBodies = {number: [] for number in check.walk.unreadable}
     for number in check.source.segments:
         if number >= end.segment:
             with DirectFile(check.layout.segment(number)) as file:
                 if not file.is_blank(end.offset if number == end.segment else 0):
-                    tenants[number] = []
-    for piece_id, piece in all_pieces(check.rows.view()) if tenants else ():
-        if piece.segment in tenants:
-            tenants[piece.segment].append((piece_id, piece))
-    return tenants
+                    to_move[number] = []
+    for piece_id, piece in all_pieces(check.rows.view()) if to_move else ():
+        if piece.segment in to_move:
+            to_move[piece.segment].append((piece_id, piece))
+    return to_move
 
 
 def _set_aside_pieces(check: Check, salvage: _Salvage) -> None:
-    """Bytes without an owner may be those of a lost change. The server would sweep them away."""
+    """Move content without an owner to salvage/.
+
+    It may belong to a lost change, and the server would delete it as an orphan.
+    """
     with closing(PieceChecker(check.layout)) as checker:
         for piece_id, piece in check.unowned:
             if piece.segment:
@@ -145,11 +151,11 @@ def _replace_rows(directory: Directory, check: Check, salvage: _Salvage) -> None
         salvage.take(directory.index, "")
 
 
-async def _reopen(data: Path, files: Files, tenants: Tenants, salvage: _Salvage) -> None:
+async def _reopen(data: Path, files: Files, to_move: LiveBodies, salvage: _Salvage) -> None:
     """Build the index, empty the damaged segments, and write the second checkpoint."""
     engine = await LocalEngine.open(data, 0, LocalOptions(files=files, rebuild_index=True))
     try:
-        for number, bodies in tenants.items():
+        for number, bodies in to_move.items():
             path = engine.directory.segment(number)
             with DirectFile(path) as file:
                 for first in range(0, len(bodies), _BODIES_AT_ONCE):

@@ -1,4 +1,4 @@
-"""The scrub: reading all that is stored from the disk, slowly, to find rot before a client does.
+"""The scrub: slowly reads everything from the disk, to find corruption before a client does.
 
 Files are read in threads, and rows on the event loop a few at a time. Nothing is pinned, so a file
 may vanish meanwhile: damage counts only if the piece's row is still the same afterwards.
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 _ROWS_IN_A_SLICE = 200
 _PAUSE_SECONDS = 0.002
-_BYTES_IN_A_TRIP = 256 * 1024
+_BYTES_IN_A_BATCH = 256 * 1024
 # What a piece or a frame costs at least, however small it is.
 _SMALLEST_READ = 4096
 _SAVE_EVERY_SECONDS = 5
@@ -99,7 +99,7 @@ class Scrub:
                 await self._name_damaged_objects()
 
     def _read_pieces(self, pieces: dict[bytes, Piece], found: dict[bytes, PieceDamaged]) -> Steps:
-        """The place that is saved stops at the first damage, until that has been recorded."""
+        """The saved position stays at the first damage, until that damage has been recorded."""
         state = self._state
         with closing(PieceChecker(self._directory)) as checker:
             for piece_id, piece in pieces.items():
@@ -143,7 +143,7 @@ class Scrub:
         return search.found
 
     async def _check_journal(self) -> list[Finding]:
-        """Check what a rebuild would read. Two new checkpoints make all of that needless."""
+        """Check what a rebuild would read. If it is damaged, two new checkpoints replace it."""
         found: list[Finding] = []
         known = (await asyncio.to_thread(checkpoints.positions, self._directory))[-2:]
         try:
@@ -169,7 +169,7 @@ class Scrub:
         for frame in walk.chain(segments):
             yield frame.end.offset - frame.start.offset
         walk.finish(end)
-        # A segment that newer checkpoints let go would look like a gap.
+        # A segment that was removed after newer checkpoints were written would look like a gap.
         if checkpoints.positions(directory)[-2:] == known:
             found += walk.findings()
 
@@ -177,7 +177,7 @@ class Scrub:
         with closing(steps):
             while True:
                 began = time.monotonic()
-                sizes = await finish_in_thread(_take_a_trip, steps)
+                sizes = await finish_in_thread(_read_batch, steps)
                 if not sizes:
                     return
                 self._state.checked_bytes += sum(sizes)
@@ -200,12 +200,12 @@ class Scrub:
         await finish_in_thread(save_state, self._directory.path, self._directory.files, self._state)
 
 
-def _take_a_trip(steps: Iterator[int]) -> list[int]:
+def _read_batch(steps: Iterator[int]) -> list[int]:
     sizes, cost = [], 0
     for size in steps:
         sizes.append(size)
         cost += max(size, _SMALLEST_READ)
-        if cost >= _BYTES_IN_A_TRIP:
+        if cost >= _BYTES_IN_A_BATCH:
             break
     return sizes
 

@@ -1,4 +1,4 @@
-"""DATA/scrub.json: how far the scrub has got and what it has found, so that a restart goes on."""
+"""DATA/scrub.json: the scrub's position and findings, so that it can resume after a restart."""
 
 import logging
 from pathlib import Path
@@ -38,4 +38,4 @@ def save_state(data: Path, files: Files, state: ScrubState) -> None:
     try:
         files.replace(data / FILE_NAME, msgspec.json.encode(state) + b"\n")
     except OSError as error:
-        log.warning("cannot note the scrub's progress in %s: %s", data / FILE_NAME, error.strerror)
+        log.warning("cannot save the scrub's progress in %s: %s", data / FILE_NAME, error.strerror)

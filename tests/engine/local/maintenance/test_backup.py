@@ -319,7 +319,7 @@ def test_an_unsuitable_destination_is_refused_untouched(data, tmp_path):
     causes = {
         "documents": "not empty",
         "documents/letter": "is a file",
-        "other": "another store",
+        "other": "a different store",
         "link/inside": "inside the data directory",
         "data": "inside the data directory",
     }

@@ -260,7 +260,7 @@ def test_what_a_crash_leaves_is_no_damage(data):
     found = fsck(0, data)
     assert (found["orphans"], found["notes"]) == (
         1,
-        ["there is no index; the next start builds one"],
+        ["there is no index; the server builds one when it next starts"],
     )
 
 
@@ -271,7 +271,7 @@ def test_a_repair_settles_a_torn_tail_and_tells_if_it_set_one_aside(data, readab
     shutil.rmtree(data / "index")
     the_newer_checkpoint(data)
     notes = repair(data).notes
-    assert any("part of a frame" in note for note in notes) != readable
+    assert any("an incomplete entry" in note for note in notes) != readable
     assert is_clean(data) and ("late/last" in _objects(data)) == readable
 
 
