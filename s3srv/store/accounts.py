@@ -99,12 +99,15 @@ def needs_indexing(view: View) -> bool:
 
 
 async def index_accounts(kv: KeyValueStore) -> None:
-    """Nothing else may write meanwhile. If it is cut short, the next start does it all again."""
+    """Build the derived rows. Nothing else may write meanwhile. It is safe to interrupt."""
     try:
         if await kv.read(needs_indexing):
             await _index(kv)
     except S3Error as error:
-        advice = "Mend that, and start this version again: the store has format 2 by now."
+        advice = (
+            "Fix that, then start this release again. The store already has format 2, so older "
+            "releases cannot open it."
+        )
         raise OperatorError(f"cannot index the accounts: {error.message} {advice}") from None
 
 

@@ -77,9 +77,10 @@ def release(txn: Txn, annotations: Annotations) -> None:
 def assign(
     txn: Txn, before: Annotations | None, name: str, new: Annotation | None, spare_id: bytes
 ) -> Annotations | None:
-    """Make `name` stand for `new`, which brings its piece's reference, or for nothing.
+    """Set the annotation `name` to `new`, or delete it if `new` is None.
 
-    One version's reference passes from `before` to the result.
+    `new` brings a reference to its piece. One version's reference passes from `before` to the
+    result.
     """
     before = before or Annotations(b"", 0, 0, 0)
     table_id, table = _unshared_table(txn, before.table, spare_id)

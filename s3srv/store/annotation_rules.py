@@ -31,7 +31,7 @@ def check_name(name: str) -> None:
 
 def check_prefix(prefix: str) -> None:
     if not _in_alphabet(prefix) or len(prefix.encode()) > MAX_NAME_BYTES:
-        message = f"An annotation prefix has at most {MAX_NAME_BYTES} bytes, and {_ALPHABET}."
+        message = f"An annotation prefix can have at most {MAX_NAME_BYTES} bytes, and {_ALPHABET}."
         raise S3Error("InvalidPrefix", message, AnnotationPrefix=prefix)
 
 

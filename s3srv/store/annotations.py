@@ -45,7 +45,7 @@ class Edit(Struct, frozen=True):
     name: str
     # ETags of the object without their quotes, or ANY.
     if_match: tuple[str, ...] | None = None
-    # Whether governance mode gives way, for the version that `authorise` returned.
+    # Whether the caller may bypass governance mode on the version that `authorise` returned.
     bypasses_governance: Callable[[Bucket, Version], bool] = lambda *_: False
     origin: Origin = SERVER
 
@@ -166,7 +166,7 @@ def _editable(view: View, edit: Edit, now: int) -> Version:
 
 
 def _replaced(view: View, version: Version, name: str) -> Annotation | None:
-    """What a put of `name` would replace. Refuses if the version cannot take it."""
+    """The annotation that a put of `name` would replace. Raises if the put must be refused."""
     refuse_customer_key(version.encryption)
     old = annotation_rows.find(view, version.annotations, name)
     if old is None and version.annotations and version.annotations.count >= MAX_ANNOTATIONS:
@@ -190,7 +190,7 @@ def _as_version(annotation: Annotation, owner: str) -> Version:
 
 
 async def _select(download: Download, annotation: Annotation, algorithm: str) -> Checksum:
-    """Select the payload. Returns its checksum, which takes a first reading if it is not stored."""
+    """Select the payload and return its checksum. If that is not stored, read the payload twice."""
     stored, size = Seal(download.unlock(None)).open(annotation.checksum), annotation.size
     if stored is not None and stored.algorithm == algorithm:
         await download.select(0, size)

@@ -44,8 +44,8 @@ async def append_object(
     """Add `body` at `offset`, which must be the object's size. Offset 0 may create the object.
 
     An existing object keeps its attributes and its encryption; `write` gives only the SSE-C key,
-    the preconditions, locks for the new version, and a new expiry. `authorise` is asked about that
-    object before anything is told of it, and again in the transaction.
+    the preconditions, locks for the new version, and a new expiry. `authorise` is called on that
+    object before any error reveals something of it, and again in the transaction.
     """
     check_write(key, write.expires_in)
     base = await objects.find(bucket, key)
@@ -74,7 +74,7 @@ async def append_object(
     algorithm = _running_crc(base) or checksums.DEFAULT_ALGORITHM
     with await objects.receiver.receive(body, algorithm, data_key) as received:
         if not received.size:
-            raise S3Error("EntityTooSmall", "An append must bring at least one byte.")
+            raise S3Error("EntityTooSmall", "An append must add at least one byte.")
         spare_id = objects.core.blobs.new_id()
         step = (key, base, base_checksum, Seal(data_key), received, spare_id, write, authorise)
         version = await objects.change(bucket, write.origin, _extend, *step)

@@ -1,4 +1,4 @@
-"""A body on its way in, and the check that it is what its sender said."""
+"""An incoming body, and the check of its size and checksums."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -19,7 +19,7 @@ Chunks = list[bytes | bytearray | memoryview]
 
 
 class Body(Struct):
-    # The next bytes; none at the end, however often it is asked. If it raises, nothing is stored.
+    # Returns the next bytes, and b"" on every call after the end. If it raises, nothing is stored.
     read: Callable[[], Awaitable[bytes | memoryview]]
     size: int | None = None
     # What the sender says that the bytes hash to.
@@ -130,7 +130,7 @@ async def _receive_whole(body: Body, limit: int, hold: Hold) -> bytes:
 
     try:
         async with asyncio.timeout(None) as interruption:
-            # An eviction interrupts a read that waits, but not one that has already been answered.
+            # An eviction interrupts a read that is waiting, but not one that has already returned.
             while (chunk := await body.read()) and interruption.when() is None:
                 size += len(chunk)
                 _check_length(size, limit)
@@ -141,7 +141,9 @@ async def _receive_whole(body: Body, limit: int, hold: Hold) -> bytes:
                 raise TimeoutError
         return b"".join(chunks)
     except TimeoutError:
-        raise S3Error("SlowDown", "Too many large documents are being sent at once.") from None
+        raise S3Error(
+            "SlowDown", "Too many large documents are being sent at once. Try again."
+        ) from None
     finally:
         hold.settle()
         chunks.clear()  # an error's traceback may keep this frame

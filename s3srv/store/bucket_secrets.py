@@ -32,7 +32,7 @@ class BucketSecrets:
         self._wanted = self._filled = False
 
     async def find(self, secret: str) -> str | None:
-        """The bucket's name. It is only a lead: check the secret against that bucket's."""
+        """The bucket's name. It is only a hint: verify the secret against that bucket's."""
         if not self._filled:
             async with self._filling:
                 await self._fill()
@@ -62,7 +62,7 @@ class BucketSecrets:
 
 
 def _digest(secret: str) -> bytes:
-    """A dictionary compares its keys in a time that would tell how much of a guess is right."""
+    """A hash to use as the dict's key, so that look-up times reveal nothing about the secret."""
     return hashlib.sha256(secret.encode()).digest()[:16]
 
 

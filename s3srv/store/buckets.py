@@ -33,7 +33,7 @@ def check_name(name: str) -> None:
             "and start and end with a letter or a digit"
         )
     elif ".." in name or ".-" in name or "-." in name:
-        cause = "cannot have a dot beside a dot or a hyphen"
+        cause = "cannot have a dot next to another dot or a hyphen"
     elif _ADDRESS.fullmatch(name):
         cause = "cannot look like an IP address"
     else:
@@ -128,7 +128,7 @@ def retire_key(txn: Txn, name: str) -> int:
 
 
 def pass_to_root(txn: Txn, owner: str) -> list[str]:
-    """Give root some of the buckets of a user who is being removed, and who may know their keys."""
+    """Give root some of a removed user's buckets, with new bucket keys: the user knows the old."""
     owned = accounts.bucket_slice(txn, owner, "", "")
     kinds = keys.USAGE, keys.KEY_GENERATION
     txn.prefetch(keys.named(kind, bucket.name) for bucket in owned for kind in kinds)
@@ -190,7 +190,7 @@ def _delete_or_abort_uploads(change: Change) -> list[str]:
     for row, upload in uploads.items():
         staging.discard_upload(change, row, upload.id)
         aborted.append(upload.id)
-        if upload.tally is None:  # its parts had to be counted, which is work enough
+        if upload.tally is None:  # counting its parts was enough for one transaction
             break
     if not aborted:
         txn.delete(keys.named(keys.BUCKET, name))

@@ -58,8 +58,8 @@ class Change:
         self._origin = origin
         self._objects = 0
         self._bytes = 0
-        # One key is known to have no OLDER row before this. A scan from any earlier would pass over
-        # every version that has been removed, and so make destroying a history take quadratic time.
+        # One key is known to have no OLDER row before this. A scan that started earlier would step
+        # over every removed version, and so make destroying a history take quadratic time.
         self._older_start = b""
 
     def find(self, key: str, version_id: str | None = None) -> Version | None:
@@ -91,7 +91,8 @@ class Change:
         if not version.delete_marker:
             version = locks.for_new_version(bucket, version, self.now)
         if version.grants and bucket.ownership == "BucketOwnerEnforced":
-            version = replace(version, grants=None)  # or it would wake if ACLs were enabled again
+            # Otherwise the ACL would take effect if ACLs were enabled again.
+            version = replace(version, grants=None)
         latest = versions.stored_latest(self.txn, bucket, key)
         null = bucket.versioning != "Enabled"
         stamp = self._stamp
@@ -123,7 +124,10 @@ class Change:
         return version
 
     def delete(self, key: str, owner: str, family: str = "ObjectRemoved") -> Version | None:
-        """Delete without naming a version. Returns the delete marker, if the bucket takes one."""
+        """Delete without naming a version.
+
+        Returns the delete marker, if the bucket is versioned.
+        """
         if self.bucket.versioning:
             marker = versions.delete_marker(self.now, owner, null=True)
             return self.add(key, marker, f"{family}:DeleteMarkerCreated")
@@ -139,7 +143,7 @@ class Change:
         self._destroy(key, stored, is_current=is_current, bypass_governance=bypass_governance)
         if is_current:
             self._overtake_uploads(key, self._stamp)
-        elif stored.delete_marker:  # it may be the last sign of what happened during an upload
+        elif stored.delete_marker:  # it may be the only trace of a delete during an upload
             self._overtake_uploads(key, min(stored.stamp, self._stamp))
         if self.bucket.versioning:
             if is_current:
@@ -155,7 +159,7 @@ class Change:
         locks.check_change(stored, version, self.now, bypass_governance=bypass_governance)
         if version.retention or version.legal_hold:
             locks.require_lock_enabled(self.bucket)
-            if version.expires:  # a lock outranks an expiry
+            if version.expires:  # a lock cancels an expiry
                 self.txn.delete(self._timer(key, version))
                 version = replace(version, expires=0)
         if version.restored != stored.restored:
@@ -298,7 +302,7 @@ class Change:
 def commit(
     core: Core, bucket: Bucket, origin: Origin, step: Callable[[Change, *Args], T], *args: *Args
 ) -> Awaitable[T]:
-    """Run `step` in a transaction, if `bucket` is still the one that the caller was let into."""
+    """Run `step` in a transaction, if `bucket` is still the one that was authorised."""
 
     def run(txn: Txn) -> T:
         change = Change(core, txn, same_bucket(txn, bucket), origin)

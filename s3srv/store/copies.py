@@ -102,7 +102,7 @@ def check_copy_size(size: int) -> None:
 
 
 async def retrying(attempt: Callable[[], Awaitable[T]]) -> T:
-    """Run `attempt`, which opens a source and copies it, until the source holds still."""
+    """Run `attempt`, which opens a source and copies it, again while the source changes."""
     for _ in range(_ATTEMPTS):
         with suppress(SourceChanged):
             return await attempt()
@@ -186,7 +186,7 @@ def _carrying_annotations(source: Download, write: Write, algorithm: str | None)
     assert seen is not None
 
     def confirm(change: Change) -> None:
-        # `_share` has raised by now. A copy that moved its bytes costs too much to repeat unasked.
+        # `_share` has raised by now. A copy that rewrote its bytes is too costly to retry here.
         still = _still_stored(change, source)
         if still is None or still.annotations != seen:
             raise _changed_meanwhile()

@@ -1,4 +1,4 @@
-"""What every part of the store shares: storage, time, the mode, and word of new events."""
+"""What every part of the store shares: storage, time, the mode, and signals of new events."""
 
 from collections.abc import Callable
 
@@ -14,7 +14,8 @@ class Core:
         self.pins = engine.pins
         self.clock = clock
         self.mode = mode
-        # For each webhook that is being delivered: told the bucket and account of each new event.
+        # For each webhook that is being delivered: called with the bucket and account of each new
+        # event.
         self.event_signals: dict[str, Callable[[str, str], None]] = {}
         self._last_stamp = 0
 

@@ -26,11 +26,11 @@ from s3srv.store.encryption import BLOCK, SEALED_BLOCK, PieceCipher, sealed_size
 from s3srv.store.keyring import DataKey, Keyring
 
 # Multiples of the blocks that are checksummed and encrypted. A client that stops reading keeps a
-# chunk in memory. Large chunks are read only while at most _CROWD downloads are open, so no more
-# than that many can be kept: that is the budget which all downloads share.
+# chunk in memory. Large chunks are read only while at most _MANY_DOWNLOADS downloads are
+# open, which bounds the memory that all downloads hold in them.
 CHUNK = 1024 * 1024
 SMALL_CHUNK = 128 * 1024
-_CROWD = 32
+_MANY_DOWNLOADS = 32
 # Small extents are joined, so that each does not cost a write to the client. Each takes 20 µs.
 _EXTENTS_IN_A_CHUNK = 32
 _CHECKSUMS_AT_ONCE = 200
@@ -171,7 +171,7 @@ class Download:
         algorithm, runs = stored.algorithm, []
         for first in range(0, self.version.extents, _CHECKSUMS_AT_ONCE):
             for extent in await self.extents(first, _CHECKSUMS_AT_ONCE):
-                if extent.checksum is None:  # a repair has made it up
+                if extent.checksum is None:  # a repair created this extent in place of a lost one
                     return None
                 runs.append((checksums.from_text(algorithm, extent.checksum.value), extent.size))
             runs = [checksums.joined(algorithm, runs)]
@@ -291,7 +291,7 @@ class Download:
     async def _read_run(self) -> bytes | memoryview:
         run, reader = self._open[0]
         start = run.start
-        step = CHUNK if self._all.count <= _CROWD else SMALL_CHUNK
+        step = CHUNK if self._all.count <= _MANY_DOWNLOADS else SMALL_CHUNK
         end = min(run.end, start - start % step + step)
         try:
             if self._key is None:

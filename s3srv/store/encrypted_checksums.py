@@ -20,7 +20,7 @@ _MARK = "!"
 
 
 def deferred(algorithm: str) -> Checksum:
-    """Stands for a CRC that a reader must combine from the extents': Complete had no key."""
+    """A placeholder for a CRC that Complete had no key for. Readers combine it from the extents."""
     return Checksum(algorithm, _MARK)
 
 
@@ -29,12 +29,12 @@ def is_deferred(checksum: Checksum | None) -> bool:
 
 
 def stored_checksum(algorithm: str, digest: bytes) -> Checksum:
-    """A digest, sealed or not, in the form of a checksum. It takes no key."""
+    """A digest, sealed or not, in the form of a checksum. It needs no key."""
     return Checksum(algorithm, _MARK * _is_sealed(algorithm, digest) + to_text(digest))
 
 
 class Seal:
-    """Without a key, for an object that is not encrypted, it changes nothing."""
+    """Encrypts and decrypts an object's checksums. Without a key, it leaves them unchanged."""
 
     __slots__ = ("_wrapper",)
 

@@ -69,10 +69,11 @@ def _signal(core: Core, queue_id: QueueId) -> None:
 
 
 def _has_room(counters: Counters) -> bool:
-    """A bucket's events count three times against it: as its own, its account's and the webhook's.
+    """Whether to queue another event. A bucket's events count three times against the limit.
 
-    So a flood stops while there is still room for the account's other buckets, and a flood from
-    all of an account's buckets stops while there is still room for other accounts.
+    They count as its own, as its account's and as the webhook's. So a flood stops while there is
+    still room for the account's other buckets, and a flood from all of an account's buckets stops
+    while there is still room for other accounts.
     """
     queue, share, box = counters.queue, counters.share, counters.outbox
     if not queue.backlog and share.queues + box.queues >= 2 * MAX_QUEUES:
@@ -84,7 +85,7 @@ class Events:
     def __init__(self, core: Core) -> None:
         self._core = core
         self._kv = core.kv
-        # The operator's, by webhook. Any bucket may use a webhook that has none.
+        # The limits of --webhook-allow, by webhook. Any bucket may use a webhook that has none.
         self.limits: Mapping[str, WebhookLimit] = {}
 
     async def send_tests(
@@ -150,7 +151,7 @@ class Events:
             del self._core.event_signals[webhook]
 
     async def require_writable(self) -> None:
-        """Raises if the store takes no writes."""
+        """Raises if the store is refusing writes."""
         await self._kv.transact(lambda _: None)
 
     async def next_batch(self, queue_id: QueueId, limit: int) -> dict[int, Event]:

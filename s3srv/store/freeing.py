@@ -72,7 +72,7 @@ async def _one_pass(core: Core, damage: list[LookupError]) -> int:
         try:
             plan = await core.kv.read(_plan, start, core.pins, singly)
             await core.pins.gather()
-            # Some readers may have come to light only now. Their extents wait for a later pass.
+            # `gather` may have revealed more readers. Their extents wait for a later pass.
             plan.cuts = [cut for cut in plan.cuts if cut.keep >= core.pins.count(cut.manifest)]
             await asyncio.sleep(0)
             if plan.cuts or plan.parts or plan.finished or plan.tables:
@@ -83,7 +83,7 @@ async def _one_pass(core: Core, damage: list[LookupError]) -> int:
                 damage.append(error)
                 assert start is not None
                 start = await core.kv.read(_past_next_row, start)
-            singly = True  # a slice of one list shows which list it is
+            singly = True  # go one list at a time, to find the damaged one
     return freed
 
 
@@ -115,7 +115,7 @@ def _plan(view: View, start: bytes, pins: Pins, singly: bool) -> _Slice:
 
 
 def _plan_cuts(view: View, plan: _Slice, manifest_id: bytes, pins: Pins) -> None:
-    """A fork that goes whole no longer keeps its parent's extents alive, so those may follow."""
+    """Plan a manifest's cuts. If all of a fork is freed, its parent's extents may follow."""
     forked_at = None
     while manifest := manifests.find(view, manifest_id):
         keep, floor = manifest.count, max(manifest.first, pins.count(manifest_id))

@@ -104,7 +104,11 @@ class Keyring:
         if needs_customer_key:
             code = "AccessDenied" if to_read else "InvalidRequest"
             raise S3Error(code, "The provided encryption key is not the one that was used.")
-        raise S3Error("MasterKeyUnavailable", "The master key does not open this object's key.")
+        raise S3Error(
+            "MasterKeyUnavailable",
+            "The server's master key is not the one that this object was encrypted with, or the "
+            "object's stored data key is damaged.",
+        )
 
     def rewrap(self, record: Encryption, kms_key_id: str, *, bucket_key: bool) -> Encryption:
         """The data key of an SSE-S3 or SSE-KMS object, wrapped under another KMS key."""

@@ -60,7 +60,7 @@ def _cannot_expire() -> S3Error:
 
 
 def _end_of(default: DefaultRetention, now: int) -> int:
-    """Years are the calendar's. From 29 February they may end on 1 March, and never early."""
+    """When a default retention ends. Years are calendar years: 29 February may become 1 March."""
     seconds = now // MICROS
     if default.days:
         return seconds + default.days * _DAY

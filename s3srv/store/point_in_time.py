@@ -1,4 +1,4 @@
-"""Putting a prefix back as it was at some moment. Versions are added, and none is destroyed."""
+"""Restoring a prefix to an earlier time. Versions are added, and none is destroyed."""
 
 from collections.abc import AsyncIterator, Callable
 
@@ -79,8 +79,8 @@ class Restoration(Struct, frozen=True):
             old = _object(versions.find_as_of(view, bucket, key, self.at, now))
             if (old is not None) == existed:
                 current = _object(versions.find(view, bucket, key, None, now))
-                new = old and _brought_back(bucket, old)
-                steps.append(Step(key, old, _looks(old) != _looks(current), new, current))
+                new = old and _restored_version(bucket, old)
+                steps.append(Step(key, old, _identity(old) != _identity(current), new, current))
         return bucket, steps
 
     def _judge(self, bucket: Bucket, step: Step) -> None:
@@ -99,7 +99,7 @@ class Restoration(Struct, frozen=True):
         return True
 
     def _redo(self, change: Change, key: str, existed: bool) -> list[Step]:
-        """Plan, authorise and write one key in one transaction, which no write can overtake."""
+        """Plan, authorise and write one key in one transaction, so no write comes between."""
         bucket, steps = self._plan(change.txn, [key], existed)
         for step in steps:
             self._judge(bucket, step)
@@ -116,10 +116,10 @@ class Restoration(Struct, frozen=True):
             change.add(step.key, replace(step.new, stamp=change.now), "ObjectCreated:Copy")
 
 
-def _brought_back(bucket: Bucket, old: Version) -> Version:
+def _restored_version(bucket: Bucket, old: Version) -> Version:
     """The new version ends when the old one does, unless the bucket locks it. No lock is copied."""
     expires = 0 if bucket.default_retention else old.expires
-    return _with_lawful_acl(
+    return _with_allowed_acl(
         bucket, replace(old, expires=expires, retention=None, legal_hold=None, restored=None)
     )
 
@@ -134,7 +134,7 @@ def _object(version: Version | None) -> Version | None:
     return None if version is None or version.delete_marker else version
 
 
-def _looks(version: Version | None) -> tuple[object, ...] | None:
+def _identity(version: Version | None) -> tuple[object, ...] | None:
     """All that a restored version has in common with the one that it was made from."""
     if version is None:
         return None
@@ -143,7 +143,7 @@ def _looks(version: Version | None) -> tuple[object, ...] | None:
     return stored, described, version.storage_class
 
 
-def _with_lawful_acl(bucket: Bucket, version: Version) -> Version:
+def _with_allowed_acl(bucket: Bucket, version: Version) -> Version:
     """An ACL that the bucket would refuse today does not come back."""
     try:
         check_acl_allowed(bucket, version.grants, version.owner)

@@ -20,7 +20,7 @@ class Preconditions(Struct, frozen=True):
 
     @property
     def guesses_etag(self) -> bool:
-        """Such a condition tests a guess at the content, so it takes the right to read."""
+        """Whether a condition names an ETag. That tests the content, so it needs s3:GetObject."""
         return not {*(self.if_match or ()), *(self.if_none_match or ())} <= {ANY}
 
     def check(self, key: str, version: Version | None) -> None:

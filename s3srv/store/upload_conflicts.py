@@ -12,7 +12,7 @@ from s3srv.index.view import View, first_under
 
 
 def note_removal(txn: Txn, bucket: str, key: str, stamp: int) -> None:
-    """It overtakes the key's uploads that are stamped before `stamp`."""
+    """Record a removal, which conflicts with the key's uploads that began before `stamp`."""
     has_uploads = first_under(txn, keys.family(keys.UPLOAD, bucket, key.encode()))
     if has_uploads and stamp > last_removal(txn, bucket, key):
         txn.put(keys.family(keys.LAST_REMOVAL, bucket, key.encode()), encode(stamp))

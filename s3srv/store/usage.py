@@ -1,4 +1,4 @@
-"""What a bucket holds, and what its owner holds in all, kept up by every transaction; and quotas.
+"""The usage of each bucket and each account, which every transaction updates, and quotas.
 
 Root's account has no quota, so its total is not kept.
 """
@@ -56,7 +56,7 @@ def is_limited(view: View, bucket: Bucket) -> bool:
 
 
 def check_growth(view: View, bucket: Bucket, objects: int, size: int) -> None:
-    """Refuse growth past the bucket's quota or its owner's. What is over may still shrink."""
+    """Refuse growth past the bucket's quota or its owner's. Shrinking is always allowed."""
     if bucket.quota:
         _check("The bucket's quota", bucket, bucket.quota, of(view, bucket.name), objects, size)
     if quota := _owners_quota(view, bucket):
@@ -76,6 +76,7 @@ def _check(whose: str, bucket: Bucket, quota: Quota, used: Usage, objects: int, 
         if limit is not None and growth > 0 and now + growth > limit:
             raise S3Error(
                 "QuotaExceeded",
-                f"{whose} is {limit} {unit}. It holds {now}, and this adds {growth}.",
+                f"{whose} is {limit} {unit}. It already holds {now}, and this request would add "
+                f"{growth}.",
                 BucketName=bucket.name,
             )

@@ -37,7 +37,7 @@ class Credential(Struct, frozen=True):
 
 
 class NewUser(Struct, frozen=True):
-    """What is left out is made up."""
+    """A user to add. The id and the keys are generated if they are None."""
 
     name: str
     id: str | None = None
@@ -55,7 +55,7 @@ class Users:
         self._as_root = [Credential(ROOT, root.secret_key)]
 
     async def credentials(self, access_key: str) -> list[Credential]:
-        """Whom the key could name: root, a user, a bucket. The secret that verifies decides."""
+        """Who may own this access key: root, a user or a bucket. The matching secret decides."""
         return await self._core.kv.read(self.credentials_in, access_key)
 
     async def add(self, new: NewUser) -> User:
@@ -93,7 +93,7 @@ class Users:
         quota: Callable[[Quota | None], Quota | None] | None,
         may_create_buckets: bool | None,
     ) -> User:
-        """`quota` leads from the account's quota to its new one. What is None stays as it is."""
+        """`quota` maps the account's quota to its new one. An argument of None changes nothing."""
 
         def step(txn: Txn) -> User:
             user = _existing(txn, name)
@@ -193,7 +193,7 @@ def _check(user: User) -> None:
     for field, value, pattern in (("name", user.name, _NAME), ("id", user.id, _ID)):
         if not pattern.fullmatch(value):
             limit = 64 if pattern is _NAME else 128
-            message = f"A user's {field} is 1 to {limit} letters, digits and _+=,.@$- signs."
+            message = f"A user's {field} must be 1 to {limit} letters, digits and _+=,.@$- signs."
             raise invalid_argument(field, value, message)
     if user.email is not None and not _EMAIL.fullmatch(user.email):
         raise invalid_argument("email", user.email, "That is not an e-mail address.")
@@ -204,7 +204,7 @@ def _check(user: User) -> None:
         ("e-mail address", user.email or "-"),
     ):
         if not (0 < len(text) <= _MAX_TEXT and text.isprintable()):
-            message = f"A user's {field} is 1 to {_MAX_TEXT} printable characters."
+            message = f"A user's {field} must be 1 to {_MAX_TEXT} printable characters."
             raise S3Error("InvalidArgument", message)
 
 
@@ -223,7 +223,7 @@ def _through(view: View, kind: bytes, text: str) -> User | None:
 
 
 def _is_principal(view: View, text: str) -> bool:
-    """A policy may name a user by name or by id, so the two share one space."""
+    """Whether `text` is taken. Policies name users by name or by id, so both share a namespace."""
     reserved = (ROOT.name, ROOT.id, ANONYMOUS.name, ANONYMOUS.id)
     return text in reserved or bool(_named(view, text) or _through(view, keys.USER_ID, text))
 
@@ -255,7 +255,7 @@ def _remove_or_pass_buckets(txn: Txn, name: str) -> tuple[list[str], bool]:
     user = _existing(txn, name)
     passed = buckets.pass_to_root(txn, user.id)
     if first_under(txn, keys.scope(keys.OWNED, user.id)):
-        # Or the user could make buckets as fast as they are taken away.
+        # Otherwise the user could create buckets as fast as they pass to root.
         txn.put(keys.named(keys.USER, name), encode(replace(user, may_create_buckets=False)))
         return passed, False
     retire_names(txn, _take(txn, name))

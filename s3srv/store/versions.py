@@ -58,7 +58,7 @@ def stored_at(view: View, bucket: Bucket, key: str, stamp: int) -> Version | Non
 
 
 def stored_version(view: View, bucket: Bucket, key: str, version_id: str) -> Version | None:
-    """A version answers to one spelling of its id, or a policy that names it could be evaded."""
+    """Only the version's own form of its id matches, or a policy that names it could be evaded."""
     if version_id != NULL_VERSION:
         version = stored_at(view, bucket, key, stamp_of(version_id))
     elif pointer := view.get(keys.scoped(keys.NULL, bucket.name, key)):

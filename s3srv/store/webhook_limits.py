@@ -1,4 +1,4 @@
-"""Which buckets the operator lets use a webhook, and whom an account's name stands for there."""
+"""Which buckets --webhook-allow lets use a webhook, and which user each name in it means."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ class WebhookLimit:
         return False
 
     def spelled(self) -> list[str]:
-        """As --webhook-allow takes it."""
+        """The limit in the syntax of --webhook-allow."""
         words = []
         for account, buckets in self.accounts.items():
             named = [f"bucket:{account}/{name}" for name in sorted(buckets or ())]
@@ -47,7 +47,7 @@ def account_named(view: View, account: str) -> str | None:
 
 
 def retire_names(txn: Txn, user: User) -> None:
-    """Keep whoever takes the name of this user, who is being removed, from the user's webhooks."""
+    """Keep a later user with this removed user's name or id from using the same webhooks."""
     for account in user.name, user.id:
         row = keys.named(keys.FIRST_HOLDER, account)
         if txn.get(row) is None:

@@ -77,7 +77,7 @@ class InventoryJob:
         return delivered
 
     async def _attempt(self, scheduled: Scheduled) -> int | _Failure | None:
-        """When the delivered report was started; or why there is none; or None if none is owed."""
+        """Returns the delivered report's start time, a failure, or None if no report is needed."""
         store, config, name = self._store, scheduled.config, _name(scheduled)
         bucket = await store.buckets.find(scheduled.bucket)
         if bucket is None:
@@ -117,7 +117,7 @@ class InventoryJob:
             log.warning("Inventory %s: %s", name, cause, exc_info=not expected)
         now = self._store.clock()
         pause = min(2 * before.pause, _LONGEST_PAUSE) if before else _FIRST_PAUSE
-        # At most a tenth of the time goes to listings that come to nothing.
+        # Spend at most a tenth of the time on listings for reports that fail.
         least = _PAUSE_AFTER_FILES if report.files else 10 * (now - report.started / MICROS)
         return _Failure(bucket.created, config, code, cause, pause, now + max(pause, least))
 

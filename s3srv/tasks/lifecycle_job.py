@@ -121,9 +121,9 @@ class _BucketRound:
         return self._schedule
 
     def _carry_out(self, change: Change, proposals: list[_Proposal]) -> tuple[list[_Taken], int]:
-        """Takes some of the last. Returns each action, and how many proposals are left.
+        """Act on some of the last proposals. Returns the actions, and how many are left.
 
-        The last are the oldest, so a delete marker can follow the last version that it hid.
+        The last are the oldest, so a delete marker can be removed after the last version behind it.
         """
         taken, left, self._walked = [], len(proposals), 0
         some = proposals[-_CHANGES_AT_ONCE:]
@@ -171,7 +171,7 @@ class _BucketRound:
             await self._pacer.step()
             query = Query(prefix, after=after, limit=_PAGE)
             page = await uploads.page(self._bucket, query, after_id)
-            # The record that requests see, since the tables derived from that one are kept.
+            # Use the record that requests see, because the tables derived from it are cached.
             bucket = await store.core.kv.read(same_bucket, self._bucket)
             for key, upload in page.entries:
                 await self._pacer.step()

@@ -20,14 +20,14 @@ from s3srv.http.dates import http_date
 from s3srv.index.records import Bucket
 from s3srv.store.store import Store
 
-# A request's head can be far longer than any honest one. Its fields are cut at these lengths.
+# Headers can be far longer than any real client sends, so fields are truncated to these lengths.
 _LONGEST_URL = 4096
 _LONGEST_TEXT = 1024
 
 _PLAIN_WORD = re.compile(r"[A-Za-z0-9/_.~-]+")
 _UNSAFE_IN_QUOTES = re.compile(r"[^ !#-\[\]-~]")
 _PARAMETER = re.compile(r"(?<=[?&])([^?&=]*)=[^?&]*")
-# How the names of those parameters end whose values would let a reader of the log in.
+# A parameter whose name ends with one of these holds a credential, and is masked in the log.
 _SECRETS = ("signature", "ticket", "security-token", "customer-key", "customer-key-md5")
 # The same in a URL that is itself a parameter's value, as in viewer.html?file=URL.
 _NESTED_SECRET = re.compile(rf"((?:{'|'.join(_SECRETS)})%(?:25)*3D)(?:(?!%(?:25)*26).)*", re.I)

@@ -32,7 +32,7 @@ class Batch:
         self._asking = asyncio.Lock()
 
     async def send(self, first: Slot) -> Failure | None:
-        """Returns why the oldest event that is left was not taken. A sender ends at a failure."""
+        """Returns why the oldest undelivered event failed, if one did. A failure ends a sender."""
         async with asyncio.TaskGroup() as senders:
             for _ in range(min(AT_ONCE, len(self._unsent)) - 1):
                 senders.create_task(self._keep_sending())

@@ -13,7 +13,7 @@ _Connection = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 
 class DeliveryError(ConnectionError):
-    """The receiver did not take a message. The text holds no part of the URL, which is secret."""
+    """The receiver did not accept a message. The text never quotes the URL, which is secret."""
 
     def __init__(self, cause: str, status: int | None = None) -> None:
         super().__init__(cause)
@@ -76,7 +76,7 @@ class WebhookClient:
             try:
                 return await self._exchange(self._idle.pop(), request)
             except ConnectionError:
-                pass  # The receiver may close a connection that is idle; a new one decides.
+                pass  # the receiver may have closed an idle connection, so try a new one
         secure = self._url.scheme == "https"
         port = self._url.port or (443 if secure else 80)
         if secure and self._tls is None:  # reading the system's authorities takes tens of ms

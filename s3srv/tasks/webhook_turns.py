@@ -1,4 +1,4 @@
-"""Chooses whose events a webhook gets next, and slows down while the receiver takes none."""
+"""Chooses whose events a webhook gets next, and slows down while the receiver accepts none."""
 
 import asyncio
 from collections import OrderedDict
@@ -14,7 +14,7 @@ PROBE_SECONDS = 1.0
 
 
 class Lane:
-    """The queues of one standing that are ready for a turn.
+    """The queues in one state (see webhooks.py) that are ready for a turn.
 
     Every other turn goes round the accounts, and within an account round its buckets, so that none
     starves. The turns between go to the queue that became ready last. That finds a bucket that is

@@ -1,12 +1,12 @@
-"""Delivers one webhook's events. Each bucket's queue takes turns, and fails, by itself.
+"""Delivers one webhook's events. Each bucket's queue takes turns, and fails independently.
 
-A turn sends a batch that holds no object key twice, and strikes what was taken from the queue
+A turn sends a batch that holds no object key twice, and removes the accepted events from the queue
 before that queue's next turn. So after a crash a key's last event may come again, but never an
 earlier one.
 
-Queues wait in four lanes, by whether the receiver has lately taken an event of theirs and whether
-their last turn failed. Each lane has its own slots and pace, so retries delay no first try, and
-unknown buckets delay none that is known to work.
+Queues wait in four lanes, by whether the receiver has recently accepted an event of theirs and
+whether their last turn failed. Each lane has its own slots and pace, so retries do not delay first
+attempts, and unknown buckets do not delay those that are known to work.
 """
 
 import asyncio
@@ -67,7 +67,7 @@ class Delivery:
         self._region = region
         self._client = WebhookClient(url)
         self._lanes = {standing: Lane() for standing in product((False, True), repeat=2)}
-        # The queues of which the receiver has lately taken an event, the latest last.
+        # The queues from which the receiver has recently accepted an event, the latest last.
         self._proven: OrderedDict[QueueId, None] = OrderedDict()
         # A queue that has events is in a lane, or in one of these three.
         self._turns: dict[QueueId, asyncio.Task[None]] = {}
@@ -127,7 +127,7 @@ class Delivery:
             self._wake(queue_id)
 
     async def _await_news(self) -> None:
-        """Each report of a failure is logged, so they come ever more seldom until a recovery."""
+        """Wait until there is something to report. Failures are logged, so reports back off."""
         await _wait(self._recovered, self._report_pause)
         if not self._recovered.is_set():
             failing = self.held["failing"]
@@ -224,12 +224,12 @@ class Delivery:
         self._delivered += 1
 
     async def _bar(self, queue_id: QueueId) -> None:
-        """It is looked at again from time to time, since its bucket may pass to root."""
+        """Hold a queue that --webhook-allow excludes. It is rechecked: its owner may change."""
         if await self._events.head(queue_id) is None:
             self._hold(queue_id, None)
             return
         if not self.held["not_allowed"]:
-            text = "Webhook %s: --webhook-allow leaves out bucket %s, so its events are held"
+            text = "Webhook %s: --webhook-allow does not include bucket %s, so its events are held"
             log.warning(text, self._name, queue_id.bucket)
         self._hold(queue_id, Hold("not_allowed", LONGEST_BACK_OFF_SECONDS, time.time()))
 

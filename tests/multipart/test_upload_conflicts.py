@@ -114,5 +114,5 @@ def test_fsck_finds_a_removal_that_no_upload_needs(lists):
     row = keys.family(keys.LAST_REMOVAL, "bucket", b"key")
     lists.run(lists.store.core.kv.transact(lambda txn: txn.put(row, encode(1))))
     assert lists.findings() == [
-        "a removal is noted for 'key' in bucket bucket, which has no upload"
+        "a conflict with an upload is recorded for 'key' in bucket bucket, which has no upload"
     ]

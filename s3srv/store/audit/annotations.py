@@ -1,7 +1,7 @@
-"""Checking the rows of annotations: what versions say of them, and the counts of references.
+"""Checks the rows of annotations: the totals that versions record, and reference counts.
 
-The pages are taken as true. If a table or a page is lost, so are the names in it: the version goes
-on without those annotations, and a repair sets their encrypted bytes aside.
+The pages are authoritative. If a table or a page is lost, so are the names in it: the version
+remains without those annotations, and a repair moves their encrypted bytes to salvage/.
 """
 
 from collections.abc import Callable, Iterator
@@ -43,8 +43,8 @@ class AnnotationAudit:
         if true != said:
             bucket, key = name_in(row)
             message = (
-                f"{key!r} in bucket {bucket} counts {said.count} annotations of {said.size:,} "
-                f"bytes, and has {true.count} of {true.size:,}"
+                f"{key!r} in bucket {bucket} is recorded as having {said.count} annotations of "
+                f"{said.size:,} bytes, but has {true.count} of {true.size:,}"
             )
             version = replace(version, annotations=true if held else None)
             self._correct(row, encode(version), message)
@@ -71,13 +71,13 @@ class AnnotationAudit:
                 self._correct(row, None, f"{name} belongs to no version")
                 continue
             if refs and being_freed:
-                self._correct(mark, None, f"{name} is in use, and marked as dead")
+                self._correct(mark, None, f"{name} is in use, but is marked for deletion")
             said = records.decode_annotation_table(value)
             true = replace(said, refs=refs or 0, pages=self._existing(said.pages))
             if said != true:
                 message = (
-                    f"{name} counts {said.refs} versions and {len(said.pages)} pages, "
-                    f"and has {true.refs} and {len(true.pages)}"
+                    f"{name} is recorded as having {said.refs} versions and {len(said.pages)} "
+                    f"pages, but has {true.refs} and {len(true.pages)}"
                 )
                 self._correct(row, encode(true), message)
             pages = true.pages.values()
@@ -88,7 +88,7 @@ class AnnotationAudit:
         shared = ((keys.PAGE_REFS + row[1:], encode(refs)) for row, refs in pages if refs > 1)
         for row, true, said in joined(shared, under(self._view, keys.PAGE_REFS)):
             if said != true:
-                message = f"the page of annotations {row[1:].hex()} miscounts its tables"
+                message = f"the page of annotations {row[1:].hex()} has a wrong reference count"
                 self._correct(row, true, message)
 
     def _existing(self, pages: dict[int, bytes]) -> dict[int, bytes]:

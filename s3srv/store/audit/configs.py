@@ -1,4 +1,4 @@
-"""Checking the rows of configurations that have ids. The configurations are taken as true."""
+"""Checks the rows of configurations that have ids. The configurations are authoritative."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -17,14 +17,18 @@ def config_corrections(view: View) -> Iterator[tuple[bytes, bytes | None, str]]:
     for row, _ in under(view, keys.CONFIG):
         _, bucket, config_id = keys.in_config(row)
         if find_bucket(view, bucket) is None:
-            yield row, None, f"the configuration {config_id} is of {bucket}, which is no bucket"
+            message = f"the configuration {config_id} belongs to the missing bucket {bucket}"
+            yield row, None, message
     for row, true, said in joined(_id_lists(view), under(view, keys.CONFIG_IDS)):
         if said != true:
             yield row, true, f"the list of a bucket's configurations is wrong, in the row {row!r}"
     for row, _ in under(view, keys.LAST_INVENTORY):
         bucket, config_id = row[1:].decode().split("\0")
         if not (find_bucket(view, bucket) and find_config(view, bucket, Inventory, config_id)):
-            message = f"a report is recorded for {config_id}, which is no inventory of {bucket}"
+            message = (
+                f"a report is recorded for the inventory {config_id} of bucket {bucket}, but that "
+                "inventory does not exist"
+            )
             yield row, None, message
 
 

@@ -1,4 +1,4 @@
-"""Working out the webhooks' queues and counters from the events, which are taken as true."""
+"""Recomputes the webhooks' queues and counters from the events, which are authoritative."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -52,7 +52,7 @@ def event_corrections(view: View) -> Iterator[tuple[bytes, bytes | None, str]]:
             unsorted=(start, stop),
         )
         if right != box:
-            message = f"webhook {webhook} is counted as {box}, and should be {right}"
+            message = f"the counters of webhook {webhook} are {box}, but should be {right}"
             yield keys.named(keys.OUTBOX, webhook), encode(right), message
 
 

@@ -1,9 +1,10 @@
 """Checking that rows agree with each other: references, manifests and usage.
 
-Versions, uploads and users are taken as true, and everything else is worked out from them. Each
+Versions, uploads and users are authoritative, and everything else is recomputed from them. Each
 correction is made in the scratch rows, which only a repair goes on to store. The engine then
 compares its pieces with the references that were found.
-What a FREEING row names is dead but in order: it keeps its references until the server frees it.
+
+What a FREEING row names is dead but not damaged: it keeps its references until it is freed.
 """
 
 import os
@@ -46,7 +47,7 @@ _DERIVED_FOR_ACCOUNTS = {
 
 
 class _Claim(Struct, frozen=True, array_like=True):
-    """What references say of a piece or a manifest: how many they are, and the most they see."""
+    """The references to a piece or a manifest: their number, and the most that any sees."""
 
     refs: int
     extents: int
@@ -149,10 +150,12 @@ class _Audit:
             said, true = upload.tally, count_parts(view, upload.id)
             self._use(bucket, 0, 0, true.size)
             if said and (said.parts, said.size) != (true.parts, true.size):
-                message = f"the upload {upload.id} counts {said}, and holds {true}"
+                message = f"the parts of upload {upload.id} are recorded as {said}, but are {true}"
                 self._correct(row, encode(replace(upload, tally=true)), message)
             if view.get(mark := keys.freeing_parts(upload.id)) is not None:
-                self._correct(mark, None, f"the upload {upload.id} is open, and marked as ended")
+                self._correct(
+                    mark, None, f"the upload {upload.id} is in progress, but is marked as ended"
+                )
         uploads = self._expected.view()
         for upload_id, rows in groupby(under(view, keys.PART), lambda row: upload_of_part(row[0])):
             if uploads.get(keys.named(keys.UPLOAD, upload_id)) is not None:
@@ -161,13 +164,18 @@ class _Audit:
                 self._claim_parts(view, upload_id, encrypted=False)
                 continue
             for row, _ in rows:
-                self._correct(row, None, f"a part belongs to {upload_id}, which is no upload")
+                self._correct(
+                    row, None, f"a part belongs to the upload {upload_id}, which does not exist"
+                )
 
     def _check_removals(self, view: View) -> None:
         for row, _ in under(view, keys.LAST_REMOVAL):
             if not upload_conflicts.is_needed(view, row):
                 bucket, key = name_in(row)
-                message = f"a removal is noted for {key!r} in bucket {bucket}, which has no upload"
+                message = (
+                    f"a conflict with an upload is recorded for {key!r} in bucket {bucket}, which "
+                    "has no upload"
+                )
                 self._correct(row, None, message)
 
     def _claim_parts(self, view: View, upload_id: str, encrypted: bool) -> None:
@@ -181,13 +189,16 @@ class _Audit:
         for name in sorted(counted.keys() | self._usage.keys()):
             said, used = counted.get(name, Usage()), self._usage.get(name, Usage())
             if said != used:
-                message = f"bucket {name} is counted as {said}, and holds {used}"
+                message = f"the usage of bucket {name} is recorded as {said}, but is {used}"
                 self._correct(keys.named(keys.USAGE, name), encode(used), message)
         for name in self._usage:
             row, bucket = keys.named(keys.BUCKET, name), find_bucket(view, name)
             if bucket is None:
                 bucket = Bucket(name, ROOT_ID, 0)
-                message = f"bucket {name} has objects and no record; root becomes its owner"
+                message = (
+                    f"bucket {name} has objects, but its own record is missing; a repair makes "
+                    "root its owner"
+                )
                 self._correct(row, encode(bucket), message)
             if name in self._versioned and not bucket.versioning:
                 message = f"bucket {name} has versions, and is not marked as versioned"
@@ -201,7 +212,7 @@ class _Audit:
             encrypted = bool(claim and claim.encrypted)
             while value and (fork := records.decode_manifest(value).fork):
                 parent = keys.MANIFEST + fork.parent
-                # Parents sort first, so one that has a claim has had its own turn.
+                # Parents sort first, so a parent that has a claim has already been handled.
                 done = first_under(self._expected.view(), parent)
                 self._claim(parent, row, fork.extents, fork.size, encrypted)
                 row, value = parent, None if done else view.get(parent)
@@ -246,7 +257,10 @@ class _Audit:
                 message = f"the manifest {manifest.hex()} lacks its extent {index}"
                 self._correct(row, encode(extent), message)
             elif extent.ends != ends:
-                message = f"the extent {row[1:].hex()} counts {extent.ends} of {ends} versions"
+                message = (
+                    f"the extent {row[1:].hex()} has a reference count of {extent.ends}, which "
+                    f"should be {ends}"
+                )
                 self._correct(row, encode(replace(extent, ends=ends)), message)
             offset = extent.offset + extent.size
             if extent.piece:
