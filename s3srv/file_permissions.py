@@ -15,17 +15,20 @@ from pathlib import Path
 log = logging.getLogger(__name__)
 
 _GROUP_AND_OTHERS = 0o077
-# What lies beyond these is out of reach all the same, because the folders above it are closed.
+# Entries past this many keep their modes. They are safe, because their folders are private.
 _MOST_ENTRIES = 10_000
 
 
 def create_only_private_files() -> None:
-    """For a process of our own. LevelDB's threads create files, and only the umask reaches them."""
+    """Set the process's umask, which is the only way to limit the modes of LevelDB's files."""
     os.umask(_GROUP_AND_OTHERS)
 
 
 def make_private(entries: Iterable[Path], *, large: Iterable[Path]) -> None:
-    """Close `entries` and what is in them. A `large` one is looked into only if it was open."""
+    """Remove group and other permissions from `entries` and what is in them.
+
+    A folder in `large` is walked only if it was not private already.
+    """
     faults: list[OSError] = []
     skip_if_closed = set(map(_followed, large))
     waiting = deque(path for path in map(_followed, entries) if path)
@@ -67,9 +70,10 @@ def warn_if_anyone_can_write(folder: Path) -> None:
 
 
 def _followed(path: Path) -> Path | None:
-    """A folder that the operator has moved to another disk is still ours.
+    """The path whose mode to change, or None for a symbolic link that must not be followed.
 
-    A linked file, such as a mounted key, is not. Nor is a link that another account has planted.
+    A link to a folder that the operator has moved to another disk is followed. A link to a file,
+    such as a mounted key, is not. Nor is a link that another account has planted.
     """
     if not path.is_symlink():
         return path
