@@ -4,7 +4,7 @@ readonly http_proxy https_proxy HTTP_PROXY HTTPS_PROXY no_proxy NO_PROXY AWS_EC2
 
 _docs_keep_on_loopback() {
   local name loopback='^https?://(127\.0\.0\.1|([a-z0-9.-]+\.)?localhost):[0-9]+/?$'
-  unset AWS_IGNORE_CONFIGURED_ENDPOINT_URLS
+  export AWS_IGNORE_CONFIGURED_ENDPOINT_URLS=false
   for name in AWS_ENDPOINT_URL "${!AWS_ENDPOINT_URL_@}"; do
     [[ ${!name-} =~ $loopback ]] || export "$name=http://$DOCS_ADDRESS"
   done
