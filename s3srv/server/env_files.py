@@ -7,7 +7,6 @@ first release took them literally in paths and in root's keys, so a store may de
 import logging
 import os
 import re
-import shlex
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
@@ -20,7 +19,9 @@ _QUOTES = ('""', "''", "\u201c\u201d", "\u2018\u2019")
 # White space, and the characters without width that come with pasting.
 _BLANK = "[\\s\u200b-\u200d\u2060\ufeff]"
 _PADDING = re.compile(rf"\A{_BLANK}+|{_BLANK}+\Z")
-_SHELL_SYNTAX = re.compile(r"(?:\A|/)\$\{?[A-Za-z_]|\$\{|\s#\s")
+# Not removed, because a path or a key may really contain these.
+_COMMENT_OR_NEXT_LINE = re.compile(r"\s#\s|[\r\n]")
+_VARIABLE = re.compile(r"(?:\A|/)\$[A-Za-z_]|\$\{")
 
 
 def tidy(text: str) -> str:
@@ -32,14 +33,16 @@ def tidy(text: str) -> str:
 
 
 def describe_stray_characters(text: str) -> str | None:
-    """What `tidy` would remove, without showing the value. None if it would remove nothing."""
-    if tidy(text) == text:
-        return None
+    """What probably does not belong to the value, without showing it. None if all is well."""
     if text.endswith("\r"):
         return "ends with a carriage return (its file has Windows line endings)"
     if _PADDING.search(text):
         return "starts or ends with white space"
-    return "has quotes around it, as part of the value"
+    if tidy(text) != text:
+        return "has quotes around it, as part of the value"
+    if _COMMENT_OR_NEXT_LINE.search(text):
+        return "contains a # comment or a line break, as part of the value"
+    return None
 
 
 def resolve_path(text: str) -> Path:
@@ -68,11 +71,12 @@ def check_new_store(data: Path, marker: str) -> None:
                 f"probably came from an env file; move that folder to {data} to keep its data, "
                 "or move it elsewhere to start with an empty store"
             )
-    if not os.path.exists(data) and (not tidy(str(data)) or _SHELL_SYNTAX.search(str(data))):
+    text = str(data)
+    fault = "contains a $VARIABLE, which s3srv does not expand" if _VARIABLE.search(text) else None
+    if not os.path.exists(data) and (fault := fault or describe_stray_characters(text)):
         raise OperatorError(
-            f"the data directory {str(data)!r} is blank, or contains a $VARIABLE or a # comment, "
-            "which s3srv does not interpret; write the plain path, or, if you want this name, "
-            f"first run: mkdir -p {shlex.quote(str(data))}"
+            f"the path of the data directory, {text!r}, {fault}; write the plain path, or create "
+            "the folder with mkdir first if you want this name"
         )
 
 

@@ -53,7 +53,7 @@ def check_root_keys(*, new_store: bool) -> None:
         fault = describe_stray_characters(os.environ.get(name, ""))
         if fault and new_store:
             raise OperatorError(
-                f"{name} {fault}, so clients would not be able to sign in; remove the extra "
+                f"{name} {fault}, so it is probably not the key that you meant; remove the extra "
                 "characters where you set the variable"
             )
         if fault:

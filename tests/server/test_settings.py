@@ -48,7 +48,9 @@ def test_a_store_under_the_literal_name_is_never_swapped_for_an_empty_one(home, 
         check_new_store(home / "store", "FORMAT")
 
 
-@pytest.mark.parametrize("text", ["$HOME/store", "/srv/${NAME}", "store # the data", '""'])
+@pytest.mark.parametrize(
+    "text", ["$HOME/store", "/srv/${NAME}", "store # the data", "a\rB=c", '""']
+)
 def test_a_new_store_is_not_named_after_shell_syntax(home, text):
     with pytest.raises(OperatorError, match="mkdir"):
         check_new_store(resolve_path(text), "FORMAT")
@@ -89,7 +91,13 @@ def test_a_server_starts_from_an_untidy_env_file(launch, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("secret", "cause"), [("s3cret\r", "Windows"), ('"s3cret"', "quotes"), ("s3cret ", "space")]
+    ("secret", "cause"),
+    [
+        ("s3cret\r", "Windows"),
+        ('"s3cret"', "quotes"),
+        ("s3cret ", "space"),
+        ("s3cret # mine", "comment"),
+    ],
 )
 def test_a_new_store_refuses_a_root_key_with_stray_characters(monkeypatch, secret, cause):
     monkeypatch.setenv("S3SRV_ROOT_SECRET_KEY", secret)
