@@ -30,9 +30,9 @@ class Outcome:
 
 
 def is_slow(examples):
-    """Each start of these programs takes half a second to a second."""
+    """The first server takes about two seconds, and each of these programs up to one more."""
     code = "".join(example.code for example in examples if example.runs)
-    return len(re.findall(r"\b(?:aws |s3srv |def test_|import boto3)", code)) > 3
+    return len(re.findall(r"\b(?:aws |s3srv |def test_|import boto3)", code)) > 1
 
 
 def run_page(text, directory):

@@ -20,7 +20,7 @@ How a page runs
     * Before each command, an AWS endpoint variable that does not name loopback is set back to the
       page's S3 port. The proxy variables send every other host to a closed port. pip, make, docker,
       sudo, systemctl and the like refuse to run.
-    * A page that starts more than a few programs is marked `slow`.
+    * A page that runs aws, s3srv, boto3 or pytest more than once is marked `slow`.
 
 Comments
     Prefer examples that run as printed. For the rest, write an HTML comment on lines of its own.
