@@ -60,7 +60,7 @@ def add(
     data: Data = DEFAULT_DATA,
     address: Address = None,
 ) -> None:
-    """Add a user, and print the keys. `create` does the same.
+    """Add a user and print the keys (also: `user create`).
 
     You can run this again: if the user exists and matches the options, the command succeeds and
     the keys stay as they are. A random secret key is printed only the first time. In a script, give

@@ -29,9 +29,9 @@ def show(server: RunningServer, data: Path, settings: Settings) -> None:
     if root_keys_from_environment():
         same_keys = f"First give that shell the same {ACCESS_KEY} and {SECRET_KEY}.\n"
     if aws := _aws_program():
-        first_request = shlex.join([aws, "--endpoint-url", server.endpoint_url, "s3", "ls"])
+        first_request = "  " + shlex.join([aws, "--endpoint-url", server.endpoint_url, "s3", "ls"])
     else:
-        first_request = "# The aws cli was not found. To install it: pip install awscli"
+        first_request = "\nThe aws cli was not found. The package awscli on PyPI provides it."
     text = f"""s3srv is ready.
 
   {S3_LABEL:17}{server.endpoint_url}
@@ -47,7 +47,7 @@ To print the keys for signing in to the console:
 To point S3 clients at this server (if that fails, the part after || keeps `aws` away from AWS):
 
   eval "$({s3srv("env")} || echo '{BLOCK_AWS}; false')"
-  {first_request}
+{first_request}
 """
     with suppress(OSError):  # nobody may be reading
         print(text.encode(errors="replace").decode(), flush=True)

@@ -30,14 +30,14 @@ async def open_master_key(engine: LocalEngine, file: Path | None) -> bytes | Non
         )
         raise OperatorError(
             f"{engine.directory.path} holds encrypted objects, and the master key {path} {cause}; "
-            "give the right file with --master-key-file, or serve all else with "
-            "--without-master-key"
+            "give the right file with --master-key-file, or, if it is lost, add "
+            "--without-master-key to use the objects that do not need it"
         )
     if not found.weak:
         return found.key
-    fault = f"the master key {path} is blank, or has under {SHORTEST} bytes apart from white space"
+    fault = f"the master key {path} is blank, or is under {SHORTEST} bytes without its white space"
     if in_use is not None:
-        log.warning("%s; objects are encrypted with it, so keep it, but it may be guessed", fault)
+        log.warning("%s, so it may be guessed. Keep it: objects are encrypted with it", fault)
         return found.key
     if await engine.kv.read(first_under, keys.BUCKET) is None:
         raise OperatorError(f"{fault}; {advice}")
