@@ -1,12 +1,13 @@
 """Fixtures for every folder: real servers, and stores in this process."""
 
 import subprocess
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 
 import pytest
 
 from conformance.endpoint import clean_environment
 from conformance.server import Server
+from tests.engine.remote_like import stores_are_remote_like
 from tests.store.harness import Harness
 from tests.store.long_lists import Lists, shrink_slices
 
@@ -35,6 +36,22 @@ def launch(tmp_path):
     for process in processes:
         with process:
             process.kill()
+
+
+def pytest_collection_modifyitems(items):
+    items[:] = [
+        item
+        for item in items
+        if not item.get_closest_marker("counts_local_work")
+        or item.callspec.params["each_engine"] == "local"
+    ]
+
+
+@pytest.fixture(scope="module", params=["local", "remote-like"])
+def each_engine(request):
+    """Runs a test once on each engine. It applies to the stores that it opens in this process."""
+    with stores_are_remote_like() if request.param == "remote-like" else nullcontext():
+        yield request.param
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ STEPS = 10
 
 
 @pytest.fixture(scope="module")
-def disk(tmp_path_factory):
+def disk(tmp_path_factory, each_engine):
     harness = Harness(tmp_path_factory.mktemp("scans"))
     bucket = harness.bucket(versioning="Enabled")
     harness.together([harness.putting(bucket, f"d/{n}", b"") for n in range(STEPS * STEP)])

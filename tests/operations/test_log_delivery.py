@@ -18,6 +18,8 @@ from s3srv.store.writes import Write
 from s3srv.tasks.lifecycle_job import apply_lifecycle
 from tests.store.harness import OWNER
 
+pytestmark = pytest.mark.usefixtures("each_engine")
+
 DAY = 86400
 OPEN = (Grant("Group", LOG_DELIVERY, "WRITE"),)
 LOGGING = AccessLogging("target")

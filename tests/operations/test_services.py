@@ -12,6 +12,8 @@ from s3srv.store.body import Body, body_of
 from tests.auth.world import policy, statement
 from tests.store.harness import OWNER, refused
 
+pytestmark = pytest.mark.usefixtures("each_engine")
+
 LOGGER = {"Service": LOGGING_SERVICE}
 LOG_WRITE = (Grant("Group", LOG_DELIVERY, "WRITE"),)
 RESTRICTED = PublicAccessBlock(restrict_public_buckets=True)

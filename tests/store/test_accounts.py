@@ -15,7 +15,7 @@ CROWD = 1000
 
 
 @pytest.fixture(scope="module")
-def crowded(tmp_path_factory):
+def crowded(tmp_path_factory, each_engine):
     """`many` owns a thousand buckets, and `few` owns the last one by name."""
     disk = Harness(tmp_path_factory.mktemp("accounts"))
     store = disk.store
@@ -48,6 +48,7 @@ async def names(walk, limit=None):
     return found
 
 
+@pytest.mark.counts_local_work
 def test_a_page_of_buckets_does_not_walk_the_others(crowded, rows_read):
     buckets = crowded.store.buckets
     assert crowded.run(names(buckets.walk("few-id"))) == ["zzz"]

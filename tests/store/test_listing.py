@@ -36,7 +36,7 @@ names = (f"bucket-{number}" for number in itertools.count())
 
 
 @pytest.fixture(scope="module")
-def disk(tmp_path_factory):
+def disk(tmp_path_factory, each_engine):
     harness = Harness(tmp_path_factory.mktemp("listing"))
     yield harness
     harness.close()
@@ -143,6 +143,7 @@ def test_pages_of_uploads_give_each_keys_oldest_first(disk, keys, delimiter, lim
     assert paged(fetch, lambda upload: upload.id, limit) == defined(entries, "", delimiter)
 
 
+@pytest.mark.counts_local_work
 def test_a_common_prefix_costs_one_row_however_many_keys_it_holds():
     keys = [b"%d/%04d" % (folder, number) for folder in range(3) for number in range(500)]
     seen = []
@@ -168,6 +169,7 @@ def test_a_page_is_full_even_behind_thousands_of_expired_objects(disk):
     assert ([key for key, _ in page.entries], page.truncated) == (["b"], False)
 
 
+@pytest.mark.counts_local_work
 def test_pages_of_versions_and_uploads_keep_no_metadata(disk):
     bucket = disk.bucket(next(names), versioning="Enabled")
     made = [disk.run(disk.objects.put(bucket, "k", body_of(b"x"), LARGE)) for _ in range(20)]

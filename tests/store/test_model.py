@@ -9,7 +9,13 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 from msgspec.structs import replace
 
 from s3srv.index import keys
@@ -187,8 +193,7 @@ class StoreAgainstModel(RuleBasedStateMachine):
         assert disk.stored_files() == []
 
 
-TestStoreAgainstModel = pytest.mark.slow(StoreAgainstModel.TestCase)
-TestStoreAgainstModel.settings = settings(
+SETTINGS = settings(
     max_examples=40,
     stateful_step_count=30,
     derandomize=True,
@@ -196,3 +201,8 @@ TestStoreAgainstModel.settings = settings(
     database=None,
     suppress_health_check=list(HealthCheck),
 )
+
+
+@pytest.mark.slow
+def test_the_store_agrees_with_the_model():
+    run_state_machine_as_test(StoreAgainstModel, settings=SETTINGS)

@@ -193,6 +193,7 @@ def listing_folders(lists, size):
         listing_folders,
     ],
 )
+@pytest.mark.counts_local_work
 def test_the_longest_turn_does_not_grow(tmp_path, prepare):
     def longest(size):
         with closing(Lists(tmp_path / str(size))) as lists:
@@ -202,6 +203,7 @@ def test_the_longest_turn_does_not_grow(tmp_path, prepare):
     assert large <= 1.5 * small + _LINES_FOR_AN_ITEM * SIZES[1]
 
 
+@pytest.mark.counts_local_work
 def test_finding_an_extent_skips_most_of_a_chain_of_forks(lists):
     def work(more_forks):
         chain_of_forks(lists, more_forks)

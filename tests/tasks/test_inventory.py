@@ -21,6 +21,8 @@ from s3srv.tasks.inventory import InventoryJob
 from tests.auth.world import policy, statement
 from tests.store.harness import refused
 
+pytestmark = pytest.mark.usefixtures("each_engine")
+
 HOUR, DAY = 3600, 86400
 FRIDAY_NOON = datetime(2027, 1, 15, 12, tzinfo=UTC).timestamp()
 DAILY = Inventory("list", True, Destination("arn:aws:s3:::photos"), "Daily", all_versions=False)

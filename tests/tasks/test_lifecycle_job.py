@@ -21,6 +21,8 @@ from s3srv.store.writes import Write
 from s3srv.tasks.lifecycle_job import apply_lifecycle
 from tests.tasks.outbox import queue_of
 
+pytestmark = pytest.mark.usefixtures("each_engine")
+
 LARGE = 128 * 1024
 EXPIRE = "<Expiration><Days>3</Days></Expiration>"
 MARKERS = "<Expiration><ExpiredObjectDeleteMarker>true</ExpiredObjectDeleteMarker></Expiration>"

@@ -15,6 +15,8 @@ from s3srv.tasks.webhook_client import DeliveryError
 from s3srv.tasks.webhooks import Delivery
 from tests.tasks.receiver import Receiver
 
+pytestmark = pytest.mark.usefixtures("each_engine")
+
 RULE = NotificationRule("rule", "Queue", "arn", "hook", ("s3:ObjectCreated:*",))
 
 

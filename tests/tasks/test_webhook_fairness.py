@@ -17,6 +17,8 @@ from tests.store.harness import Harness
 from tests.tasks.outbox import HOOK, announce, announce_in_format_1, event_of, queue_of
 from tests.tasks.receiver import TIMEOUT, Receiver
 
+pytestmark = pytest.mark.usefixtures("each_engine")
+
 NEVER = 3600
 
 
