@@ -23,6 +23,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	@test -d s3srv/index || { echo "mypy needs the links in s3srv/: clone with core.symlinks=true"; exit 2; }
 	$(BIN)/mypy --strict s3srv
+	$(BIN)/lint-imports --no-cache --no-logo
 
 # The clients that `make test` uses and pip does not install.
 tools:
@@ -44,12 +45,18 @@ $(VENV)/.installed-%: pyproject.toml setup.py | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@
 
-.PHONY: test-clients test-sync
+.PHONY: test-remote-like test-clients test-sync
+
+# The black-box tests, on servers whose every read misses and every transaction runs twice.
+test-remote-like: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 3 --server-module tests.engine.remote_like \
+		$(or $(ARGS),conformance tests/operations tests/admin tests/tasks)
 
 # Also needs restic and node. s3fs pins botocore, so the clients get their own environment.
-test-clients: conformance/clients/javascript/node_modules
+test-clients: $(VENV)/.installed-dev tools conformance/clients/javascript/node_modules
 	$(MAKE) VENV=.venv-clients .venv-clients/.installed-clients
 	.venv-clients/bin/pytest conformance/clients $(ARGS)
+	S3SRV_REQUIRE_CLIENTS=1 PATH="$$PATH:$(CURDIR)/$(BIN)" .venv-clients/bin/pytest tests/docs -m clients
 
 conformance/clients/javascript/node_modules: conformance/clients/javascript/package.json
 	cd $(<D) && npm install --no-package-lock --no-audit --no-fund

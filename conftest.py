@@ -16,6 +16,12 @@ def pytest_addoption(parser):
         "mode that the server is expected to be in (default: default)",
     )
     group.addoption(
+        "--server-module",
+        metavar="MODULE",
+        default="s3srv",
+        help="start the tests' servers with `python -m MODULE serve`, to try another engine",
+    )
+    group.addoption(
         "--full-sync",
         action="store_true",
         help="sync Python's standard library and a 1 GiB file, and append 10,000 times",
@@ -25,3 +31,10 @@ def pytest_addoption(parser):
         action="store_true",
         help="run the fault tests at full length: 100 power cuts, a fault at every system call",
     )
+
+
+def pytest_configure(config):
+    if (module := config.getoption("server_module")) != "s3srv":
+        from conformance import server
+
+        server.COMMAND[-1] = module

@@ -226,12 +226,12 @@ class Change:
 
     def _stored(self, key: str, version: Version) -> tuple[Version, bool]:
         """A version's row, and whether it is the CURRENT one."""
-        older = self.txn.get(keys.older(self.bucket.name, key, version.stamp))
-        value = older or self.txn.get(keys.scoped(keys.CURRENT, self.bucket.name, key))
-        stored = decode_version(value) if value else None
-        if stored is None or stored.stamp != version.stamp:
-            raise LookupError(f"{key!r} has no version stamped {version.stamp}")
-        return stored, older is None
+        value = self.txn.get(keys.scoped(keys.CURRENT, self.bucket.name, key))
+        if value and (current := decode_version(value)).stamp == version.stamp:
+            return current, True
+        if value := self.txn.get(keys.older(self.bucket.name, key, version.stamp)):
+            return decode_version(value), False
+        raise LookupError(f"{key!r} has no version stamped {version.stamp}")
 
     def _destroy(
         self, key: str, version: Version, *, is_current: bool, bypass_governance: bool = False

@@ -103,9 +103,11 @@ def prefetch(
                 yield keys.older(bucket.name, key, stamp)
 
     def scans() -> Iterator[Scan]:
-        for key, _ in wanted if bucket.versioning else ():
+        for key, version_id in wanted if bucket.versioning else ():
             family = keys.family(keys.OLDER, bucket.name, key.encode())
             yield family, keys.past(family), 1
+            if version_id and (stamp := stamp_in(version_id)) is not None:
+                yield keys.older(bucket.name, key, stamp), keys.past(family), 1  # the next older
             if moment is not None:
                 yield _scan_as_of(bucket, key, moment)
 
