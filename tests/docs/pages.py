@@ -27,11 +27,12 @@ class Example:
     fails: bool = False
     file: str | None = None
     skip: str | None = None
+    quotes: str | None = None
     is_output: bool = False
 
     @property
     def runs(self):
-        return not (self.skip or self.file)
+        return not (self.skip or self.file or self.quotes)
 
 
 def read_examples(text):
@@ -79,6 +80,8 @@ def _apply(example, word, rest):
             example.file = rest
         case "skip", True:
             example.skip = rest
+        case "quotes", True:
+            example.quotes = rest
         case "fails", False:
             example.fails = True
         case "output", False:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from tests import REPOSITORY
 from tests.docs.pages import ROOT, Example, read_examples
 from tests.docs.ports import Ports
 from tests.docs.session import Session
@@ -40,7 +41,9 @@ def run_page(text, directory):
     for example in examples:
         if mistakes := [] if example.runs else list(mistakes_in(example)):
             _fail(example.line, example.code, "\n".join(mistakes))
-    examples = [example for example in examples if not example.skip]
+        if example.quotes and example.code not in (REPOSITORY / example.quotes).read_text():
+            _fail(example.line, example.code, f"{example.quotes} does not have this code")
+    examples = [example for example in examples if not (example.skip or example.quotes)]
     first = next((example for example in examples if example.runs), None)
     if first is None:
         return Outcome(directory)

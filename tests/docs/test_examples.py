@@ -41,6 +41,7 @@ Comments
                                             before it prints. It is compared as `prints` is.
     <!-- test: fails -->                    The last command of the block must fail.
     <!-- test: file policy.json -->         Save the block, in any language, instead of running it.
+    <!-- test: quotes s3srv/mode.py -->     The block is not run. That source file must contain it.
     <!-- test: needs restic -->             Leave the block out unless these programs, Python
                                             modules or npm packages are installed. `make
                                             test-clients` has them, and sets S3SRV_REQUIRE_CLIENTS.

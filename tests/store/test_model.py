@@ -25,6 +25,7 @@ from s3srv.store.append import append_object
 from s3srv.store.body import body_of
 from s3srv.store.copies import Rename, copy_object, rename_object
 from s3srv.store.encryption import EncryptionRequest
+from s3srv.store.freeing import free_dead_rows
 from tests.store.harness import OWNER, Harness, refused, write
 
 KEYS = st.sampled_from(["a", "a\0", "a/b", "é"])
@@ -188,6 +189,7 @@ class StoreAgainstModel(RuleBasedStateMachine):
                 disk.delete(self.bucket, key, entry.id)
         disk.time += 2 * 86400
         disk.run(disk.store.buckets.delete(self.bucket))
+        disk.run(free_dead_rows(disk.store.core))
         disk.run(disk.store.engine.deleter.idle())
         assert disk.row_kinds() <= {keys.KEY_GENERATION, keys.MASTER_KEY, keys.ACCOUNTS_INDEXED}
         assert disk.stored_files() == []
