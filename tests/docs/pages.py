@@ -45,7 +45,7 @@ def read_examples(text):
             raise ValueError(f"line {line}: label the block as one of {LANGUAGES}")
         if pending.is_output and examples and examples[-1].runs:
             examples[-1].prints += code.splitlines()
-        elif not pending.is_output and (language in LANGUAGES or pending.file):
+        elif not pending.is_output and (language in LANGUAGES or pending.file or pending.quotes):
             pending.line, pending.language, pending.code = line, language, code
             examples.append(pending)
         elif pending != Example():
