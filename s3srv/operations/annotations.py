@@ -17,6 +17,7 @@ from s3srv.operations.actor import Actor, Target
 from s3srv.operations.write_rights import (
     ANNOTATION_NAME,
     ANY_ANNOTATION,
+    BYPASS_GOVERNANCE,
     GET_ANNOTATION,
     PUT_ANNOTATION,
 )
@@ -139,8 +140,8 @@ def _parent(
 
 def _edit(actor: Actor, action: str, target: Target, asked: Asked) -> Edit:
     def bypasses_governance(bucket: Bucket, version: Version) -> bool:
-        right = "s3:BypassGovernanceRetention"
-        return asked.bypass_governance and actor.may(right, replace(target, bucket=bucket), version)
+        current = replace(target, bucket=bucket)
+        return asked.bypass_governance and actor.may(BYPASS_GOVERNANCE, current, version)
 
     check_name(asked.name)
     stated: Stated = {ANNOTATION_NAME: asked.name, "s3:x-amz-object-if-match": asked.if_match or ()}

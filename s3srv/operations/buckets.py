@@ -1,7 +1,7 @@
 """Creating, listing, changing and deleting buckets, and their keys."""
 
 import re
-from collections.abc import AsyncGenerator, AsyncIterator, Callable
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -135,7 +135,9 @@ async def list_buckets(
         ):
             yield bucket
     elif caller.name.startswith(prefix) and caller.name > after:
-        yield await buckets.get(caller.name)
+        own = await buckets.get(caller.name)
+        await actor.renew_keys()  # someone else may have just taken the name
+        yield own
 
 
 async def report_buckets(actor: Actor) -> AsyncIterator[BucketReport]:
@@ -172,13 +174,21 @@ async def delete_bucket(actor: Actor, bucket: Bucket) -> None:
 
 
 async def get_key(actor: Actor, bucket: Bucket) -> str:
-    actor.require(MANAGE_BUCKET_KEY, Target(bucket))
-    return await actor.store.buckets.secret(bucket)
+    return await _reveal_key(actor, bucket, actor.store.buckets.secret)
 
 
 async def rotate_key(actor: Actor, bucket: Bucket) -> str:
+    return await _reveal_key(actor, bucket, actor.store.buckets.rotate_key)
+
+
+async def _reveal_key(
+    actor: Actor, bucket: Bucket, fetch: Callable[[Bucket], Awaitable[str]]
+) -> str:
+    """Authorise again afterwards: a user who was removed meanwhile must not get the new key."""
     actor.require(MANAGE_BUCKET_KEY, Target(bucket))
-    return await actor.store.buckets.rotate_key(bucket)
+    secret = await fetch(bucket)
+    actor.require(MANAGE_BUCKET_KEY, Target(await actor.renewed(bucket)))
+    return secret
 
 
 async def _create(actor: Actor, bucket: Bucket) -> tuple[Bucket, bool]:

@@ -12,7 +12,6 @@ from s3srv.operations.access_log_records import log_part, logged_part
 from s3srv.operations.actor import Actor, Target
 from s3srv.operations.write_rights import (
     PUT,
-    guessed_version,
     kept_from,
     precondition_keys,
     require_overwriting,
@@ -116,7 +115,6 @@ async def rename_object(
     on_source, on_target = rename.source_preconditions, rename.target_preconditions
     deletion = precondition_keys(on_source)
     actor.require("s3:DeleteObject", Target(bucket, rename.source), None, deletion)
-    guessed = await guessed_version(actor, Target(bucket, rename.target), on_target)
 
     def authorise(current: Bucket, found: Version | None, replaced: Version | None) -> None:
         source, target = Target(current, rename.source), Target(current, rename.target)
@@ -125,8 +123,8 @@ async def rename_object(
         effect = kept_from(version, on_target)
         require_write(actor, target, effect)
         require_overwriting(actor, target, effect, replaced)
-        if guessed:
-            actor.require("s3:GetObject", target, guessed)
+        if replaced and on_target and on_target.guesses_etag:
+            actor.require("s3:GetObject", target, replaced)
 
     objects, writer = actor.store.objects, actor.writer(bucket)
     version = await copies.rename_object(

@@ -9,9 +9,9 @@ from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Version
 from s3srv.operations.access_log_records import log_part
 from s3srv.operations.actor import Actor, Target
-from s3srv.operations.edits import may_bypass_governance
 from s3srv.operations.listings import LIST, LIST_VERSIONS, require_listing
 from s3srv.operations.write_rights import (
+    BYPASS_GOVERNANCE,
     as_holding,
     precondition_keys,
     require_guessing,
@@ -102,8 +102,9 @@ async def _authorised(actor: Actor, bucket: Bucket, asked: Deletion) -> Deletion
             target = as_holding(actor, target, version)
     actor.require(_DELETE, target, None, precondition_keys(asked.preconditions))
     await require_guessing(actor, target, asked.preconditions)
-    if asked.bypass_governance and not await may_bypass_governance(actor, target):
-        return replace(asked, bypass_governance=False)
+    if asked.bypass_governance:  # a policy may make this right depend on the version's tags
+        version = await actor.store.objects.find(bucket, asked.key, asked.version_id)
+        return replace(asked, bypass_governance=actor.may(BYPASS_GOVERNANCE, target, version))
     return asked
 
 

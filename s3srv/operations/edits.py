@@ -14,7 +14,7 @@ from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Retention, Version
 from s3srv.operations import acls, reads
 from s3srv.operations.actor import Actor, Target
-from s3srv.operations.write_rights import hold_keys, retention_keys
+from s3srv.operations.write_rights import BYPASS_GOVERNANCE, hold_keys, retention_keys
 from s3srv.store.change import Change
 from s3srv.store.locks import require_lock_enabled
 from s3srv.store.preconditions import Preconditions
@@ -83,14 +83,16 @@ async def put_retention(
 ) -> Version:
     """None removes the retention. The store decides which changes a lock in force permits."""
 
-    def edit(current: Target, version: Version) -> Version:
+    def step(change: Change) -> Version:
+        current = replace(target, bucket=change.bucket)
+        version = actor.present(_RETENTION, current, change.find(target.key, target.version_id))
         actor.require(_RETENTION, current, version, retention_keys(retention, actor.client.now))
         require_lock_enabled(current.bucket)
-        return replace(version, retention=retention)
+        bypass = bypass_governance and actor.may(BYPASS_GOVERNANCE, current, version)
+        edited = replace(version, retention=retention)
+        return change.edit(target.key, edited, "ObjectRetention:Put", bypass_governance=bypass)
 
-    target = await actor.renewed_target(target)
-    bypass = bypass_governance and await may_bypass_governance(actor, target)
-    return await _edit(actor, _RETENTION, target, edit, "ObjectRetention:Put", bypass)
+    return await actor.store.objects.change(target.bucket, actor.origin, step)
 
 
 async def admit_legal_hold(actor: Actor, target: Target) -> None:
@@ -105,12 +107,6 @@ async def put_legal_hold(actor: Actor, target: Target, hold: bool) -> Version:
         return replace(version, legal_hold=hold)
 
     return await _edit(actor, _HOLD, target, edit, None)
-
-
-async def may_bypass_governance(actor: Actor, target: Target) -> bool:
-    """A policy may make this right depend on the version's tags."""
-    version = await actor.store.objects.find(target.bucket, target.key, target.version_id)
-    return actor.may("s3:BypassGovernanceRetention", target, version)
 
 
 async def admit_change(actor: Actor, target: Target) -> None:
@@ -165,7 +161,6 @@ async def _edit(
     target: Target,
     edit: Callable[[Target, Version], Version],
     event: str | None,
-    bypass_governance: bool = False,
 ) -> Version:
     """`edit` authorises `action` on the bucket and the version as they are at the commit."""
 
@@ -174,13 +169,7 @@ async def _edit(
         return edit(current, actor.present(action, current, version))
 
     return await actor.store.objects.edit(
-        target.bucket,
-        target.key,
-        target.version_id,
-        found,
-        event=event,
-        origin=actor.origin,
-        bypass_governance=bypass_governance,
+        target.bucket, target.key, target.version_id, found, event=event, origin=actor.origin
     )
 
 

@@ -22,6 +22,7 @@ from s3srv.store.encryption import CUSTOMER, EncryptionRequest
 from s3srv.store.preconditions import ANY, Preconditions
 
 PUT = "s3:PutObject"
+BYPASS_GOVERNANCE = "s3:BypassGovernanceRetention"
 STORAGE_CLASS = "x-amz-storage-class"
 REDIRECT = "x-amz-website-redirect-location"
 # For the steps of a multipart upload that come before Complete.
@@ -134,21 +135,14 @@ def require_reusing(actor: Actor, source: Target, version: Version | None) -> Ve
     return version
 
 
-async def guessed_version(
-    actor: Actor, target: Target, preconditions: Preconditions | None
-) -> Version | None:
-    """The object whose ETag the conditions test, if they test one and the object exists."""
-    if preconditions is None or not preconditions.guesses_etag:
-        return None
-    version = await actor.store.objects.find(target.bucket, target.key, target.version_id)
-    return None if version is None or version.delete_marker else version
-
-
 async def require_guessing(
     actor: Actor, target: Target, preconditions: Preconditions | None
 ) -> None:
     """A condition on an ETag can confirm a guess at the content, so it needs s3:GetObject."""
-    if version := await guessed_version(actor, target, preconditions):
+    if preconditions is None or not preconditions.guesses_etag:
+        return
+    version = await actor.store.objects.find(target.bucket, target.key, target.version_id)
+    if version and not version.delete_marker:
         actor.require("s3:GetObject", target, version)
 
 

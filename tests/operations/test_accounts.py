@@ -21,7 +21,7 @@ def test_an_accounts_quota_covers_its_other_buckets_and_remade_ones(root, user):
     second = user.new_bucket()
     refusal = user.send("PUT", f"{second}/k", None, bytes(41))
     assert refusal.error == (403, "QuotaExceeded")
-    assert b"account is 100 bytes. It holds 60" in refusal.body
+    assert b"account is 100 bytes. It already holds 60" in refusal.body
     user.api.ok("DELETE", f"_buckets/{first}", force="true")
     user.ok("PUT", first)
     assert user.send("PUT", f"{first}/k", None, bytes(101)).error == (403, "QuotaExceeded")

@@ -1,0 +1,101 @@
+"""Other requests commit between two reads of one operation. Its rights must hold for what it gets.
+
+An operation is given the bucket and the keys as the front read them. On a remote engine, any
+amount of time may pass before its own first read.
+"""
+
+import pytest
+from msgspec.structs import replace
+
+from s3srv.auth.context import Client
+from s3srv.index.records import Attributes, Bucket, Retention
+from s3srv.operations import buckets, copies, edits
+from s3srv.operations.actor import Actor, Target
+from s3srv.store.body import body_of
+from s3srv.store.copies import Rename
+from s3srv.store.preconditions import Preconditions
+from s3srv.store.users import NewUser
+from s3srv.store.writes import Write
+from tests.auth.world import policy, statement
+from tests.store.harness import OWNER, refused
+
+pytestmark = pytest.mark.usefixtures("each_engine")
+
+
+def signed_in(disk, access_key):
+    [credential] = disk.run(disk.store.users.credentials(access_key))
+    client = Client("127.0.0.1", False, None, disk.time, {})
+    return Actor(disk.store, credential.caller, client, "request", access_key, credential)
+
+
+@pytest.fixture
+def alice(disk):
+    return signed_in(disk, disk.run(disk.store.users.add(NewUser("alice"))).access_key)
+
+
+def before_the_next_commit(disk, monkeypatch, other_request):
+    rows = disk.store.core.kv
+
+    async def transact(*arguments):
+        monkeypatch.undo()
+        await other_request()
+        return await rows.transact(*arguments)
+
+    monkeypatch.setattr(rows, "transact", transact)
+
+
+@pytest.mark.parametrize("operation", [buckets.get_key, buckets.rotate_key])
+def test_a_removed_user_does_not_learn_the_key_that_replaced_the_one_she_knew(
+    disk, alice, operation
+):
+    bucket, _ = disk.run(disk.store.buckets.create(Bucket("photos", alice.caller.id, 0)))
+    disk.run(disk.store.users.remove("alice"))
+    with refused("AccessDenied"):
+        disk.run(operation(alice, bucket))
+
+
+def test_a_bucket_key_does_not_list_another_owners_bucket_of_its_name(disk, alice):
+    bucket = disk.bucket("photos")
+    holder = signed_in(disk, "photos")
+    disk.run(disk.store.buckets.delete(bucket))
+    disk.run(disk.store.buckets.create(Bucket("photos", alice.caller.id, 0)))
+    with refused("AccessDenied"):
+        disk.run(anext(buckets.list_buckets(holder)))
+
+
+def test_a_rename_cannot_test_the_etag_of_an_unreadable_object_that_has_just_come(
+    disk, alice, monkeypatch
+):
+    hidden = statement("Deny", Action="s3:GetObject", Resource="arn:aws:s3:::photos/secret")
+    bucket = disk.bucket("photos", policy=policy(statement(), hidden))
+    guess = Preconditions(if_match=(disk.put(bucket, "guess", b"1234").etag,))
+    before_the_next_commit(disk, monkeypatch, lambda: disk.putting(bucket, "secret", b"1234"))
+    with refused("AccessDenied"):
+        disk.run(copies.rename_object(alice, bucket, Rename("guess", "secret", None, guess)))
+
+
+def test_the_right_to_bypass_governance_is_decided_on_the_version_that_changes(
+    disk, alice, monkeypatch
+):
+    drafts = {"StringEquals": {"s3:ExistingObjectTag/kind": "draft"}}
+    rights = policy(
+        statement(Action="s3:PutObjectRetention"),
+        statement(Action="s3:BypassGovernanceRetention", Condition=drafts),
+    )
+    bucket = disk.bucket("photos", policy=rights, lock_enabled=True)
+    locked = Attributes(OWNER, retention=Retention("GOVERNANCE", int(disk.time) + 3600))
+
+    def put(kind):
+        write = Write(replace(locked, tags={"kind": kind}))
+        return disk.objects.put(bucket, "k", body_of(b""), write)
+
+    def unlock():
+        return disk.run(
+            edits.put_retention(alice, Target(bucket, "k"), None, bypass_governance=True)
+        )
+
+    disk.run(put("draft"))
+    assert unlock().retention is None
+    before_the_next_commit(disk, monkeypatch, lambda: put("final"))
+    with refused("AccessDenied"):
+        unlock()
