@@ -41,7 +41,8 @@ def test_a_user_has_the_keys_and_identity_that_were_given(server, make_bucket, s
 
 
 def test_a_name_or_access_key_is_not_given_twice(server, owner):
-    for arguments in ([owner.name], ["second", "--access-key", owner.endpoint.keys.access]):
+    same_name = [owner.name, "--access-key", "another"]
+    for arguments in (same_name, ["second", "--access-key", owner.endpoint.keys.access]):
         done = server.run("user", "add", *arguments, check=False)
         assert done.returncode != 0
         assert done.stderr.strip() and "Traceback" not in done.stderr

@@ -21,6 +21,8 @@ def event_of(bucket, key, size=0, owner=ROOT_ID):
 
 async def announce(store, *announced):
     def step(txn):
+        queues = {queue_of(event.bucket, event.bucket_owner) for event in announced}
+        txn.prefetch(row for queue in queues for row in (queue.row, queue.share_row))
         for event in announced:
             bucket = Bucket(event.bucket, event.bucket_owner, 0)
             events.enqueue(store.core, txn, HOOK, bucket, event)

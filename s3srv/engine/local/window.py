@@ -96,7 +96,7 @@ class Transaction:
         self._blobs = len(window.blobs)
         self._freed = len(window.freed)
         # They pass to the window if the transaction joins it.
-        self.callbacks: tuple[Callable[[], None], ...] = ()
+        self.callbacks: list[Callable[[], None]] = []
         self.undo: list[tuple[bytes, bytes | None]] = []
 
     def get(self, key: bytes) -> bytes | None:
@@ -125,7 +125,7 @@ class Transaction:
         self.undo.append((key, self._window.set(key, counters.added(self.get(key), amounts))))
 
     def on_commit(self, callback: Callable[[], None]) -> None:
-        self.callbacks += (callback,)
+        self.callbacks.append(callback)
 
     def keep(self, staged: Staged) -> None:
         if isinstance(staged, StagedBody):
