@@ -75,14 +75,19 @@ Contents = Location | list[tuple[Extent, Location]]
 
 
 def locate(view: View, blobs: BlobStore, version: Version) -> Contents:
-    """Call it in the query that found `version`. Deleting that may remove these rows at once."""
+    """Call it in the query that found `version`. Deleting that may remove these rows at once.
+
+    A damaged short list gives None. Reading it reports the damage, and HEAD still works.
+    """
     if not version.extents:
         return blobs.locate(view, version.content) if version.content else None
     if version.extents > SHORT_LIST:
         return None
     try:
         extents = content.extents(view, version, 0, version.extents)
-    except LookupError:  # the damage is reported if the extents are asked for, and HEAD still works
+    except LookupError:
+        return None
+    if extents[-1].offset + extents[-1].size < version.size:
         return None
     blobs.prefetch(view, (extent.piece for extent in extents))
     return [(extent, blobs.locate(view, extent.piece)) for extent in extents]
@@ -261,7 +266,7 @@ class Download:
             self._open.append((run, blobs.open(version.content, contents)))
         else:
             self._unopened = _Cursor(start, end)
-            while self._unopened and not self._pinned:  # a short list that lacks a row
+            while self._unopened and not self._pinned:  # a damaged short list
                 await self._open_more(snapshot, self._unopened)
 
     def _end_selecting(self) -> None:

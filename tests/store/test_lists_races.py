@@ -7,8 +7,10 @@ import zlib
 from contextlib import closing
 
 import pytest
+from msgspec.structs import replace
 
 from s3srv.index import keys
+from s3srv.index.records import encode
 from s3srv.store import checksums
 from s3srv.store.encryption import EncryptionRequest
 from s3srv.store.objects import Deletion
@@ -278,3 +280,13 @@ def test_freeing_spares_an_extent_that_was_appended_and_deleted_after_its_plan(t
             assert lists.rest_of(opened) == b"".join(LOG[:12])
         lists.remove("copy")
         assert lists.leftovers() == []
+
+
+@pytest.mark.parametrize("count", [2, 10])
+def test_a_list_that_ends_before_its_object_is_not_served_as_whole(lists, count):
+    version = lists.append("key", lines("line", count))
+    longer = encode(replace(version, size=version.size + 1))
+    row = keys.scoped(keys.CURRENT, lists.into.name, "key")
+    lists.run(lists.store.core.kv.transact(lambda txn: txn.put(row, longer)))
+    with pytest.raises(LookupError, match="end before the object"):
+        lists.read("key")
