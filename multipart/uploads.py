@@ -147,6 +147,8 @@ class Uploads:
             seal = None
 
         def query(view: View) -> list[Part]:
+            if staging.has_ended(view, upload):
+                raise no_such_upload(upload.id)
             start = keys.part(upload.id, min(after, rules.MAX_PARTS) + 1)
             rows = view.scan(start, keys.part(upload.id, rules.MAX_PARTS + 1), limit + 1)
             return [decode_part(value) for _, value in rows]

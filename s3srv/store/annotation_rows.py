@@ -5,8 +5,9 @@ row, and a change copies only the table and the one page that it touches, if the
 table that loses its last version gets a FREEING row, and freeing.py removes it page by page.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from hashlib import blake2b
+from itertools import islice
 
 from msgspec.structs import replace
 
@@ -40,7 +41,13 @@ def read_page(view: View, page_id: bytes) -> list[Annotation]:
 
 
 def prefetch_pages(view: View, pages: Iterable[bytes]) -> None:
-    view.prefetch(kind + page for page in pages for kind in (keys.ANNOTATION_PAGE, keys.PAGE_REFS))
+    view.prefetch(_page_rows(pages))
+
+
+def rows_of_pages(view: View, table_id: bytes, most: int = _SLOTS) -> Iterator[bytes]:
+    """The rows of a table's first pages, for a prefetch."""
+    table = find_table(view, table_id)
+    return _page_rows(islice(table.pages.values(), most) if table else ())
 
 
 def find(view: View, annotations: Annotations | None, name: str) -> Annotation | None:
@@ -112,7 +119,6 @@ def free_pages(txn: Txn, table_id: bytes, most: int) -> int:
     table, freed = find_table(txn, table_id), 0
     if table is not None and not table.refs:
         pages = list(table.pages.items())
-        prefetch_pages(txn, (page_id for _, page_id in pages[:most]))
         freed = sum(_release_page(txn, page_id) for _, page_id in pages[:most])
         if pages[most:]:
             _put_table(txn, table_id, replace(table, pages=dict(pages[most:])))
@@ -120,6 +126,10 @@ def free_pages(txn: Txn, table_id: bytes, most: int) -> int:
         txn.delete(keys.ANNOTATION_TABLE + table_id)
     txn.delete(keys.freeing_annotations(table_id))
     return freed
+
+
+def _page_rows(pages: Iterable[bytes]) -> Iterator[bytes]:
+    return (kind + page for page in pages for kind in (keys.ANNOTATION_PAGE, keys.PAGE_REFS))
 
 
 def _slot(table: AnnotationTable, name: str) -> int:

@@ -15,13 +15,21 @@ OBJECTS_AT_ONCE = 25
 
 
 async def in_batches(
-    items: Sequence[Item], commit: Callable[[Sequence[Item]], Awaitable[Result]]
+    items: Sequence[Item],
+    commit: Callable[[Sequence[Item]], Awaitable[Result]],
+    *,
+    in_order: bool = False,
 ) -> list[Result]:
-    """Commit one batch in each turn of the event loop. Returns their results, in order."""
+    """Commit one batch in each turn of the event loop. Returns their results, in order.
+
+    The batches may commit in any order, unless `in_order` makes each wait for the one before it.
+    """
     commits = []
     for first in range(0, len(items), OBJECTS_AT_ONCE):
         # Not awaited yet, so that on a slow disk the batches share their syncs.
         commits.append(asyncio.ensure_future(commit(items[first : first + OBJECTS_AT_ONCE])))
+        if in_order:
+            await commits[-1]
         await next_turn()
     await outlast(commits)
     return [ended.result() for ended in commits]

@@ -4,7 +4,7 @@ Every version is added, edited and removed here, so this is where versioning, ob
 quotas, expiry timers and events are kept true.
 """
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 
 from msgspec.structs import replace
 
@@ -25,6 +25,7 @@ from s3srv.index.records import (
     decode_version,
     encode,
 )
+from s3srv.index.view import Scan, View
 from s3srv.store import annotation_rows, content, events, locks, upload_conflicts, usage, versions
 from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.core import Core
@@ -37,6 +38,7 @@ class Change:
     __slots__ = (
         "_bytes",
         "_core",
+        "_first_stamp",
         "_objects",
         "_older_start",
         "_origin",
@@ -52,7 +54,7 @@ class Change:
         self.bucket = bucket
         # Locks and expiries go by the clock. Stamps, which may be far ahead of it, only give order.
         self.now = core.now()
-        self._stamp = core.stamp(self.now)
+        self._stamp = self._first_stamp = core.stamp(self.now)
         self.staged_bytes = 0
         self._core = core
         self._origin = origin
@@ -72,8 +74,18 @@ class Change:
         return None if version is None or version.delete_marker else version
 
     def prefetch(self, wanted: Sequence[tuple[str, str | None]]) -> None:
-        """Name the object keys and version ids that a change to many is about to find."""
-        versions.prefetch(self.txn, self.bucket, wanted)
+        """Name the object keys and version ids that a change to many is about to delete."""
+        txn, bucket = self.txn, self.bucket
+        versions.prefetch(txn, bucket, lambda: wanted)
+
+        def destroyed() -> Iterator[tuple[str, str, Version]]:
+            for key, version_id in wanted:
+                named = version_id or (None if bucket.versioning == "Enabled" else NULL_VERSION)
+                valid = named is not None and versions.is_valid_id(named)
+                if valid and (version := self.find(key, named)):
+                    yield bucket.name, key, version
+
+        prefetch_for_destroying(self._core, txn, destroyed)
 
     def restamp(self) -> None:
         """Give what is added next another stamp, and so another version id."""
@@ -266,8 +278,11 @@ class Change:
         row = next(self.txn.scan(start, keys.past(family), 1), None)
         if row is None:
             return
-        self._older_start = row[0]
-        if not (version := decode_version(row[1])).delete_marker:
+        version = decode_version(row[1])
+        # A row that this change added has another key in each run, so no scan may start from it.
+        if not self._first_stamp <= version.stamp <= self._stamp:
+            self._older_start = row[0]
+        if not version.delete_marker:
             self._delete_older(key, version)
             self._put_current(key, version)
 
@@ -297,6 +312,24 @@ class Change:
 
     def _timer(self, key: str, version: Version) -> bytes:
         return keys.timer(version.expires, keys.older(self.bucket.name, key, version.stamp))
+
+
+def prefetch_for_destroying(
+    core: Core, view: View, doomed: Callable[[], Iterable[tuple[str, str, Version]]]
+) -> None:
+    """`doomed` gives versions, each after its bucket's name and its object key."""
+
+    def rows() -> Iterator[bytes]:
+        for _, _, version in doomed():
+            yield from content.rows_to_release(version)
+            if version.annotations:
+                yield keys.ANNOTATION_TABLE + version.annotations.table
+
+    def scans() -> Iterator[Scan]:
+        for bucket, key, _ in doomed() if core.mode.refuses_overtaken_completions else ():
+            yield upload_conflicts.first_upload(bucket, key)
+
+    view.prefetch(rows(), scans())
 
 
 def commit(

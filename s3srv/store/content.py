@@ -5,6 +5,8 @@ Nor does any cost more for a long manifest than for a short one. Extents past th
 version are dead; a long manifest that has some gets a FREEING row, and freeing.py removes them.
 """
 
+from collections.abc import Iterator
+
 from msgspec.structs import replace
 
 from s3srv.engine.rows import Txn
@@ -45,6 +47,15 @@ def release(txn: Txn, version: Version) -> None:
         _release_manifest(txn, version.content, version.extents)
     elif version.content:
         txn.release(version.content)
+
+
+def rows_to_release(version: Version) -> Iterator[bytes]:
+    """The rows that `release` usually reads, for a prefetch."""
+    if count := version.extents:
+        yield keys.MANIFEST + version.content
+        yield keys.freeing_extents(version.content)
+        for index in range(0 if count <= SHORT_LIST else count - 1, count):
+            yield keys.extent(version.content, index)
 
 
 def build(txn: Txn, manifest_id: bytes, first: int, items: list[Extent], *, last: bool) -> None:

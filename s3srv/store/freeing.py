@@ -6,7 +6,8 @@ begin on a version whose deletion is not.
 """
 
 import asyncio
-from itertools import chain
+from collections.abc import Iterator
+from itertools import islice
 
 from msgspec import Struct
 
@@ -14,7 +15,7 @@ from s3srv.engine.pins import Pins
 from s3srv.engine.rows import Txn
 from s3srv.index import keys
 from s3srv.index.records import decode_part
-from s3srv.index.view import View, row_keys
+from s3srv.index.view import Scan, View, row_keys
 from s3srv.store import annotation_rows, content, manifests, staging
 from s3srv.store.core import Core
 
@@ -71,7 +72,8 @@ async def _one_pass(core: Core, damage: list[LookupError]) -> int:
     while start:
         try:
             plan = await core.kv.read(_plan, start, core.pins, singly)
-            await core.pins.gather()
+            if plan.cuts:
+                await core.pins.gather()
             # `gather` may have revealed more readers. Their extents wait for a later pass.
             plan.cuts = [cut for cut in plan.cuts if cut.keep >= core.pins.count(cut.manifest)]
             await asyncio.sleep(0)
@@ -96,6 +98,7 @@ def _plan(view: View, start: bytes, pins: Pins, singly: bool) -> _Slice:
     # Each row costs some room, so the plan ends within these, unless they are the last.
     rows = start, keys.past(keys.FREEING), SLICE // _COST_OF_A_LIST + 1
     view.prefetch(row.removeprefix(keys.FREEING) for row, _ in view.scan(*rows))
+    view.prefetch(islice(_rows_of_lists(view, rows), SLICE))
     for row, _ in view.scan(*rows):
         target = row.removeprefix(keys.FREEING)
         if target.startswith(keys.MANIFEST):
@@ -112,6 +115,17 @@ def _plan(view: View, start: bytes, pins: Pins, singly: bool) -> _Slice:
             plan.resume = row + b"\0"
             return plan
     return plan
+
+
+def _rows_of_lists(view: View, marks: Scan) -> Iterator[bytes]:
+    """The extents and the pages that these FREEING rows lead to, in the order of a plan."""
+    for row, _ in view.scan(*marks):
+        kind, list_id = row[1:2], row[2:]
+        if kind == keys.MANIFEST and (manifest := manifests.find(view, list_id)):
+            for index in reversed(range(manifest.first, manifest.count)):
+                yield keys.extent(list_id, index)
+        elif kind == keys.ANNOTATION_TABLE:
+            yield from annotation_rows.rows_of_pages(view, list_id)
 
 
 def _plan_cuts(view: View, plan: _Slice, manifest_id: bytes, pins: Pins) -> None:
@@ -156,8 +170,20 @@ def _plan_pages(view: View, plan: _Slice, table_id: bytes) -> None:
     plan.tables.append((table_id, count))
 
 
+def _rows_to_read(plan: _Slice) -> Iterator[bytes]:
+    for cut in plan.cuts:
+        yield keys.MANIFEST + cut.manifest
+        yield keys.freeing_extents(cut.manifest)
+        for index in range(max(cut.keep - 1, 0), cut.count):
+            yield keys.extent(cut.manifest, index)
+    yield from plan.parts
+    for table_id, _ in plan.tables:
+        yield keys.ANNOTATION_TABLE + table_id
+
+
 def _carry_out(txn: Txn, plan: _Slice) -> int:
-    txn.prefetch(chain((keys.MANIFEST + cut.manifest for cut in plan.cuts), plan.parts))
+    txn.prefetch(_rows_to_read(plan))
+    txn.prefetch(row for table in plan.tables for row in annotation_rows.rows_of_pages(txn, *table))
     freed = 0
     for cut in plan.cuts:
         manifest = manifests.find(txn, cut.manifest)

@@ -19,7 +19,7 @@ from s3srv.index.records import (
     Version,
     decode_version,
 )
-from s3srv.index.view import View, walk
+from s3srv.index.view import Scan, View, walk
 from s3srv.pacing import next_turn
 from s3srv.store import versions
 from s3srv.store.bucket_rows import same_bucket
@@ -79,7 +79,8 @@ class Listings:
         now = self._core.now()
         start = listing.first_key(query)
         if at is not None:
-            return await self.page(bucket, query, partial(_as_of, at, now), start, seeks=True)
+            source = partial(_as_of, query, at, now)
+            return await self.page(bucket, query, source, start, seeks=True)
         return await self.page(bucket, query, partial(_current, _whole_records, query, now), start)
 
     async def versions(
@@ -216,10 +217,13 @@ def _marker_stamp(view: View, bucket: Bucket, key: str, version_id: str) -> int 
 
 
 def _as_of(
-    moment: int, now: int, view: View, bucket: Bucket, start: bytes, stop: bytes
+    query: Query, moment: int, now: int, view: View, bucket: Bucket, start: bytes, stop: bytes
 ) -> Iterator[tuple[bytes, Version | None]]:
-    scope = keys.scope(keys.CURRENT, bucket.name)
-    current = (row[len(scope) :] for row, _ in walk(view, scope + start, scope + stop))
+    likely = _FIRST_ROWS
+    if not query.delimiter:
+        likely = min(query.limit + 1, listing.SEEK_LIMIT)
+        _prefetch_as_of(view, bucket, start, stop, moment, likely)
+    current = _current_keys(view, bucket, start, stop, likely)
     previous = None
     for key in heapq.merge(current, _keys_with_older(view, bucket, start, stop)):
         if key != previous:
@@ -228,8 +232,41 @@ def _as_of(
             yield key, None if version is None or version.delete_marker else version
 
 
+def _prefetch_as_of(
+    view: View, bucket: Bucket, start: bytes, stop: bytes, moment: int, count: int
+) -> None:
+    """The first `count` rows of each kind show most of the object keys that come next."""
+
+    def likely() -> Iterator[bytes]:
+        yield from islice(_current_keys(view, bucket, start, stop, count), count)
+        for key, _ in islice(_older(view, bucket, keys.escape(start), stop, count), count):
+            yield key
+
+    def seeks() -> Iterator[Scan]:
+        yield _first_older(bucket, start, stop)
+        for key in likely():
+            yield _first_older(bucket, key + b"\0", stop)
+
+    versions.prefetch(view, bucket, lambda: ((key.decode(), None) for key in likely()), moment)
+    view.prefetch((), seeks())
+
+
+def _current_keys(
+    view: View, bucket: Bucket, start: bytes, stop: bytes, likely: int
+) -> Iterator[bytes]:
+    scope = keys.scope(keys.CURRENT, bucket.name)
+    return (row[len(scope) :] for row, _ in walk(view, scope + start, scope + stop, likely))
+
+
+def _first_older(bucket: Bucket, start: bytes, stop: bytes) -> Scan:
+    scope = keys.scope(keys.OLDER, bucket.name)
+    return scope + keys.escape(start), scope + keys.escape(stop), 1
+
+
 def _keys_with_older(view: View, bucket: Bucket, start: bytes, stop: bytes) -> Iterator[bytes]:
     """One seek for each key, however many versions it has."""
-    while row := next(_older(view, bucket, keys.escape(start), stop, 1), None):
-        yield row[0]
-        start = row[0] + b"\0"
+    skip = len(keys.scope(keys.OLDER, bucket.name))
+    while row := next(view.scan(*_first_older(bucket, start, stop)), None):
+        key = keys.key_in_family(row[0][skip:])
+        yield key
+        start = key + b"\0"

@@ -114,7 +114,9 @@ class Objects:
     ) -> list[Version | S3Error | None]:
         """Like `delete`, with each refusal in the place of its result."""
         batches = await in_batches(
-            deletions, lambda batch: commit(self.core, bucket, origin, _delete_each, batch, owner)
+            deletions,
+            lambda batch: commit(self.core, bucket, origin, _delete_each, batch, owner),
+            in_order=_order_matters(deletions),
         )
         return [result for batch in batches for result in batch]
 
@@ -182,6 +184,14 @@ def _delete(change: Change, deletion: Deletion, owner: str) -> Version | None:
         bypass = deletion.bypass_governance
         change.remove(key, version, "ObjectRemoved:Delete", bypass_governance=bypass)
     return version
+
+
+def _order_matters(deletions: Sequence[Deletion]) -> bool:
+    """Deletions of one object key commute only if each names a different version."""
+    wanted = {(one.key, one.version_id) for one in deletions}
+    return len(wanted) < len(deletions) or any(
+        version_id is not None and (key, None) in wanted for key, version_id in wanted
+    )
 
 
 def _delete_each(

@@ -73,7 +73,7 @@ class Restoration(Struct, frozen=True):
 
     def _plan(self, view: View, keys: list[str], existed: bool) -> tuple[Bucket, list[Step]]:
         bucket, now = same_bucket(view, self.bucket), self.store.core.now()
-        versions.prefetch(view, bucket, [(key, None) for key in keys], self.at)
+        versions.prefetch(view, bucket, lambda: ((key, None) for key in keys), self.at)
         steps = []
         for key in keys:
             old = _object(versions.find_as_of(view, bucket, key, self.at, now))

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from s3srv.engine.rows import Txn
 from s3srv.index import keys
 from s3srv.index.records import Part, Tally, Upload, decode_part, decode_upload, encode
-from s3srv.index.view import View, scan_under, under
+from s3srv.index.view import View, first_under, scan_under, under
 from s3srv.store import upload_conflicts
 from s3srv.store.change import Change
 from s3srv.store.content import SHORT_LIST
@@ -37,6 +37,14 @@ def count_parts(view: View, upload_id: str) -> Tally:
         if part.stamp > stamp:
             stamp = part.stamp
     return Tally(count, size, stamp, 0)
+
+
+def has_ended(view: View, upload: Upload) -> bool:
+    """Whether parts of `upload`, as an earlier read found it, have been discarded since."""
+    if view.get(keys.freeing_parts(upload.id)) is not None:
+        return True
+    had_parts = (upload.tally or NO_PARTS).parts > 0
+    return had_parts and first_under(view, keys.scope(keys.PART, upload.id)) is None
 
 
 def add_part(change: Change, upload_row: bytes, upload: Upload, part: Part) -> None:

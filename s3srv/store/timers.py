@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from s3srv.engine.rows import Txn
 from s3srv.index import keys
-from s3srv.index.records import decode_expiry
+from s3srv.index.records import Version, decode_expiry
 from s3srv.index.view import Row, View
 from s3srv.store import glacier, versions
 from s3srv.store.bucket_rows import find_bucket
 from s3srv.store.bulk import in_batches
-from s3srv.store.change import SERVER, Change
+from s3srv.store.change import SERVER, Change, prefetch_for_destroying
 from s3srv.store.core import Core
 
 _AT_ONCE = 200
@@ -40,8 +40,16 @@ def _rows_to_read(due: Sequence[Row]) -> Iterator[bytes]:
             yield keys.scoped(keys.CURRENT, expiry.bucket, expiry.key)
 
 
+def _expiring(view: View, due: Sequence[Row]) -> Iterator[tuple[str, str, Version]]:
+    for expiry in (decode_expiry(value) for _, value in due if value):
+        bucket = None if expiry.of_restored_copy else find_bucket(view, expiry.bucket)
+        if bucket and (version := versions.stored_at(view, bucket, expiry.key, expiry.stamp)):
+            yield bucket.name, expiry.key, version
+
+
 def _fire(txn: Txn, core: Core, due: Sequence[Row]) -> int:
     txn.prefetch(_rows_to_read(due))
+    prefetch_for_destroying(core, txn, lambda: _expiring(txn, due))
     expired = 0
     for key, value in due:
         if txn.get(key) is None:  # cancelled since it was read

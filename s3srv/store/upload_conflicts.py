@@ -8,12 +8,17 @@ the row goes with the last of them.
 from s3srv.engine.rows import Txn
 from s3srv.index import keys
 from s3srv.index.records import decode_int, encode
-from s3srv.index.view import View, first_under
+from s3srv.index.view import Scan, View, first_under
+
+
+def first_upload(bucket: str, key: str) -> Scan:
+    family = keys.family(keys.UPLOAD, bucket, key.encode())
+    return family, keys.past(family), 1
 
 
 def note_removal(txn: Txn, bucket: str, key: str, stamp: int) -> None:
     """Record a removal, which conflicts with the key's uploads that began before `stamp`."""
-    has_uploads = first_under(txn, keys.family(keys.UPLOAD, bucket, key.encode()))
+    has_uploads = next(txn.scan(*first_upload(bucket, key)), None)
     if has_uploads and stamp > last_removal(txn, bucket, key):
         txn.put(keys.family(keys.LAST_REMOVAL, bucket, key.encode()), encode(stamp))
 

@@ -4,7 +4,7 @@
 version past its expiry is gone, and leaves a delete marker in a bucket that has been versioned.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 
 from msgspec.structs import replace
 
@@ -91,19 +91,22 @@ def _scan_as_of(bucket: Bucket, key: str, moment: int) -> Scan:
 
 
 def prefetch(
-    view: View, bucket: Bucket, wanted: Sequence[tuple[str, str | None]], moment: int | None = None
+    view: View,
+    bucket: Bucket,
+    wanted: Callable[[], Iterable[tuple[str, str | None]]],
+    moment: int | None = None,
 ) -> None:
-    """For `find` on these object keys and version ids, and for `find_as_of` with `moment`."""
+    """For `find` on the object keys and version ids that `wanted` gives, and for `find_as_of`."""
 
     def rows() -> Iterator[bytes]:
-        for key, version_id in wanted:
+        for key, version_id in wanted():
             yield keys.scoped(keys.CURRENT, bucket.name, key)
             yield keys.scoped(keys.NULL, bucket.name, key)
             if version_id and (stamp := stamp_in(version_id)) is not None:
                 yield keys.older(bucket.name, key, stamp)
 
     def scans() -> Iterator[Scan]:
-        for key, version_id in wanted if bucket.versioning else ():
+        for key, version_id in wanted() if bucket.versioning else ():
             family = keys.family(keys.OLDER, bucket.name, key.encode())
             yield family, keys.past(family), 1
             if version_id and (stamp := stamp_in(version_id)) is not None:
