@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from typing import Any
+from typing import Any, cast
 
 from msgspec import json
 from sanic import Config, HTTPResponse, Request, Sanic, raw
@@ -16,7 +16,6 @@ from s3srv.threads import import_in_thread
 NO_SUCH_PATH = "This path does not exist. /openapi.json lists the paths of the native API."
 
 _JSON = "application/json"
-_NATIVE_PREFIX = b"/v1/"
 
 log = logging.getLogger(__name__)
 
@@ -51,13 +50,24 @@ def sanic_config() -> Config:
 
 class _ExactRequest(Request[Any, Any]):
     @property
+    def is_native(self) -> bool:
+        """A fixed path of the admin app comes first. An ephemeral server has one: /v1/_reset."""
+        path, fixed = self._parsed_path, self.app.router.routes_static
+        return path.startswith("/v1/") and tuple(path[1:].split("/", 2)) not in fixed
+
+    @property
     def path(self) -> str:
-        if self.raw_url.startswith(_NATIVE_PREFIX):
+        if self.is_native:
             # Sanic's own path ends at a "#", so the key `a#b` would name the object `a`.
             return self.raw_url.partition(b"?")[0].decode()
-        path = super().path
+        path = self._parsed_path
         # Sanic's router recurses once for each trailing slash, until the stack overflows.
         return path.rstrip("/") + "/" if path.endswith("//") else path
+
+    @property
+    def _parsed_path(self) -> str:
+        """Sanic's own property fails for a URL without a path, as in `GET http://host`."""
+        return super().path if self._parsed_url.path else "/"
 
 
 class _AdminApp(Sanic[Config, ServerState]):
@@ -68,19 +78,13 @@ class _AdminApp(Sanic[Config, ServerState]):
     """
 
     async def handle_request(self, request: Request[Any, Any]) -> None:
-        if not self._is_native(request):
+        if not cast(_ExactRequest, request).is_native:
             await super().handle_request(request)
             return
         await import_in_thread("s3srv.admin.native_app")
         from s3srv.admin.native_app import app
 
         await app.handle_request(request)
-
-    def _is_native(self, request: AdminRequest) -> bool:
-        """A fixed path of this app comes first. An ephemeral server has one: /v1/_reset."""
-        if not request.raw_url.startswith(_NATIVE_PREFIX):
-            return False
-        return tuple(request.path[1:].split("/", 2)) not in self.router.routes_static
 
 
 async def _openapi(_: AdminRequest) -> HTTPResponse:

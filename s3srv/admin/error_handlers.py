@@ -1,5 +1,6 @@
 """The native API's error handlers. Sanic picks one by the class of the exception."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NoReturn, TypeVar
@@ -14,13 +15,18 @@ from s3srv.admin.reply import Reply, error_reply
 from s3srv.admin.request import Request, request_of
 from s3srv.admin.routes import ROUTES
 from s3srv.admin.state import AdminRequest
+from s3srv.admin.status import NATIVE
 from s3srv.errors import S3Error
 from s3srv.operations.actor import KeysRevoked, NamesDeleteMarker
 
 _METHODS = sorted({route.method for route in ROUTES})
 _PATHS = {route.operation: route.path for route in ROUTES}
+# The status that nginx logs when a client disconnects before the reply.
+_CLIENT_LEFT = 499
 
 E = TypeVar("E", bound=Exception)
+
+log = logging.getLogger(__name__)
 
 
 def register(app: Sanic[Any, Any]) -> None:
@@ -44,8 +50,8 @@ def _render(
     return error_reply(error)
 
 
-def _client_left(received: AdminRequest, failure: ConnectionError) -> NoReturn:
-    front.abort(request_of(received), failure)
+def _client_left(received: AdminRequest, _: ConnectionError) -> NoReturn:
+    front.abort(request_of(received), _CLIENT_LEFT)
 
 
 def _refused(request: Request, error: S3Error) -> S3Error:
@@ -53,7 +59,8 @@ def _refused(request: Request, error: S3Error) -> S3Error:
         return S3Error("Unauthorized")
     if error.code == "NoSuchKey":
         return S3Error(error.code, None, **error.details)  # without S3's headers
-    front.log_if_internal(request, error)
+    if error.status == 500:
+        log.error("%s%s failed: %s", NATIVE, request.operation, error, extra=_log_fields(request))
     return error
 
 
@@ -89,5 +96,10 @@ def _no_route(request: Request, _: NotFound | MethodNotAllowed) -> S3Error:
 
 
 def _unexpected(request: Request, failure: Exception) -> S3Error:
-    front.log_if_internal(request, failure)
+    extra = _log_fields(request)
+    log.error("%s%s failed", NATIVE, request.operation, exc_info=failure, extra=extra)
     return S3Error("InternalError")
+
+
+def _log_fields(request: Request) -> dict[str, str]:
+    return {"request_id": request.id, "bucket": request.bucket_name, "key": request.key}

@@ -4,7 +4,6 @@ Sanic chooses the route. Its handler parses the request, calls a function of `op
 authorises it, and renders the result.
 """
 
-import logging
 import secrets
 from collections.abc import Awaitable, Callable
 from contextlib import aclosing, suppress
@@ -42,13 +41,9 @@ _SAFETY_HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
 }
-# The status that nginx logs when a client disconnects before the reply.
-_CLIENT_LEFT = 499
 
 _Received = sanic.Request[Any, Any]
 _Routing = Callable[[_Received], Awaitable[None]]
-
-log = logging.getLogger(__name__)
 
 
 async def serve(received: AdminRequest, app: Sanic[Any, Any], route: _Routing) -> None:
@@ -103,18 +98,13 @@ async def answer(route: Route, received: AdminRequest, /, **encoded_names: str) 
 
 
 async def send(request: Request, reply: Reply) -> None:
-    """Send the whole reply, or close the connection if that fails."""
+    """Send the whole reply. If another has already begun, close the connection instead."""
+    exchange = request.exchange
+    if exchange.answered:
+        abort(request, reply.status)
     if request.hold is not None:
         request.hold.release()
     request.status = reply.status
-    try:
-        await _write(request, reply)
-    except Exception as failure:
-        abort(request, failure)
-
-
-async def _write(request: Request, reply: Reply) -> None:
-    exchange = request.exchange
     common = _SAFETY_HEADERS | {"Date": http_date(int(time())), "X-Request-Id": request.id}
     large = reply.pieces is None and len(reply.body) > ALLOWANCE and exchange.method != "HEAD"
     if large:
@@ -131,25 +121,11 @@ async def _write(request: Request, reply: Reply) -> None:
     await exchange.write(reply.body, last=True)
 
 
-def abort(request: Request, failure: Exception) -> NoReturn:
-    """Close the connection, for a failure that can no longer be sent to the client."""
-    if isinstance(failure, ConnectionError):
-        request.status = _CLIENT_LEFT
-    else:
-        log_if_internal(request, failure)
-        error = failure if isinstance(failure, S3Error) else S3Error("InternalError")
-        request.status, request.error_code = error.status, error.code
+def abort(request: Request, status: int) -> NoReturn:
+    """Close the connection. `status` can no longer be sent, but is logged and counted."""
+    request.status = status
     request.exchange.abort()
     raise RequestCancelled from None  # so that Sanic does not try to finish the reply
-
-
-def log_if_internal(request: Request, failure: Exception) -> None:
-    """Log a failure that is the server's fault."""
-    extra = {"request_id": request.id, "bucket": request.bucket_name, "key": request.key}
-    if not isinstance(failure, S3Error):
-        log.error("%s%s failed", NATIVE, request.operation, exc_info=failure, extra=extra)
-    elif failure.status == 500:
-        log.error("%s%s failed: %s", NATIVE, request.operation, failure, extra=extra)
 
 
 def _refuse_unknown(route: Route, request: Request) -> None:

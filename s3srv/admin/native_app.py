@@ -26,7 +26,10 @@ class _NativeApp(Sanic[Config, SimpleNamespace]):
         reply = self.error_handler.response(request, exception)  # type: ignore[no-untyped-call]
         # The frames may hold a large request body, which must not stay for a slow client.
         exception.__traceback__ = exception.__context__ = exception.__cause__ = None
-        await front.send(request_of(request), reply)
+        try:
+            await front.send(request_of(request), reply)
+        except Exception as failure:  # the reply has begun, so this closes the connection
+            await self.handle_exception(request, failure)
 
     async def dispatch(self, *_: Any, **__: Any) -> None:  # type: ignore[override]
         """This app has no signal handlers. Sanic would search for them six times a request."""

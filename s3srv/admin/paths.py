@@ -11,7 +11,6 @@ from urllib.parse import unquote_to_bytes
 from msgspec import Struct
 from sanic.exceptions import MethodNotAllowed, NotFound
 from sanic.router import Router
-from sanic_routing.exceptions import NotFound as NoRoute
 
 from s3srv.errors import S3Error
 
@@ -42,7 +41,7 @@ class NativeRouter(Router):
     def resolve(self, path: str, *, orig: str | None = None, **request: Any) -> Any:
         """Ignore one trailing slash at most. Sanic would recurse once for each of them."""
         if orig is not None and path.endswith("/"):
-            raise NoRoute(path=path)
+            raise NotFound
         return super().resolve(path, orig=orig, **request)
 
 

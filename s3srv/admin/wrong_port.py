@@ -13,7 +13,7 @@ _PRESIGNED = ("X-Amz-Signature=", "AWSAccessKeyId=")
 
 def refuse_s3_clients(request: AdminRequest) -> HTTPResponse | None:
     """Middleware. Sanic runs it for unknown paths too, but not for the native API."""
-    if not _is_from_s3_client(request) or request.path in _FOR_ANY_CLIENT:
+    if not _is_from_s3_client(request) or request.path.rstrip("/") in _FOR_ANY_CLIENT:
         return None
     # No escaping is needed: the URL holds only a scheme, a checked host name and a port.
     url = request.app.ctx.endpoint_url_for(request.headers.get("host", ""))

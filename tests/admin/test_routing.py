@@ -3,6 +3,9 @@
 import os
 import subprocess
 import sys
+from contextlib import closing
+from http.client import HTTPConnection, IncompleteRead
+from urllib.parse import urlsplit
 
 import pytest
 from sanic import Request
@@ -51,6 +54,11 @@ def test_an_object_key_arrives_byte_for_byte(api, bucket):
         ("OPTIONS", "/v1/b/k//", (405, "MethodNotAllowed"), "GET, PUT, DELETE, PATCH, POST, HEAD"),
         ("PUT", "/v1/_buckets/box/", (405, "MethodNotAllowed"), "GET, PATCH, DELETE, HEAD"),
         ("GET", "/v1/_shares", (405, "MethodNotAllowed"), "POST"),
+        ("TRACE", "/v1/_me", (405, "MethodNotAllowed"), "GET, HEAD"),
+        ("get", "/v1/_me", (405, "MethodNotAllowed"), "GET, HEAD"),
+        ("GET", "http://host/v1/_me", (404, "NotFound"), None),
+        ("DELETE", "http://host/v1/box/a#b", (404, "NotFound"), None),
+        ("GET", "/v1/_users/%ff/nothing", (404, "NotFound"), None),
         ("GET", "/v1/_me//", (404, "NotFound"), None),
         ("GET", "/v1/_me#", (404, "NotFound"), None),
         ("GET", "/v1//k", (404, "NotFound"), None),
@@ -73,18 +81,40 @@ def test_thousands_of_trailing_slashes_are_not_found(api, start):
     assert api.send("GET", start + "/" * 3000).error == (404, "NotFound")
 
 
-def test_a_refusal_is_counted_and_keeps_the_connection_open(api):
-    def counted():
-        series = 's3srv_requests_total{operation="Native.Unknown",status="405"} '
-        text = api.raw.request("GET", "/metrics").body.decode()
-        return float(text.partition(series)[2].partition("\n")[0] or 0)
+@pytest.mark.parametrize("target", ["http://host", "http://host?a=1"])
+def test_a_url_without_a_path_names_the_root(api, target):
+    assert b"<html" in api.raw.send(api.prepare("GET", target)).body
 
-    before = counted()
+
+def counted(api, operation, status):
+    series = f's3srv_requests_total{{operation="Native.{operation}",status="{status}"}} '
+    text = api.raw.request("GET", "/metrics").body.decode()
+    return float(text.partition(series)[2].partition("\n")[0] or 0)
+
+
+def test_a_refusal_is_counted_and_keeps_the_connection_open(api):
+    before = counted(api, "Unknown", 405)
     with api.raw.connect() as connection:
         targets = ["/v1/_shares", "/v1/_nothing", "/v1/no-such-bucket", "/v1/_me"]
         statuses = [connection.send(api.prepare("GET", target)).status for target in targets]
     assert statuses == [405, 404, 404, 200]
-    assert counted() == before + 1
+    assert counted(api, "Unknown", 405) == before + 1
+
+
+def test_a_refusal_in_the_middle_of_a_reply_is_counted_like_one_before_it(api, new_user):
+    user, own = new_user()
+    bucket = own.ok("POST", "_buckets", {"name": user["name"]})["name"]
+    own.put(f"{bucket}/a", bytes(24 * 2**20))  # more than the sockets can hold
+    own.put(f"{bucket}/b")
+    before = counted(api, "ListObjects", 401)
+    with closing(HTTPConnection(urlsplit(api.url).netloc)) as connection:
+        headers = {"Authorization": own.authorization}
+        connection.request("GET", f"/v1/{bucket}?archive=tar", headers=headers)
+        reply = connection.getresponse()
+        api.ok("POST", f"_users/{user['name']}/key", {})
+        with pytest.raises((IncompleteRead, ConnectionError)):
+            reply.read()
+    assert counted(api, "ListObjects", 401) == before + 1
 
 
 def test_a_bug_in_a_handler_is_logged_and_hidden_from_the_client(start, tmp_path):

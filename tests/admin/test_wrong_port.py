@@ -57,7 +57,7 @@ def test_the_error_names_the_host_that_the_client_used(server, host, named):
     assert reply.xml().findtext("Message").endswith(server.endpoint_url.replace("127.0.0.1", named))
 
 
-@pytest.mark.parametrize("path", ["/livez", "/readyz", "/metrics"])
+@pytest.mark.parametrize("path", ["/livez", "/readyz", "/readyz/", "/metrics"])
 def test_a_monitor_that_signs_its_requests_is_still_answered(server, path):
     signed = {"Authorization": "AWS4-HMAC-SHA256 Credential=monitor"}
     assert RawClient(server.admin_url, None).request("GET", path, signed).status == 200
