@@ -28,7 +28,9 @@ class View(Protocol):
     def prefetch(self, rows: Iterable[bytes], scans: Iterable[Scan] = ()) -> None:
         """Name the gets and scans that are about to come, so that they take one round trip.
 
-        It changes no result. Pass generators: an engine whose rows are at hand does not run them.
+        It changes no result, and a row that is only named here does not count as read. An engine
+        may fetch fewer, and matches a scan by all three of its arguments. Pass generators: an
+        engine whose rows are at hand does not run them. They may read this view, but do no more.
         """
 
 

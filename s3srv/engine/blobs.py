@@ -16,7 +16,7 @@ class Staged(Protocol):
     """The bytes of a piece that no row names yet."""
 
     def close(self) -> None:
-        """Drop the bytes, unless a transaction has kept them or may have."""
+        """Drop the bytes, unless a transaction has kept them or still may, as a cancelled one."""
 
 
 class BlobWriter(Staged, Protocol):
@@ -51,7 +51,10 @@ class BlobStore(Protocol):
         """Start a large piece, or a part of the multipart upload `group`."""
 
     def locate(self, view: View, piece: bytes) -> Location:
-        """Call this from a query on a snapshot: the same query that found the piece's id."""
+        """Call this from a query on a snapshot: the same query that found the piece's id.
+
+        An unknown id gives None, as does the empty id of an extent that has no bytes.
+        """
 
     def prefetch(self, view: View, pieces: Iterable[bytes]) -> None:
         """Like `View.prefetch`, for pieces that the query is about to locate."""

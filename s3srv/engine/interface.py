@@ -46,4 +46,4 @@ class Engine(Protocol):
         """The engine's own background work, such as compaction and the scrub."""
 
     async def close(self) -> None:
-        """Finish the commits under way. Its jobs must have ended."""
+        """Commit or refuse each transaction under way. The engine's jobs must have ended."""

@@ -2,6 +2,9 @@
 
 A download of a long object looks its extents up as it goes, and a Complete writes them before its
 version exists. Each pins its manifest meanwhile. A pin ends with its process at the latest.
+
+A server that has lost touch with the others for too long may lose its pins, snapshots and open
+pieces. Its engine must then fail their reads with an S3Error of status 500 or above.
 """
 
 from typing import Protocol
@@ -18,10 +21,14 @@ class Pins(Protocol):
     def drop(self, manifest_id: bytes, extents: int) -> None: ...
 
     async def gather(self) -> None:
-        """Wait until `count` knows of every reader that has read its rows before this call."""
+        """Wait until `count` covers every pin that was taken before this call, on any server.
+
+        That includes the pins still to be taken for reads that saw rows from before this call. It
+        may take as long as a heartbeat, so call it only when there are extents to free.
+        """
 
     def count(self, manifest_id: bytes) -> int:
         """How many of a manifest's first extents must stay, as far as is known.
 
-        It may be too high for a time, even after `drop`. Freeing then comes late.
+        It may be too high until a few `gather` calls after `drop`. Freeing then comes late.
         """

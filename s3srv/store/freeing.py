@@ -3,6 +3,9 @@
 The change that ended their use left a FREEING row, which stays until all of them have gone. So
 the work goes on after a crash. Each slice is planned from what is durable: a download may still
 begin on a version whose deletion is not.
+
+Only one pass may run on a store at a time. Between a slice's plan and its transaction, another
+pass could shorten a manifest, and appends could refill it with extents that a reader then pins.
 """
 
 import asyncio

@@ -28,8 +28,8 @@ class Driver:
         self._open_engine = open_engine
         self.engine = self.run(open_engine())
 
-    def reopen(self):
-        self.run(self.engine.close())
+    def reopen(self, closing=None):
+        self.run(closing or self.engine.close())
         self.engine = self.run(self._open_engine())
 
     def together(self, awaitables):
@@ -39,6 +39,21 @@ class Driver:
             return await asyncio.gather(*awaitables, return_exceptions=True)
 
         return self.run(gather())
+
+    def one_each_turn(self, start):
+        """Start `start(number)` in each turn of the loop, until the first has ended.
+
+        So some start in each stage of the first one's commit. Returns all their results.
+        """
+
+        async def keep_starting():
+            tasks = []
+            while not (tasks and tasks[0].done()):
+                tasks.append(asyncio.ensure_future(start(len(tasks))))
+                await asyncio.sleep(0)
+            return await asyncio.gather(*tasks)
+
+        return self.run(keep_starting())
 
     def read(self, query, *arguments):
         return self.run(self.engine.kv.read(query, *arguments))

@@ -73,6 +73,11 @@ def test_a_piece_that_was_never_kept_is_reported_as_lost(driver, data):
     assert caught.value.code == "DataCorrupted"
 
 
+def test_the_empty_id_has_no_location(driver):
+    with driver.snapshot() as snapshot:
+        assert driver.locate(snapshot, b"") is None
+
+
 def test_a_piece_lives_until_its_last_reference_goes(driver, data):
     piece, transact = driver.store(data), driver.engine.kv.transact
     driver.together(transact(lambda txn: txn.retain(piece)) for _ in range(5))
@@ -81,6 +86,20 @@ def test_a_piece_lives_until_its_last_reference_goes(driver, data):
     assert driver.bytes_of(piece, len(data)) == data
     driver.release(piece)
     assert driver.live_bytes() == 0
+
+
+def test_a_refused_release_frees_nothing(driver, data):
+    piece = driver.store(data)
+
+    def refuse(txn):
+        txn.release(piece)
+        raise Refusal
+
+    with pytest.raises(Refusal):
+        driver.transact(refuse)
+    driver.put({row("later"): b""})
+    driver.run_jobs()
+    assert driver.bytes_of(piece, len(data)) == data
 
 
 def test_a_located_piece_can_be_opened_until_its_snapshot_closes(driver, data):

@@ -22,6 +22,14 @@ def test_the_longest_pin_counts_until_each_who_took_it_has_dropped_it(driver):
     assert gathered(driver, MANIFEST) >= 10
 
 
+def test_a_dropped_pin_ends_without_a_restart(driver):
+    pins = driver.engine.pins
+    pins.take(MANIFEST, 10)
+    assert gathered(driver, MANIFEST) >= 10
+    pins.drop(MANIFEST, 10)
+    assert any(gathered(driver, MANIFEST) == 0 for _ in range(10))
+
+
 def test_nothing_is_pinned_in_the_end(driver):
     driver.engine.pins.take(MANIFEST, 10)
     driver.engine.pins.take(OTHER, 10)

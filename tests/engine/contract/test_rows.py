@@ -7,7 +7,8 @@ from contextlib import suppress
 import pytest
 from msgspec import msgpack
 
-from s3srv.index.view import walk
+from s3srv.engine.rows import LONGEST_ROW_KEY
+from s3srv.index.view import row_keys, walk
 from tests.engine.contract.driver import KIND, Refusal, row
 
 END = KIND + b"\xff"
@@ -46,8 +47,31 @@ def test_a_scan_is_in_byte_order_and_leaves_out_its_stop(driver):
 @pytest.mark.parametrize("limit", [0, 1, 4, 5, 6])
 def test_a_scan_gives_the_first_rows_up_to_its_limit(driver, limit):
     driver.put({row(name): b"" for name in range(5)})
-    found = driver.read(lambda view: [key for key, _ in view.scan(KIND, END, limit)])
-    assert found == [row(name) for name in range(min(limit, 5))]
+    for run in driver.read, driver.transact:
+        assert run(row_keys, KIND, END, limit) == [row(name) for name in range(min(limit, 5))]
+
+
+def test_the_longest_row_keys_are_told_apart_by_their_last_byte(driver):
+    stem = KIND + random.Random(1).randbytes(LONGEST_ROW_KEY - 2)
+    rows = {stem + last: last for last in (b"\0", b"\1")}
+    driver.put(rows)
+    assert list(driver.rows().items()) == list(rows.items())
+
+
+def test_the_exception_of_a_query_reaches_its_caller(driver):
+    def query(view):
+        raise Refusal(view.get(row("a")))
+
+    driver.put({row("a"): b"why"})
+    with pytest.raises(Refusal, match="why"):
+        driver.read(query)
+
+
+def test_a_new_snapshot_sees_every_acknowledged_change(driver):
+    for value in b"one", b"two":
+        driver.put({row("a"): value})
+        with driver.snapshot() as snapshot:
+            assert driver.run(snapshot.read(lambda view: view.get(row("a")))) == value
 
 
 @pytest.mark.parametrize("likely", [1, 7, 300, 301])
@@ -69,6 +93,25 @@ def test_a_transaction_sees_its_own_changes_and_they_count_towards_a_limit(drive
 
     scanned = [(row("a"), b"new"), (row("d"), b"old"), (row("e"), b"new")]
     assert driver.transact(change) == (b"new", None, scanned)
+
+
+def test_a_transactions_own_changes_show_only_within_the_range_of_a_scan(driver):
+    def change(txn):
+        for name in "abcd":
+            txn.put(row(name), b"")
+        return row_keys(txn, row("b"), row("d"), 10)
+
+    assert driver.transact(change) == [row("b"), row("c")]
+
+
+def test_the_generators_of_a_prefetch_may_read_the_view(driver):
+    driver.put({row("a"): row("b"), row("b"): b"found"})
+
+    def query(view):
+        view.prefetch(view.get(row(name)) for name in "a")
+        return view.get(view.get(row("a")))
+
+    assert driver.read(query) == b"found"
 
 
 def test_a_prefetch_changes_no_result(driver):
@@ -204,6 +247,29 @@ def test_a_transaction_reads_its_own_additions(driver):
         return txn.get(row("used"))
 
     assert msgpack.decode(driver.transact(change)) == [7, 4]
+
+
+@pytest.mark.parametrize(
+    ("before", "amounts", "after"),
+    [([], (1, 2), [1, 2]), ([1, 2, 3], (-1,), [0, 2, 3]), ([5, 0], (0, -5), [5, -5])],
+)
+def test_each_counter_of_a_row_is_added_to_by_itself(driver, before, amounts, after):
+    driver.put({row("used"): msgpack.encode(before)})
+    driver.transact(lambda txn: txn.add(row("used"), amounts))
+    assert driver.rows() == {row("used"): msgpack.encode(after)}
+
+
+def test_additions_puts_and_deletes_of_one_transaction_apply_in_order(driver):
+    driver.put({row(name): msgpack.encode([100]) for name in "ab"})
+
+    def change(txn):
+        txn.add(row("a"), (1,))
+        txn.delete(row("a"))
+        txn.put(row("b"), msgpack.encode([5]))
+        txn.add(row("b"), (1,))
+
+    driver.transact(change)
+    assert driver.rows() == {row("b"): msgpack.encode([6])}
 
 
 def test_counters_that_come_to_zeros_leave_no_row(driver):
