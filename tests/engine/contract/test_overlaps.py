@@ -107,7 +107,7 @@ def test_no_function_runs_once_its_caller_has_been_cancelled(driver):
     assert runs == at_the_end
 
 
-@pytest.mark.parametrize("turns", [1, 2, 4])
+@pytest.mark.parametrize("turns", [0, 1, 4])
 def test_closing_commits_or_refuses_a_transaction_under_way(driver, turns):
     acknowledged = {}
 
