@@ -14,11 +14,11 @@ from s3srv.operations.write_rights import (
     BYPASS_GOVERNANCE,
     as_holding,
     precondition_keys,
-    require_guessing,
     write_grant_is_limited,
 )
 from s3srv.pacing import Pacer
 from s3srv.store import search
+from s3srv.store.change import Change
 from s3srv.store.objects import Deletion
 
 _DELETE = "s3:DeleteObject"
@@ -95,17 +95,47 @@ async def delete_histories(
 
 
 async def _authorised(actor: Actor, bucket: Bucket, asked: Deletion) -> Deletion:
+    """Some rights depend on the object. They are decided again if it changes before the commit."""
+    key, find = asked.key, actor.store.objects.find
+    needs_latest = write_grant_is_limited(actor, bucket)
+    latest = await find(bucket, key) if needs_latest else None
+    target = _require_delete(actor, bucket, asked, latest)
+    needs_named = asked.bypass_governance or _guesses_etag(asked)
+    if not (needs_latest or needs_named):
+        return asked
+    named = await find(bucket, key, asked.version_id) if needs_named else None
+    bypass = _judge_version(actor, target, asked, named)
+
+    def confirm(change: Change) -> bool:
+        latest_now = change.find(key) if needs_latest else None
+        named_now = change.find(key, asked.version_id) if needs_named else None
+        if (latest_now, named_now) == (latest, named):
+            return bypass
+        current = _require_delete(actor, change.bucket, asked, latest_now)
+        return _judge_version(actor, current, asked, named_now)
+
+    return replace(asked, bypass_governance=False, confirm=confirm)
+
+
+def _require_delete(
+    actor: Actor, bucket: Bucket, asked: Deletion, latest: Version | None
+) -> Target:
     target = Target(bucket, asked.key, asked.version_id)
-    if write_grant_is_limited(actor, bucket):
-        version = await actor.store.objects.find(bucket, asked.key)
-        if version and not version.delete_marker:
-            target = as_holding(actor, target, version)
+    if latest and not latest.delete_marker:
+        target = as_holding(actor, target, latest)
     actor.require(_DELETE, target, None, precondition_keys(asked.preconditions))
-    await require_guessing(actor, target, asked.preconditions)
-    if asked.bypass_governance:  # a policy may make this right depend on the version's tags
-        version = await actor.store.objects.find(bucket, asked.key, asked.version_id)
-        return replace(asked, bypass_governance=actor.may(BYPASS_GOVERNANCE, target, version))
-    return asked
+    return target
+
+
+def _judge_version(actor: Actor, target: Target, asked: Deletion, version: Version | None) -> bool:
+    """Returns whether governance mode gives way. A policy may make that depend on the tags."""
+    if version and not version.delete_marker and _guesses_etag(asked):
+        actor.require("s3:GetObject", target, version)
+    return asked.bypass_governance and actor.may(BYPASS_GOVERNANCE, target, version)
+
+
+def _guesses_etag(asked: Deletion) -> bool:
+    return asked.preconditions is not None and asked.preconditions.guesses_etag
 
 
 async def _versions(

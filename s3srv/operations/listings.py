@@ -1,6 +1,7 @@
 """Listing and searching a bucket's objects and versions."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from functools import partial
 
 from msgspec import Struct
 
@@ -54,24 +55,24 @@ class Filter(Struct, frozen=True):
 async def list_objects(
     actor: Actor, bucket: Bucket, asked: PageRequest, describer: Describer[T]
 ) -> Page[T]:
-    actor.require(LIST, Target(bucket), None, asked.stated)
-    return await actor.store.listings.objects(bucket, asked.query, describer)
+    read = partial(actor.store.listings.objects, bucket, asked.query, describer)
+    return await _listed(actor, LIST, bucket, asked.stated, read)
 
 
 async def list_versions(
     actor: Actor, bucket: Bucket, asked: PageRequest, after_version: str | None
 ) -> Page[Listed]:
-    actor.require(LIST_VERSIONS, Target(bucket), None, asked.stated)
-    return await actor.store.listings.versions(bucket, asked.query, after_version)
+    read = partial(actor.store.listings.versions, bucket, asked.query, after_version)
+    return await _listed(actor, LIST_VERSIONS, bucket, asked.stated, read)
 
 
 async def list_history(
     actor: Actor, target: Target, after_version: str | None, limit: int
 ) -> list[Listed]:
     """One key's versions and delete markers, newest first."""
-    bucket = target.bucket
-    require_listing(actor, LIST_VERSIONS, bucket, target.key)
-    return await search.history(actor.store.listings, bucket, target.key, after_version, limit)
+    bucket, key = target.bucket, target.key
+    read = partial(search.history, actor.store.listings, bucket, key, after_version, limit)
+    return await _listed(actor, LIST_VERSIONS, bucket, {"s3:prefix": key}, read)
 
 
 def search_objects(
@@ -106,6 +107,17 @@ def require_past(bucket: Bucket) -> None:
             f"The bucket {bucket.name} has no earlier versions, because versioning has never been "
             "enabled on it.",
         )
+
+
+async def _listed(
+    actor: Actor, action: str, bucket: Bucket, stated: Stated, read: Callable[[], Awaitable[T]]
+) -> T:
+    """A page may name objects that are newer than `bucket`, so a changed policy is asked too."""
+    actor.require(action, Target(bucket), None, stated)
+    page = await read()
+    if (current := await actor.renewed(bucket)) is not bucket:
+        actor.require(action, Target(current), None, stated)
+    return page
 
 
 def _matcher(

@@ -41,6 +41,8 @@ class Description(Struct, frozen=True):
 async def open_object(actor: Actor, target: Target, action: str = _GET) -> Opened:
     objects = actor.store.objects
     download = await objects.open(target.bucket, target.key, target.version_id, at=target.at)
+    if download.bucket is not target.bucket:  # the object may be newer than the policy first read
+        target = replace(target, bucket=download.bucket)
     try:
         opened = Opened(download, actor.existing(action, target, download.version))
         await batching.end_stage()
@@ -54,7 +56,7 @@ async def open_listed(actor: Actor, target: Target) -> Opened | S3Error | None:
     """For one of many objects. Returns the refusal, or None if it has gone since it was listed."""
     listed_in, target = target.bucket, await actor.renewed_target(target)
     download = await actor.store.objects.open(target.bucket, target.key, at=target.at)
-    version, refusal = download.version, None
+    target, version, refusal = replace(target, bucket=download.bucket), download.version, None
     if version is not None and not version.delete_marker:
         try:
             actor.require(_GET, target, version)
@@ -82,9 +84,7 @@ async def open_attributes(actor: Actor, target: Target) -> Opened:
 
 async def find_object(actor: Actor, target: Target) -> Version:
     """Like `open_object`, without the bytes."""
-    opened = await open_object(actor, target)
-    opened.download.close()
-    return opened.version
+    return await _find(actor, _GET, target)
 
 
 async def find_for_acl(actor: Actor, target: Target) -> Version:
@@ -157,8 +157,9 @@ def is_public(actor: Actor, target: Target, version: Version) -> bool:
 
 
 async def _find(actor: Actor, action: str, target: Target) -> Version:
-    version = await actor.store.objects.find(target.bucket, target.key, target.version_id)
-    return actor.existing(action, target, version)
+    opened = await open_object(actor, target, action)
+    opened.download.close()
+    return opened.version
 
 
 def _without_locks(actor: Actor, target: Target, version: Version) -> Version:

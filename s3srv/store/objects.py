@@ -35,6 +35,9 @@ class Deletion(Struct, frozen=True):
     preconditions: Preconditions | None = None
     # The caller must have authorised s3:BypassGovernanceRetention.
     bypass_governance: bool = False
+    # Runs first in the transaction. It raises if the caller's rights have gone, and its result
+    # takes the place of `bypass_governance`.
+    confirm: Callable[[Change], bool] | None = None
 
 
 class Objects:
@@ -66,7 +69,7 @@ class Objects:
 
     async def find(self, bucket: Bucket, key: str, version_id: str | None = None) -> Version | None:
         """The named version, or the latest. Either may be a delete marker."""
-        return await self.core.kv.read(self._find, bucket, key, version_id, None)
+        return await self.core.kv.read(self._find, bucket, key, version_id)
 
     async def open(
         self, bucket: Bucket, key: str, version_id: str | None = None, *, at: int | None = None
@@ -74,11 +77,12 @@ class Objects:
         """Like `find`, with the means to read. `at` asks for the version of that moment (µs)."""
         snapshot = await self.core.kv.snapshot()
         try:
-            version, contents = await snapshot.read(self._locate, bucket, key, version_id, at)
+            found = await snapshot.read(self._locate, bucket, key, version_id, at)
         except BaseException:
             snapshot.close()
             raise
-        return Download(self.downloads, snapshot, bucket, key, version, contents)
+        current, version, contents = found
+        return Download(self.downloads, snapshot, current, key, version, contents)
 
     async def edit(
         self,
@@ -89,7 +93,6 @@ class Objects:
         *,
         event: str | None = None,
         origin: Origin = SERVER,
-        bypass_governance: bool = False,
     ) -> Version:
         """Change a version's tags, ACL, locks or storage class.
 
@@ -99,7 +102,7 @@ class Objects:
 
         def step(change: Change) -> Version:
             edited = edit(change.bucket, change.find(key, version_id))
-            return change.edit(key, edited, event, bypass_governance=bypass_governance)
+            return change.edit(key, edited, event)
 
         return await commit(self.core, bucket, origin, step)
 
@@ -128,17 +131,16 @@ class Objects:
 
     def _locate(
         self, view: View, bucket: Bucket, key: str, version_id: str | None, at: int | None
-    ) -> tuple[Version | None, Contents]:
-        version = self._find(view, bucket, key, version_id, at)
-        return version, None if version is None else locate(view, self.core.blobs, version)
+    ) -> tuple[Bucket, Version | None, Contents]:
+        bucket, now = same_bucket(view, bucket), self.core.now()
+        if at is None:
+            version = versions.find(view, bucket, key, version_id, now)
+        else:
+            version = versions.find_as_of(view, bucket, key, at, now)
+        return bucket, version, None if version is None else locate(view, self.core.blobs, version)
 
-    def _find(
-        self, view: View, bucket: Bucket, key: str, version_id: str | None, at: int | None
-    ) -> Version | None:
-        bucket = same_bucket(view, bucket)
-        if at is not None:
-            return versions.find_as_of(view, bucket, key, at, self.core.now())
-        return versions.find(view, bucket, key, version_id, self.core.now())
+    def _find(self, view: View, bucket: Bucket, key: str, version_id: str | None) -> Version | None:
+        return versions.find(view, same_bucket(view, bucket), key, version_id, self.core.now())
 
 
 def _check_room(view: View, bucket: Bucket, key: str, size: int) -> None:
@@ -172,6 +174,7 @@ def _put(
 
 def _delete(change: Change, deletion: Deletion, owner: str) -> Version | None:
     key, preconditions = deletion.key, deletion.preconditions
+    bypass = deletion.confirm(change) if deletion.confirm else deletion.bypass_governance
     if deletion.version_id is None:
         check_write(key)
         if preconditions:
@@ -181,7 +184,6 @@ def _delete(change: Change, deletion: Deletion, owner: str) -> Version | None:
     if preconditions:
         preconditions.check(key, version)
     if version:
-        bypass = deletion.bypass_governance
         change.remove(key, version, "ObjectRemoved:Delete", bypass_governance=bypass)
     return version
 

@@ -9,10 +9,12 @@ from msgspec.structs import replace
 
 from s3srv.auth.context import Client
 from s3srv.index.records import Attributes, Bucket, Retention
-from s3srv.operations import buckets, copies, edits
+from s3srv.operations import buckets, copies, deletes, edits, listings, reads
 from s3srv.operations.actor import Actor, Target
+from s3srv.operations.listings import PageRequest
 from s3srv.store.body import body_of
 from s3srv.store.copies import Rename
+from s3srv.store.objects import Deletion
 from s3srv.store.preconditions import Preconditions
 from s3srv.store.users import NewUser
 from s3srv.store.writes import Write
@@ -99,3 +101,59 @@ def test_the_right_to_bypass_governance_is_decided_on_the_version_that_changes(
     before_the_next_commit(disk, monkeypatch, lambda: put("final"))
     with refused("AccessDenied"):
         unlock()
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        reads.find_object,
+        reads.find_for_tags,
+        lambda actor, target: listings.list_history(actor, target, None, 10),
+        lambda actor, target: listings.list_versions(actor, target.bucket, PageRequest(), None),
+    ],
+    ids=["object", "tags", "history", "listing"],
+)
+def test_an_object_is_read_under_the_policy_of_its_own_moment(disk, alice, read):
+    public = disk.bucket("photos", policy=policy(statement()))
+    disk.put(public, "k", b"public")
+    assert disk.run(read(alice, Target(public, "k")))
+    private = disk.run(disk.store.buckets.edit(public, lambda it: replace(it, policy=None)))
+    disk.put(private, "k", b"never public")
+    with refused("AccessDenied"):
+        disk.run(read(alice, Target(public, "k")))
+
+
+def test_a_delete_cannot_test_the_etag_of_an_unreadable_object_that_has_just_come(
+    disk, alice, monkeypatch
+):
+    bucket = disk.bucket("photos", policy=policy(statement(Action="s3:DeleteObject")))
+    guess = Preconditions(if_match=(disk.put(bucket, "guess", b"1234").etag,))
+    before_the_next_commit(disk, monkeypatch, lambda: disk.putting(bucket, "secret", b"1234"))
+    with refused("AccessDenied"):
+        disk.run(deletes.delete_object(alice, bucket, Deletion("secret", None, guess)))
+    assert disk.get(bucket, "secret") == b"1234"
+
+
+def test_a_delete_bypasses_governance_only_if_the_versions_tags_still_allow_it(
+    disk, alice, monkeypatch
+):
+    drafts = {"StringEquals": {"s3:ExistingObjectTag/kind": "draft"}}
+    rights = policy(
+        statement(Action="s3:DeleteObjectVersion"),
+        statement(Action="s3:BypassGovernanceRetention", Condition=drafts),
+    )
+    bucket = disk.bucket("photos", policy=rights, lock_enabled=True)
+    retention = Retention("GOVERNANCE", int(disk.time) + 3600)
+    draft = Write(Attributes(OWNER, tags={"kind": "draft"}, retention=retention))
+
+    def put_and_delete(meanwhile):
+        version_id = disk.run(disk.objects.put(bucket, "k", body_of(b""), draft)).version_id
+        before_the_next_commit(
+            disk, monkeypatch, lambda: disk.objects.edit(bucket, "k", version_id, meanwhile)
+        )
+        asked = Deletion("k", version_id, bypass_governance=True)
+        return disk.run(deletes.delete_object(alice, bucket, asked))
+
+    assert put_and_delete(lambda _, it: replace(it, tags={"kind": "draft", "seen": "yes"}))
+    with refused("AccessDenied"):
+        put_and_delete(lambda _, it: replace(it, tags={"kind": "final"}))
