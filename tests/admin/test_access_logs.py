@@ -74,6 +74,7 @@ def test_a_refused_delivery_shows_in_the_metrics_and_the_task(server, api, s3, b
     assert server.log.read_text().count(f"of the bucket {bucket} were lost") == 1
 
 
+@pytest.mark.slow
 def test_a_restart_and_a_stop_deliver_what_waits(tmp_path):
     with Server(tmp_path, "--bucket", "source", "--bucket", "target") as server:
         s3 = server.client()

@@ -38,6 +38,7 @@ def test_the_native_api_hands_out_the_bytes_only_after_a_restore(server, s3):
     assert api.call("GET", f"{bucket}/moved").body == b"cold"
 
 
+@pytest.mark.slow
 def test_an_export_gets_archived_objects_only_from_a_stopped_store(tmp_path):
     out = tmp_path / "out"
     with Server(tmp_path, "--strict") as server:

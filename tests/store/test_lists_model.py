@@ -331,6 +331,7 @@ def play(folder, seed):
 
 
 @pytest.mark.usefixtures("tiny_slices")
+@pytest.mark.slow
 def test_random_operations_keep_every_byte_and_then_give_all_space_back(tmp_path, request):
     seen = Counter()
     for seed in range(200 if request.config.getoption("--long-faults") else 4):

@@ -124,6 +124,7 @@ def test_annotations_that_files_cannot_hold_are_reported(run, server, s3, bucket
     assert Notes(s3, bucket, "kept").listed() == ["note"]
 
 
+@pytest.mark.slow
 def test_more_keys_than_a_page_and_the_deepest_key_make_the_round_trip(run, s3, tmp_path):
     deepest = "d/" * 511 + "ab"
     source = lay_out(tmp_path / "source", {f"{n % 70}/{n}": b"%d" % n for n in range(1010)})
@@ -252,6 +253,7 @@ def test_mistaken_arguments_are_refused_before_anything_is_made(server, s3, buck
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_stopped_store_gets_a_temporary_server_whatever_server_is_live(data, server, tmp_path):  # noqa: F811
     live = server.env | {"S3SRV_ADMIN_ADDRESS": server.admin_url, "S3SRV_BUCKET": "unwanted"}
     folder = lay_out(tmp_path / "folder", {"new": b"new"})
@@ -285,6 +287,7 @@ def test_a_server_without_reports_has_no_job_that_writes_them(tmp_path):
     assert jobs & {"inventory", "access-logs", "expiry"} == {"expiry"}
 
 
+@pytest.mark.slow
 def test_a_command_that_is_terminated_stops_its_server(data, tmp_path):  # noqa: F811
     folder = lay_out(tmp_path / "folder", {"vast": b""})
     os.truncate(folder / "vast", 1024 * MIB)

@@ -78,6 +78,7 @@ def assert_says_full(server):
 
 
 @pytest.mark.parametrize("size", [SMALL, long_only(2 * MIB)], ids=["small", "large"])
+@pytest.mark.slow
 def test_deletes_make_room_on_a_disk_that_uploads_have_filled(served, size):
     server, volume = served
     assert readiness(server)[0] == 200
@@ -98,6 +99,7 @@ def test_deletes_make_room_on_a_disk_that_uploads_have_filled(served, size):
 
 
 @pytest.mark.parametrize("restart", [long_only(False), True], ids=["running", "restarted"])
+@pytest.mark.slow
 def test_deletes_work_on_a_disk_that_another_program_has_filled(served, restart):
     server, volume = served
     stored = {f"small{number}": SMALL for number in range(120)} | {"large": MIB}

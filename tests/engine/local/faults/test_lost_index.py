@@ -143,6 +143,7 @@ def test_a_start_rebuilds_the_index(world, server, damage):
     assert f"rebuilding the index in {server.data / 'index'}" in server.log.read_text()
 
 
+@pytest.mark.slow
 def test_an_index_that_is_deleted_under_a_running_server_comes_back(world, server):
     start_altered(server)
     index = server.data / "index"

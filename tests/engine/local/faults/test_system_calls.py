@@ -276,6 +276,7 @@ async def ride_out(disk, ledger, fault, cuts):
 
 
 @pytest.mark.parametrize("lasting", [long_only(False), True], ids=["once", "lasting"])
+@pytest.mark.slow
 def test_after_an_io_error_reads_go_on_and_writes_resume(bench, lasting):
     for disk, ledger, fault in faults(bench, None, Ledger(), live, lasting):
         cuts = []

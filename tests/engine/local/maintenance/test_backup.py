@@ -170,6 +170,7 @@ def test_a_backup_that_is_killed_at_any_step_leaves_the_old_one_or_the_new(data,
     assert opened == sorted(opened) and set(opened) == {0, 1}
 
 
+@pytest.mark.slow
 def test_a_first_backup_that_is_killed_never_passes_for_an_empty_store(data, dest, tmp_path):
     camera = Photographer(dest, tmp_path / "steps")
     backup(data, dest, camera)

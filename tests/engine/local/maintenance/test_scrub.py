@@ -6,6 +6,8 @@ import shutil
 import time
 from contextlib import closing
 
+import pytest
+
 from conformance.support import MIB, Upload, read, wait_until
 from s3srv.store.body import body_of as body_from
 from s3srv.tasks.abandoned_uploads import abort_abandoned_uploads
@@ -44,6 +46,7 @@ def test_rot_is_found_unasked_named_and_counted_until_the_object_is_replaced(dat
     wait_until(lambda: metric(server, "s3srv_scrub_damaged_objects") == 0)
 
 
+@pytest.mark.slow
 def test_rot_in_the_journal_or_a_checkpoint_is_made_harmless(data, serve, answers):
     server = serve(data, "--scrub-interval-hours", "0")
     assert metric(server, "s3srv_scrub_finished_timestamp_seconds") is None
@@ -104,6 +107,7 @@ def test_only_our_own_files_that_are_old_and_have_no_object_are_cleared(data, se
     assert foreign.exists() and is_clean(data)
 
 
+@pytest.mark.slow
 def test_abandoned_uploads_are_aborted_after_the_time_that_is_set(data, serve):
     def uploads(server):
         return server.client().list_multipart_uploads(Bucket="plain").get("Uploads", [])
