@@ -9,11 +9,15 @@ import ctypes
 import errno
 import mmap
 import os
+import struct
 import sys
 from collections.abc import Callable
 from functools import cache
 
-_NO_WAIT = getattr(os, "RWF_NOWAIT", 0)
+# The calls into libc below assume its types.
+_IS_64_BIT_LINUX = sys.platform == "linux" and sys.maxsize > 2**32
+_RWF_NOWAIT = 8
+_IOVEC = struct.Struct("PN")
 _UNSUPPORTED = (errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL)
 # Types of file system, from statfs(2).
 _TMPFS, _RAMFS, _OVERLAYFS = 0x01021994, 0x858458F6, 0x794C7630
@@ -24,6 +28,8 @@ _RESIDENT = bytes(range(1, 256, 2))
 
 # Says whether a span (descriptor, length, offset) is in memory.
 Probe = Callable[[int, int, int], bool]
+# Fills a buffer (descriptor, buffer, offset) with RWF_NOWAIT, and returns the count of bytes.
+Fill = Callable[[int, bytearray, int], int]
 
 # For each device that has refused RWF_NOWAIT.
 _probes: dict[int, Probe] = {}
@@ -31,14 +37,14 @@ _probes: dict[int, Probe] = {}
 
 def read(fd: int, length: int, offset: int) -> bytes | bytearray | None:
     """The bytes, if all of them are in memory."""
-    if not _NO_WAIT:
+    if _fill is None:
         return None
     try:
         in_memory = _probes.get(os.fstat(fd).st_dev) if _probes else None
         if in_memory is None:
             buffer = bytearray(length)
             try:
-                return buffer if os.preadv(fd, (buffer,), offset, _NO_WAIT) == length else None
+                return buffer if _fill(fd, buffer, offset) == length else None
             except OSError as error:
                 if error.errno not in _UNSUPPORTED:
                     return None
@@ -53,11 +59,33 @@ def read(fd: int, length: int, offset: int) -> bytes | bytearray | None:
 
 def miss_starts_the_disk(fd: int) -> bool:
     """Whether a `read` that found nothing may succeed a moment later."""
-    return bool(_NO_WAIT) and not (_probes and os.fstat(fd).st_dev in _probes)
+    return _fill is not None and not (_probes and os.fstat(fd).st_dev in _probes)
+
+
+def _fill_through_python(fd: int, buffer: bytearray, offset: int) -> int:
+    return os.preadv(fd, (buffer,), offset, _RWF_NOWAIT)
+
+
+def _fill_through_libc(fd: int, buffer: bytearray, offset: int) -> int:
+    if not buffer:
+        return 0
+    vector = _IOVEC.pack(ctypes.addressof(ctypes.c_char.from_buffer(buffer)), len(buffer))
+    count: int = _libc().preadv2(fd, vector, 1, ctypes.c_long(offset), _RWF_NOWAIT)
+    if count < 0:
+        code = ctypes.get_errno()
+        raise OSError(code, os.strerror(code))
+    return count
+
+
+def _find_fill() -> Fill | None:
+    """A Python that was built for an old glibc, as conda-forge's is, has no RWF_NOWAIT."""
+    if hasattr(os, "RWF_NOWAIT"):
+        return _fill_through_python
+    return _fill_through_libc if _IS_64_BIT_LINUX and hasattr(_libc(), "preadv2") else None
 
 
 def _file_system_of(fd: int) -> int | None:
-    if sys.platform != "linux" or sys.maxsize < 2**32:
+    if not _IS_64_BIT_LINUX:
         return None
     status = (ctypes.c_ulong * _LONGS_IN_A_STATFS)()
     return None if _libc().fstatfs(fd, status) else int(status[0])
@@ -86,10 +114,13 @@ def _is_resident(fd: int, length: int, offset: int) -> bool:
 @cache
 def _libc() -> ctypes.PyDLL:
     """These calls never wait, so they keep the GIL."""
-    libc = ctypes.PyDLL(None)
+    libc = ctypes.PyDLL(None, use_errno=True)
     pointer, size, number = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
     libc.mmap.argtypes = pointer, size, number, number, number, ctypes.c_long
     libc.mmap.restype = pointer
     libc.mincore.argtypes = pointer, size, pointer
     libc.munmap.argtypes = pointer, size
     return libc
+
+
+_fill = _find_fill()

@@ -119,10 +119,10 @@ def test_a_stuck_file_is_a_problem_only_until_another_is_removed(scratch, impati
 @pytest.fixture
 def refusing(monkeypatch):
     """Every file system refuses RWF_NOWAIT, and none has been found out yet."""
-    preadv = Mock(side_effect=failure(errno.EOPNOTSUPP))
-    monkeypatch.setattr(os, "preadv", preadv)
+    fill = Mock(side_effect=failure(errno.EOPNOTSUPP))
+    monkeypatch.setattr(page_cache, "_fill", fill)
     monkeypatch.setattr(page_cache, "_probes", {})
-    return preadv
+    return fill
 
 
 def threads_for_small_gets(data, monkeypatch):
@@ -152,6 +152,21 @@ def test_small_gets_on_a_network_file_system_stay_off_the_loop(scratch, refusing
     monkeypatch.setattr(page_cache, "_file_system_of", lambda _: NFS)
     assert threads_for_small_gets(scratch / "data", monkeypatch) == 10
     assert refusing.call_count == 1
+
+
+@linux_only
+def test_a_python_without_rwf_nowait_reads_cached_bytes_through_libc(tmp_path, monkeypatch):
+    monkeypatch.delattr(os, "RWF_NOWAIT", raising=False)
+    monkeypatch.setattr(page_cache, "_fill", page_cache._find_fill())
+    monkeypatch.setattr(page_cache, "_probes", {})
+    disk, content, far = Files(), noise(20_000, 1), 5 * 2**30
+    with disk.opened(tmp_path / "file", os.O_RDWR | os.O_CREAT) as fd:
+        disk.write(fd, content, far)
+        assert disk.read_cached(fd, 9000, far + 5000) == content[5000:14_000]
+        assert disk.read_cached(fd, 9000, far + 15_000) is None  # past the end
+        assert disk.read_cached(fd, 0, far) == b""
+    with pytest.raises(OSError, match="Bad file descriptor"):
+        page_cache._fill(fd, bytearray(1), 0)
 
 
 @pytest.fixture
