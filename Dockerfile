@@ -1,8 +1,8 @@
-FROM python:3.12-slim AS build
+FROM python:3.14-slim AS build
 COPY . /src
 RUN python -m venv /opt/s3srv && /opt/s3srv/bin/pip install --no-cache-dir /src
 
-FROM python:3.12-slim
+FROM python:3.14-slim
 COPY --from=build /opt/s3srv /opt/s3srv
 RUN useradd --uid 1000 --no-create-home s3srv && install -d -o s3srv -g s3srv -m 700 /data
 ENV PATH=/opt/s3srv/bin:$PATH \

@@ -1,4 +1,6 @@
-PYTHON ?= python3
+# The version in .python-version needs no compiler. Without it, any newer python3 is tried.
+PREFERRED_PYTHON := python$(shell cat .python-version)
+PYTHON ?= $(if $(shell command -v $(PREFERRED_PYTHON)),$(PREFERRED_PYTHON),python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 export AWS_EC2_METADATA_DISABLED := true

@@ -126,7 +126,7 @@ class _Arns(_Strings, frozen=True):
                 continue
             value.budget.spend(2000 + length // 8)
             patterns = split_tokens(tokens, ":", _ARN_COLONS)
-            if len(patterns) == len(fields) and all(map(fits, patterns, fields)):
+            if len(patterns) == len(fields) and all(map(fits, patterns, fields, strict=True)):
                 return True
         return False
 

@@ -5,15 +5,13 @@ is cached on the request, together with the values that it depends on.
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 from msgspec import Struct, field
 
 from s3srv.auth.condition_keys import Question
 from s3srv.auth.patterns import Variable
 from s3srv.auth.text_search import Budget, Text
-
-T = TypeVar("T")
 
 # Stands for the question's resource among the condition keys, none of which is empty.
 _RESOURCE = ""
@@ -23,7 +21,7 @@ _STEPS_WORTH_NOTING = 8000
 class Part(Protocol):
     """A part of a policy. Its answer depends only on what it reads through the evaluation."""
 
-    def holds(self, evaluation: "Evaluation", /) -> bool: ...
+    def holds(self, evaluation: Evaluation, /) -> bool: ...
 
 
 class _Noted(Struct, gc=False):
@@ -100,7 +98,7 @@ class Evaluation:
         value = self.variable(variable)
         return value and self.convert(str.casefold, value)
 
-    def convert(self, function: Callable[[str], T], value: str) -> T | None:
+    def convert[T](self, function: Callable[[str], T], value: str) -> T | None:
         """`function(value)`, or None if that raises ValueError."""
         key = (function, value)
         if key not in self._converted:

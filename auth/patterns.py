@@ -63,7 +63,7 @@ class Prefilter(Struct, frozen=True, gc=False):
     end: str
 
     @classmethod
-    def of(cls, template: Template) -> "Prefilter":
+    def of(cls, template: Template) -> Prefilter:
         tokens = template.widest()
         start, end = (
             "" if it in (ANY_RUN, ANY_CHARACTER) else it for it in (tokens[0], tokens[-1])

@@ -65,7 +65,7 @@ def check_not_expired(expires_at: float, now: float) -> None:
 def _parse_http_date(text: str) -> float:
     try:
         moment = parsedate_to_datetime(text)
-    except (ValueError, OverflowError, IndexError):
+    except ValueError, OverflowError, IndexError:
         raise _no_date() from None
     seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     if seconds < 0:

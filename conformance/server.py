@@ -95,7 +95,7 @@ class Server:
     def _ready_state(self):
         try:
             state = json.loads((self.data / "server.json").read_text())
-        except (FileNotFoundError, json.JSONDecodeError):
+        except FileNotFoundError, json.JSONDecodeError:
             return None
         # A killed server leaves its file behind.
         return state if state["pid"] == self.process.pid else None

@@ -14,7 +14,7 @@ def _load() -> Any:
             return import_module(module)
         except ImportError as error:
             failures.append(str(error))
-    package = "plyvel-next" if (3, 12) <= sys.version_info < (3, 15) else "plyvel-ci"
+    package = "plyvel-next" if sys.version_info < (3, 15) else "plyvel-ci"
     raise OperatorError(
         f"cannot load LevelDB, which holds the index ({'; '.join(failures)}). "
         f"Install it with `{sys.executable} -m pip install --force-reinstall {package}`. "

@@ -7,15 +7,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from time import perf_counter, thread_time
-from typing import Generic, TypeVar
 
 from s3srv.index import keys
 from s3srv.pacing import TURN_SECONDS
 
-T = TypeVar("T")
-
 # Given a start and a stop key, yields keys with their items. None marks a key to skip.
-Source = Callable[[bytes, bytes], Iterator[tuple[bytes, T | None]]]
+type Source[T] = Callable[[bytes, bytes], Iterator[tuple[bytes, T | None]]]
 
 # How many keys one call skips, and how often it seeks, before it lets other requests run.
 _SKIP_LIMIT = 1000
@@ -38,7 +35,7 @@ class Query:
 
 
 @dataclass(slots=True)
-class Page(Generic[T]):
+class Page[T]:
     entries: list[tuple[str, T]] = field(default_factory=list)
     prefixes: list[str] = field(default_factory=list)
     truncated: bool = False
@@ -70,7 +67,7 @@ def first_key(query: Query, *, within_after: bool = False) -> bytes:
     return after if within_after else after + b"\0"
 
 
-def fill(
+def fill[T](
     page: Page[T], source: Source[T], query: Query, start: bytes, *, seeks: bool = False
 ) -> bytes | None:
     """Add entries from `start` on. Returns None when the page is done, or else where to go on.

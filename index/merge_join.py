@@ -1,13 +1,9 @@
 """Pairs the rows of two sorted streams by their keys."""
 
 from collections.abc import Iterator
-from typing import TypeVar
-
-A = TypeVar("A")
-B = TypeVar("B")
 
 
-def joined(
+def joined[A, B](
     left: Iterator[tuple[bytes, A]], right: Iterator[tuple[bytes, B]]
 ) -> Iterator[tuple[bytes, A | None, B | None]]:
     """Every key of two sorted streams, with its value in each."""

@@ -41,7 +41,7 @@ def _clear_count(extension: ModuleType) -> bool:
     try:
         # A look-up in a library also searches the libraries that it is linked to.
         default_env = ctypes.CDLL(extension.__file__)[_DEFAULT_ENV]
-    except (OSError, AttributeError):
+    except OSError, AttributeError:
         return False
     default_env.restype = ctypes.POINTER(ctypes.c_int)
     env = default_env()

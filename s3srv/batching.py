@@ -25,7 +25,7 @@ def count_arrival(loop: asyncio.AbstractEventLoop) -> None:
 
 
 @types.coroutine
-def end_stage() -> Generator[None, None, None]:
+def end_stage() -> Generator[None]:
     """End a stage. If many requests arrived together, yield so that the others catch up."""
     if _size >= _MIN_BATCH_SIZE:
         yield

@@ -11,11 +11,6 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from functools import wraps
-from typing import Generic, TypeVar, TypeVarTuple
-
-K = TypeVar("K")
-V = TypeVar("V")
-Args = TypeVarTuple("Args")
 
 MIB = 1024 * 1024
 
@@ -25,7 +20,7 @@ _RECENT_SHARE = 1 / 8
 _CHANCE_TO_DISPLACE = 1 / 16
 
 
-class Cache(Generic[K, V]):
+class Cache[K, V]:
     """A hit is one look-up in a dict, with no bookkeeping. Not safe for threads."""
 
     __slots__ = ("_recent", "_settled", "_values", "get", "keys")
@@ -65,7 +60,7 @@ class Cache(Generic[K, V]):
             del self._values[settled.pop_oldest()[0]]
 
 
-def cached(
+def cached[V, *Args](
     max_bytes: int, size_of: Callable[[*Args], int]
 ) -> Callable[[Callable[[*Args], V]], Callable[[*Args], V]]:
     """Cache a pure function's results. Any thread may call the function.
@@ -91,7 +86,7 @@ def cached(
     return decorate
 
 
-class _Queue(Generic[K]):
+class _Queue[K]:
     __slots__ = ("_sizes", "capacity", "room")
 
     def __init__(self, capacity: int) -> None:

@@ -163,7 +163,7 @@ class S3Error(Exception):
         self.headers: dict[str, str] = {}
         super().__init__(f"{code}: {self.message}")
 
-    def with_headers(self, headers: dict[str, str]) -> "S3Error":
+    def with_headers(self, headers: dict[str, str]) -> S3Error:
         self.headers |= headers
         return self
 

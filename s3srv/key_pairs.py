@@ -29,7 +29,7 @@ def read_root_keys(data: Path) -> RootKeys:
         ) from None
     except OSError as error:
         raise OperatorError(f"cannot read {file}: {error.strerror}") from None
-    except (ValueError, TypeError):
+    except ValueError, TypeError:
         keys = RootKeys("", "")
     if not all(text and isinstance(text, str) for text in asdict(keys).values()):
         raise OperatorError(f'{file} must be JSON with an "access_key" and a "secret_key"')

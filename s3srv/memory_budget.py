@@ -56,7 +56,7 @@ class Budget:
         if held := self._held.pop(payer, 0) + size:
             self._held[payer] = held
 
-    def _make_room(self, asking: "Hold") -> bool:
+    def _make_room(self, asking: Hold) -> bool:
         while asking.payer is None and self._held.get(None, 0) > MOST_ANONYMOUS:
             if not self._evict_oldest([None], asking):
                 return False
@@ -66,7 +66,7 @@ class Budget:
                 return False
         return True
 
-    def _evict_oldest(self, payers: list[Payer], asking: "Hold") -> bool:
+    def _evict_oldest(self, payers: list[Payer], asking: Hold) -> bool:
         for payer in payers:
             for hold, evict in self._evictable.get(payer, {}).items():
                 if hold is not asking:
@@ -113,7 +113,7 @@ class Hold:
             self._budget._charge(self.payer, -self._size)
             self._size = 0
 
-    def __enter__(self) -> "Hold":
+    def __enter__(self) -> Hold:
         return self
 
     def __exit__(self, *_: object) -> None:

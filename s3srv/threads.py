@@ -5,10 +5,6 @@ import importlib
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar, TypeVarTuple
-
-T = TypeVar("T")
-Args = TypeVarTuple("Args")
 
 # With more threads than processors, jobs that start together all end late and together, and the
 # disk idles until they do.
@@ -17,7 +13,7 @@ _processors = ThreadPoolExecutor(os.cpu_count() or 1, "compute")
 _imported: set[str] = set()
 
 
-def compute(function: Callable[[*Args], T], *args: *Args) -> asyncio.Future[T]:
+def compute[T, *Args](function: Callable[[*Args], T], *args: *Args) -> asyncio.Future[T]:
     """For short work that releases the GIL and never waits, such as a hash."""
     return asyncio.get_running_loop().run_in_executor(_processors, function, *args)
 
@@ -29,7 +25,7 @@ async def import_in_thread(name: str) -> None:
         _imported.add(name)
 
 
-async def finish_in_thread(function: Callable[[*Args], T], *args: *Args) -> T:
+async def finish_in_thread[T, *Args](function: Callable[[*Args], T], *args: *Args) -> T:
     """Run `function` in a thread, and wait for it to end even if the caller is cancelled.
 
     The thread may be using a file descriptor that the caller would close.
@@ -42,7 +38,7 @@ async def finish_in_thread(function: Callable[[*Args], T], *args: *Args) -> T:
         raise
 
 
-async def outlast(futures: Sequence[asyncio.Future[T]]) -> None:
+async def outlast[T](futures: Sequence[asyncio.Future[T]]) -> None:
     """Wait until every future has succeeded or failed. A cancellation is raised only then."""
     ended = asyncio.gather(*futures, return_exceptions=True)
     cancellation = None

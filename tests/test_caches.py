@@ -77,7 +77,7 @@ def test_a_cached_function_runs_once_for_each_of_10_000_users_and_buckets():
         return keys + [bucket_secret("root", f"bucket-{n}", 0) for n in numbers]
 
     numbers = range(10_000)
-    assert all(map(operator.is_, results(), results()))
+    assert all(map(operator.is_, results(), results(), strict=True))
 
 
 def test_hot_rows_stay_within_their_bytes_and_follow_every_change(tmp_path, monkeypatch):

@@ -49,7 +49,7 @@ async def opened_store(run: Run, *more_flags: str) -> AsyncIterator[Store]:
 
 
 @asynccontextmanager
-async def seeding(run: Run) -> AsyncIterator["Seeder"]:
+async def seeding(run: Run) -> AsyncIterator[Seeder]:
     """Fill the bucket `bench`."""
     async with opened_store(run) as store:
         yield Seeder(store, await store.buckets.get("bench"))

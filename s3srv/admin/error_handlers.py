@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn
 
 from sanic import Sanic
 from sanic.exceptions import MethodNotAllowed, NotFound
@@ -24,7 +24,6 @@ _PATHS = {route.operation: route.path for route in ROUTES}
 # The status that nginx logs when a client disconnects before the reply.
 _CLIENT_LEFT = 499
 
-E = TypeVar("E", bound=Exception)
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +39,7 @@ def register(app: Sanic[Any, Any]) -> None:
     add(ConnectionError, _client_left)
 
 
-def _render(
+def _render[E: Exception](
     translate: Callable[[Request, E], S3Error], received: AdminRequest, failure: E
 ) -> Reply:
     """The reply for the error that `translate` makes of the exception."""

@@ -1,7 +1,6 @@
 """Parses the JSON body of a request to the native API, in bounded time and memory."""
 
 from collections.abc import Iterator
-from typing import TypeVar
 
 import msgspec
 
@@ -15,10 +14,8 @@ MAX_STRINGS = 10_000
 MAX_STRING_LENGTH = 16 * 1024
 _SLICE = 128 * 1024
 
-T = TypeVar("T", bound=Input)
 
-
-async def parse_json(body: bytes, kind: type[T]) -> T:
+async def parse_json[T: Input](body: bytes, kind: type[T]) -> T:
     """An empty body stands for an empty object."""
     try:
         async with documents.turn_to_parse(body):
@@ -29,7 +26,7 @@ async def parse_json(body: bytes, kind: type[T]) -> T:
         raise S3Error("InvalidArgument", message) from None
 
 
-def _parse(body: bytes, kind: type[T]) -> Steps[T]:
+def _parse[T: Input](body: bytes, kind: type[T]) -> Steps[T]:
     encoding = "UTF-16" if documents.has_utf16_mark(body) else "UTF-8"
     body = yield from documents.to_utf8(body, encoding)
     yield from _check_strings(body)

@@ -54,7 +54,7 @@ def look_up(router: Router, method: str, path: str) -> Match | None:
     """Where a request with this method and this encoded path would go, if anywhere."""
     try:
         route, _, names = router.get(path, method, None)
-    except (NotFound, MethodNotAllowed):
+    except NotFound, MethodNotAllowed:
         return None
     return Match(route.ctx.operation, decode_names(names))
 

@@ -8,7 +8,7 @@ from msgspec import Struct, json
 from s3srv.admin.models import Error, Problem
 from s3srv.errors import S3Error
 
-Pieces = AsyncGenerator[bytes | memoryview, None]
+Pieces = AsyncGenerator[bytes | memoryview]
 
 _JSON_HEADERS = {"Content-Type": "application/json", "Cache-Control": "no-store"}
 

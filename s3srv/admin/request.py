@@ -2,7 +2,6 @@
 
 from contextlib import ExitStack
 from functools import cached_property
-from typing import TypeVar
 
 import msgspec
 from msgspec import Struct
@@ -28,8 +27,6 @@ from s3srv.store.users import Credential
 
 # Room for a bulk delete's longest keys with every byte escaped.
 _MAX_DOCUMENT_BYTES = 8 * 1024 * 1024
-
-T = TypeVar("T", bound=Input)
 
 
 class Login(Struct, frozen=True):
@@ -99,7 +96,7 @@ class Request:
         credential = Credential(login.caller, login.secret) if login.access_key else None
         return Actor(self.store, login.caller, client, self.id, login.access_key, credential)
 
-    def parameters(self, kind: type[T]) -> T:
+    def parameters[T: Input](self, kind: type[T]) -> T:
         query = self.head.query
         given = {name: query[name] for name in kind.__struct_fields__ if name in query}
         if "at" in given:  # the "+" of a time zone arrives as a space unless it was encoded
@@ -120,7 +117,7 @@ class Request:
     def body(self) -> Body:
         return Body(self.exchange.read, self.exchange.content_length)
 
-    async def read_json(self, kind: type[T]) -> T:
+    async def read_json[T: Input](self, kind: type[T]) -> T:
         """Parse the body as JSON. Content-Type is ignored: curl's default is that of a form."""
         self.hold = self.resources.enter_context(Hold(payer_of(self.caller)))
         document = await read_whole(self.body(), _MAX_DOCUMENT_BYTES, self.hold)

@@ -6,7 +6,7 @@ import re
 import ssl
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated
 from urllib.parse import SplitResult, quote, urlencode, urlsplit
 
 import typer
@@ -19,8 +19,6 @@ from s3srv.errors import OperatorError
 from s3srv.server.discovery import find_server
 from s3srv.server.env_files import tidy
 from s3srv.server.settings import ACCESS_KEY, SECRET_KEY, root_keys_from_environment, variable_of
-
-T = TypeVar("T", bound=Struct)
 
 Address = Annotated[
     str | None,
@@ -64,7 +62,7 @@ class Client:
         """Whether these are someone's current keys."""
         return self._request((access_key, secret_key), "GET", path_of("_me"), None)[0] == 200
 
-    def call(
+    def call[T: Struct](
         self, method: str, path: str, reply: type[T], body: Struct | None = None, **query: str
     ) -> T:
         """`path` comes from `path_of`."""

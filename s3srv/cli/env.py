@@ -98,6 +98,6 @@ def _is_self_signed(path: Path) -> bool:
 
     try:
         certificate = x509.load_pem_x509_certificates(path.read_bytes())[0]
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return False
     return certificate.issuer == certificate.subject

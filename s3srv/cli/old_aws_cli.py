@@ -44,6 +44,6 @@ def _version_of(program: str) -> str:
         done = subprocess.run(
             [program, "--version"], input=b"", capture_output=True, timeout=_PATIENCE_SECONDS
         )
-    except (OSError, subprocess.TimeoutExpired):
+    except OSError, subprocess.TimeoutExpired:
         return ""
     return (done.stdout + done.stderr).decode(errors="replace").partition("aws-cli/")[2]

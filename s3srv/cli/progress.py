@@ -27,7 +27,7 @@ _SECONDS_BETWEEN_LINES = 10.0
 
 
 class _Bar(Progress):
-    def __init__(self, display: "rich.progress.Progress") -> None:
+    def __init__(self, display: rich.progress.Progress) -> None:
         self._display = display
         self._task = display.add_task("Starting", total=None)
 

@@ -63,7 +63,7 @@ def _is_a_server(pid: int) -> bool:
             command = Path(f"/proc/{pid}/cmdline").read_bytes().replace(b"\0", b" ")
         else:
             command = subprocess.check_output(["ps", "-ww", "-o", "args=", "-p", str(pid)])
-    except (OSError, subprocess.CalledProcessError):
+    except OSError, subprocess.CalledProcessError:
         return False
     return b"s3srv" in command and b"serve" in command.split()
 

@@ -151,7 +151,7 @@ def _moment(text: str, now: datetime) -> datetime:
     """A time without a zone is local, and a day without a time is its start."""
     try:
         return _read_moment(_plain(text), now).astimezone(UTC)
-    except (ValueError, OverflowError, OSError):
+    except ValueError, OverflowError, OSError:
         raise OperatorError(
             f"{text!r} is not a time; write one like 2h, 2026-03-31, "
             "'2026-03-31 14:00' or 2026-03-31T14:00:00Z"

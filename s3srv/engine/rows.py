@@ -18,7 +18,6 @@ from collections.abc import Callable
 from typing import Protocol
 
 from s3srv.engine.blobs import Staged
-from s3srv.generics import Args, T
 from s3srv.index.view import View
 
 # In bytes. An object key of 1,024 NUL characters doubles when it is escaped.
@@ -74,7 +73,7 @@ class Snapshot(Protocol):
     not be a database's snapshot, and opening one should take no round trip.
     """
 
-    async def read(self, query: Callable[[View, *Args], T], *args: *Args) -> T:
+    async def read[T, *Args](self, query: Callable[[View, *Args], T], *args: *Args) -> T:
         """Like `KeyValueStore.read`, at any moment since the snapshot was opened.
 
         Two reads need not see the same moment, so what must agree has to come from one.
@@ -84,12 +83,12 @@ class Snapshot(Protocol):
 
 
 class KeyValueStore(Protocol):
-    async def read(self, query: Callable[[View, *Args], T], *args: *Args) -> T:
+    async def read[T, *Args](self, query: Callable[[View, *Args], T], *args: *Args) -> T:
         """Run `query` on the durable rows of one moment, between this call and its return."""
 
     async def snapshot(self) -> Snapshot: ...
 
-    async def transact(self, change: Callable[[Txn, *Args], T], *args: *Args) -> T:
+    async def transact[T, *Args](self, change: Callable[[Txn, *Args], T], *args: *Args) -> T:
         """Run `change` as if no other ran meanwhile. If it raises, it changes nothing.
 
         This returns, or passes that exception on, only when all that `change` wrote or saw is

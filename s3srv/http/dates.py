@@ -26,7 +26,7 @@ def parse_http_date(text: str) -> int | None:
     """Seconds, or None if `text` is in none of HTTP's date formats."""
     try:
         return int(_aware(parsedate_to_datetime(text)).timestamp())
-    except (ValueError, OverflowError):
+    except ValueError, OverflowError:
         return None
 
 
@@ -34,7 +34,7 @@ def parse_iso_date_ms(text: str) -> int | None:
     """Milliseconds, or None if `text` is not an ISO 8601 date."""
     try:
         moment = _aware(datetime.fromisoformat(text.strip())).astimezone(UTC)
-    except (ValueError, OverflowError):
+    except ValueError, OverflowError:
         return None
     return int(moment.replace(microsecond=0).timestamp()) * 1000 + moment.microsecond // 1000
 

@@ -4,13 +4,11 @@ import asyncio
 import codecs
 from collections.abc import Generator, Iterable
 from contextlib import AbstractAsyncContextManager, nullcontext
-from typing import TypeVar
 
 from s3srv.pacing import Pacer
 
-T = TypeVar("T")
 # Work that yields between steps of a few milliseconds at most, and returns its result.
-Steps = Generator[None, None, T]
+type Steps[T] = Generator[None, None, T]
 
 SMALL_DOCUMENT = 8 * 1024
 _SLICE = 128 * 1024
@@ -23,7 +21,7 @@ def turn_to_parse(document: bytes) -> AbstractAsyncContextManager[None]:
     return nullcontext() if len(document) <= SMALL_DOCUMENT else _parsing
 
 
-def at_once(steps: Steps[T]) -> T:
+def at_once[T](steps: Steps[T]) -> T:
     try:
         while True:
             next(steps)
@@ -32,7 +30,7 @@ def at_once(steps: Steps[T]) -> T:
         return result
 
 
-async def in_turns(steps: Steps[T]) -> T:
+async def in_turns[T](steps: Steps[T]) -> T:
     """Do the work while other requests are served."""
     pacer = Pacer()
     try:
@@ -44,7 +42,7 @@ async def in_turns(steps: Steps[T]) -> T:
         return result
 
 
-async def list_in_turns(items: Iterable[T]) -> list[T]:
+async def list_in_turns[T](items: Iterable[T]) -> list[T]:
     """Collect items that are made as they are asked for, while other requests are served."""
     pacer, collected = Pacer(), []
     for item in items:

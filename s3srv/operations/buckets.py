@@ -123,9 +123,7 @@ async def ensure_bucket(actor: Actor, asked: NewBucket, server_region: str) -> B
     return await actor.store.buckets.edit(bucket, reset_acl)
 
 
-async def list_buckets(
-    actor: Actor, prefix: str = "", after: str = ""
-) -> AsyncGenerator[Bucket, None]:
+async def list_buckets(actor: Actor, prefix: str = "", after: str = "") -> AsyncGenerator[Bucket]:
     """Root sees every bucket, a user those that it owns, and a bucket key its own."""
     actor.require_of_server(LIST_ALL_MY_BUCKETS)
     caller, buckets = actor.caller, actor.store.buckets

@@ -8,7 +8,6 @@ from msgspec import Struct
 from s3srv.auth.context import Stated
 from s3srv.auth.latin1 import from_wire
 from s3srv.errors import S3Error
-from s3srv.generics import T
 from s3srv.index.listing import Page, Query
 from s3srv.index.records import Bucket, Version
 from s3srv.operations import reads
@@ -52,7 +51,7 @@ class Filter(Struct, frozen=True):
     tags: list[tuple[str, str]]
 
 
-async def list_objects(
+async def list_objects[T](
     actor: Actor, bucket: Bucket, asked: PageRequest, describer: Describer[T]
 ) -> Page[T]:
     read = partial(actor.store.listings.objects, bucket, asked.query, describer)
@@ -109,7 +108,7 @@ def require_past(bucket: Bucket) -> None:
         )
 
 
-async def _listed(
+async def _listed[T](
     actor: Actor, action: str, bucket: Bucket, stated: Stated, read: Callable[[], Awaitable[T]]
 ) -> T:
     """A page may name objects that are newer than `bucket`, so a changed policy is asked too."""

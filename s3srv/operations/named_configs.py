@@ -13,7 +13,6 @@ from s3srv.index.named_configs import (
 )
 from s3srv.index.records import Bucket
 from s3srv.operations.actor import Actor, Target
-from s3srv.store.named_configs import Config
 
 # Each NAME gives two actions: s3:GetNAME to get or list, and s3:PutNAME to put or delete.
 _NAMES: dict[type[NamedConfig], str] = {
@@ -24,12 +23,14 @@ _NAMES: dict[type[NamedConfig], str] = {
 }
 
 
-async def get(actor: Actor, bucket: Bucket, kind: type[Config], config_id: str) -> Config:
+async def get[Config: NamedConfig](
+    actor: Actor, bucket: Bucket, kind: type[Config], config_id: str
+) -> Config:
     actor.require(f"s3:Get{_NAMES[kind]}", Target(bucket))
     return await actor.store.named_configs.get(bucket, kind, config_id)
 
 
-async def page(
+async def page[Config: NamedConfig](
     actor: Actor, bucket: Bucket, kind: type[Config], after: str
 ) -> tuple[list[Config], bool]:
     actor.require(f"s3:Get{_NAMES[kind]}", Target(bucket))

@@ -2,14 +2,13 @@
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import Any, Generic, Literal
+from typing import Any, Literal
 
 from msgspec.structs import replace
 
 from s3srv.auth import acl, policy
 from s3srv.auth.model import Grants, Ownership, PublicAccessBlock
 from s3srv.errors import S3Error
-from s3srv.generics import T
 from s3srv.index.configs import (
     AccessLogging,
     CorsRule,
@@ -28,7 +27,7 @@ Versioning = Literal["Enabled", "Suspended"]
 
 
 @dataclass(frozen=True)
-class Setting(Generic[T]):
+class Setting[T]:
     """One bucket configuration. `name` gives its actions, s3:GetNAME and s3:PutNAME.
 
     s3:PutNAME also deletes the setting, unless `delete_action` is given.
@@ -42,16 +41,16 @@ class Setting(Generic[T]):
     vet: Callable[[Actor, Bucket, T], Awaitable[None]] | None = None
 
 
-def get(actor: Actor, bucket: Bucket, setting: Setting[T]) -> T:
+def get[T](actor: Actor, bucket: Bucket, setting: Setting[T]) -> T:
     actor.require(f"s3:Get{setting.name}", Target(bucket))
     return setting.read(bucket)
 
 
-def admit_put(actor: Actor, bucket: Bucket, setting: Setting[T]) -> None:
+def admit_put[T](actor: Actor, bucket: Bucket, setting: Setting[T]) -> None:
     actor.require(f"s3:Put{setting.name}", Target(bucket))
 
 
-async def put(actor: Actor, bucket: Bucket, setting: Setting[T], value: T) -> None:
+async def put[T](actor: Actor, bucket: Bucket, setting: Setting[T], value: T) -> None:
     """Permission is checked at the commit, because it may change while the body arrives."""
     if setting.vet:
         admit_put(actor, bucket, setting)
@@ -59,12 +58,12 @@ async def put(actor: Actor, bucket: Bucket, setting: Setting[T], value: T) -> No
     await actor.store.buckets.edit(bucket, lambda current: changed(actor, current, setting, value))
 
 
-def changed(actor: Actor, bucket: Bucket, setting: Setting[T], value: T) -> Bucket:
+def changed[T](actor: Actor, bucket: Bucket, setting: Setting[T], value: T) -> Bucket:
     admit_put(actor, bucket, setting)
     return setting.write(bucket, value)
 
 
-async def delete(actor: Actor, bucket: Bucket, setting: Setting[T]) -> None:
+async def delete[T](actor: Actor, bucket: Bucket, setting: Setting[T]) -> None:
     unset = setting.read(Bucket(bucket.name, bucket.owner, bucket.created))
 
     def edit(current: Bucket) -> Bucket:

@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Awaitable, Callable, Iterable
 
 from s3srv.errors import invalid_argument
-from s3srv.generics import T
 from s3srv.index.listing import Page
 from s3srv.operations import users
 from s3srv.operations.listings import PageRequest
@@ -62,7 +61,7 @@ class Listing:
         self._encoded: dict[str, str] = {}
         self._keys: list[str] = []
 
-    async def page(self, read: Callable[[], Awaitable[Page[T]]]) -> Page[T]:
+    async def page[T](self, read: Callable[[], Awaitable[Page[T]]]) -> Page[T]:
         """What `read` returns. Long names are encoded here, while other requests run.
 
         That takes megabytes, so such pages go one at a time, and are read again in their turn.

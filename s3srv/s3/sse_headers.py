@@ -68,7 +68,7 @@ def _kms_context(headers: Mapping[str, str]) -> str | None:
         return None
     try:
         context = json.loads(base64.b64decode(text, validate=True))
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         context = None
     if not isinstance(context, dict) or not all(isinstance(v, str) for v in context.values()):
         message = f"{_CONTEXT} must be a JSON object of strings, in Base64."

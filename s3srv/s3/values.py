@@ -1,12 +1,9 @@
 """Single values in headers and query parameters. One that cannot be read is refused by name."""
 
 from collections.abc import Collection, Mapping
-from typing import TypeVar
 
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.multipart.rules import MAX_PARTS
-
-Word = TypeVar("Word", bound=str)
 
 
 def whole_number(values: Mapping[str, str], name: str) -> int | None:
@@ -31,7 +28,7 @@ def part_number(query: Mapping[str, str]) -> int:
     return int(text)
 
 
-def one_of(values: Mapping[str, str], name: str, words: Collection[Word]) -> Word | None:
+def one_of[Word: str](values: Mapping[str, str], name: str, words: Collection[Word]) -> Word | None:
     text = values.get(name)
     if text is None:
         return None

@@ -23,19 +23,19 @@ class Element(Struct, frozen=True, gc=False):
     name: str
     attributes: Mapping[str, str]
     text: str  # exactly as sent, since white space is part of a key
-    children: tuple["Element", ...]
+    children: tuple[Element, ...]
 
-    def all(self, name: str) -> list["Element"]:
+    def all(self, name: str) -> list[Element]:
         return [child for child in self.children if child.name == name]
 
-    def find(self, name: str) -> "Element | None":
+    def find(self, name: str) -> Element | None:
         """The child of this name, which may be absent but not repeated."""
         found = self.all(name)
         if len(found) > 1:
             raise malformed(f"{self.name} has more than one {name}")
         return found[0] if found else None
 
-    def child(self, name: str) -> "Element":
+    def child(self, name: str) -> Element:
         found = self.find(name)
         if found is None:
             raise malformed(f"{self.name} lacks {name}")
@@ -70,7 +70,7 @@ class Element(Struct, frozen=True, gc=False):
             raise malformed(f"{name} must be true or false")
         return word == "true"
 
-    def only(self, *names: str) -> "Element":
+    def only(self, *names: str) -> Element:
         """Refuse children of any other name, so that nothing sent is ignored."""
         for child in self.children:
             if child.name not in names:

@@ -48,14 +48,14 @@ def _diagnose(
         return f"the certificate is in --tls-key {key}, not in --tls-cert; swap the two options"
     try:
         public = x509.load_pem_x509_certificates(chain_pem)[0].public_key()
-    except (ValueError, UnsupportedAlgorithm):
+    except ValueError, UnsupportedAlgorithm:
         return (
             f"--tls-cert {certificate} has no valid certificate in PEM format; give an ASCII text "
             "file with a line -----BEGIN CERTIFICATE-----"
         )
     try:
         private = load_pem_private_key(key_pem, None)
-    except (ValueError, TypeError, UnsupportedAlgorithm):
+    except ValueError, TypeError, UnsupportedAlgorithm:
         return (
             f"--tls-key {key} has no valid private key in PEM format; give an ASCII text file "
             "with a line such as -----BEGIN PRIVATE KEY-----"

@@ -55,7 +55,7 @@ def find_server(data: Path) -> RunningServer:
         server = msgspec.json.decode(path.read_bytes(), type=RunningServer)
         with suppress(PermissionError):  # it runs, as another user
             os.kill(server.pid, 0)
-    except (FileNotFoundError, ProcessLookupError, msgspec.DecodeError):
+    except FileNotFoundError, ProcessLookupError, msgspec.DecodeError:
         cause = "" if data.is_dir() else ", which does not exist"
         raise OperatorError(
             f"no server is running on the data directory {data.absolute()}{cause}; start one with "

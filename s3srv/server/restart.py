@@ -66,7 +66,7 @@ class Trial:
             await asyncio.wait_for(self._output.readuntil(_LOADED), _LOAD_SECONDS)
         except TimeoutError:
             raise OperatorError(f"the new version did not load in {_LOAD_SECONDS} s") from None
-        except (asyncio.IncompleteReadError, asyncio.LimitOverrunError):
+        except asyncio.IncompleteReadError, asyncio.LimitOverrunError:
             raise await self._failure("load") from None
 
     async def opens_the_store(self) -> None:

@@ -336,7 +336,7 @@ class Settings:
         return webhooks
 
     @property
-    def webhook_limits(self) -> "dict[str, WebhookLimit]":
+    def webhook_limits(self) -> dict[str, WebhookLimit]:
         if not self.webhook_allow:
             return {}
         # It loads the store's code, which the commands that only call a server do without.

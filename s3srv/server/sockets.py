@@ -116,7 +116,7 @@ def _raise_limit(soft: int, wanted: int, hard: int) -> int:
         try:
             resource.setrlimit(resource.RLIMIT_NOFILE, (attempt, hard))
             soft = attempt
-        except (ValueError, OSError):
+        except ValueError, OSError:
             refused = attempt
         attempt = (soft + refused) // 2
     return soft

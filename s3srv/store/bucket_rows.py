@@ -6,7 +6,7 @@ It is used only while the index holds the same bytes, so it cannot be stale.
 
 from collections.abc import Callable
 from sys import getsizeof
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 from msgspec import Struct
 
@@ -22,9 +22,6 @@ class Table(Protocol):
 
     def memory_held(self) -> int:
         """An upper estimate in bytes, without what it shares with the bucket's record."""
-
-
-T = TypeVar("T", bound=Table)
 
 
 class _Decoded(Struct, gc=False):
@@ -60,7 +57,7 @@ def same_bucket(view: View, bucket: Bucket) -> Bucket:
     return found
 
 
-def table_of(bucket: Bucket, make: Callable[[Bucket], T]) -> T:
+def table_of[T: Table](bucket: Bucket, make: Callable[[Bucket], T]) -> T:
     """`make(bucket)`, which is kept for as long as the decoded row."""
     known = _decoded.get(bucket.name)
     if known is None or (known.bucket is not bucket and known.bucket != bucket):

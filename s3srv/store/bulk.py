@@ -2,19 +2,15 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
-from typing import TypeVar
 
 from s3srv.pacing import next_turn
 from s3srv.threads import outlast
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 # Removing an object takes about 60 µs, and five times that with a short list of extents.
 OBJECTS_AT_ONCE = 25
 
 
-async def in_batches(
+async def in_batches[Item, Result](
     items: Sequence[Item],
     commit: Callable[[Sequence[Item]], Awaitable[Result]],
     *,

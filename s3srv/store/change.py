@@ -9,7 +9,6 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from msgspec.structs import replace
 
 from s3srv.engine.rows import Txn
-from s3srv.generics import Args, T
 from s3srv.host_id import HOST_ID
 from s3srv.index import keys
 from s3srv.index.records import (
@@ -332,7 +331,7 @@ def prefetch_for_destroying(
     view.prefetch(rows(), scans())
 
 
-def commit(
+def commit[T, *Args](
     core: Core, bucket: Bucket, origin: Origin, step: Callable[[Change, *Args], T], *args: *Args
 ) -> Awaitable[T]:
     """Run `step` in a transaction, if `bucket` is still the one that was authorised."""

@@ -10,7 +10,6 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from s3srv.errors import S3Error
-from s3srv.generics import T
 from s3srv.index.records import Bucket, Checksum, Origin, Version
 from s3srv.store import checksums, content, idempotency, versions
 from s3srv.store.annotation_rules import refuse_customer_key
@@ -101,7 +100,7 @@ def check_copy_size(size: int) -> None:
         )
 
 
-async def retrying(attempt: Callable[[], Awaitable[T]]) -> T:
+async def retrying[T](attempt: Callable[[], Awaitable[T]]) -> T:
     """Run `attempt`, which opens a source and copies it, again while the source changes."""
     for _ in range(_ATTEMPTS):
         with suppress(SourceChanged):

@@ -238,7 +238,7 @@ class Download:
         while self._open:
             self._open.pop()[1].close()
 
-    def __enter__(self) -> "Download":
+    def __enter__(self) -> Download:
         return self
 
     def __exit__(

@@ -35,13 +35,13 @@ class EncryptionRequest(Struct, frozen=True):
         return f"EncryptionRequest({self.algorithm!r})"
 
 
-def _cipher(key: bytes) -> "AESGCM":
+def _cipher(key: bytes) -> AESGCM:
     from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
     return AESGCM(key)
 
 
-def _decrypt(cipher: "AESGCM", nonce: bytes, data: bytes | memoryview) -> bytes | None:
+def _decrypt(cipher: AESGCM, nonce: bytes, data: bytes | memoryview) -> bytes | None:
     from cryptography.exceptions import InvalidTag
 
     try:

@@ -40,7 +40,7 @@ class QueueId(NamedTuple):
     account: str
 
     @classmethod
-    def of_row(cls, row: bytes) -> "QueueId":
+    def of_row(cls, row: bytes) -> QueueId:
         """From the key of a QUEUE row, or that of an EVENT row without its sequence number."""
         webhook, bucket, account, _ = row[1:].decode().split("\0")
         return cls(webhook, bucket, account)

@@ -11,7 +11,6 @@ from types import TracebackType
 from s3srv.engine.blobs import SMALL_BODY, BlobStore, BlobWriter, Staged
 from s3srv.engine.rows import Txn
 from s3srv.errors import S3Error
-from s3srv.generics import Args, T
 from s3srv.index.records import Checksum
 from s3srv.key_derivation import derive
 from s3srv.memory_budget import BUDGET, MOST_BORROWED
@@ -60,7 +59,7 @@ class Received:
         if self.size:
             txn.keep(self._staged)
 
-    def __enter__(self) -> "Received":
+    def __enter__(self) -> Received:
         return self
 
     def __exit__(
@@ -228,7 +227,7 @@ async def _gather(body: Body, enough: int) -> tuple[Chunks, int]:
     return chunks, size
 
 
-def _in_thread(function: Callable[[*Args], T], *args: *Args) -> asyncio.Future[T]:
+def _in_thread[T, *Args](function: Callable[[*Args], T], *args: *Args) -> asyncio.Future[T]:
     return asyncio.get_running_loop().run_in_executor(None, function, *args)
 
 

@@ -6,7 +6,7 @@ added to the time that it counts from, and the sum is rounded up to the next mid
 
 from collections.abc import Iterable
 from email.utils import formatdate
-from typing import Literal, TypeVar
+from typing import Literal
 from urllib.parse import quote
 
 from msgspec import Struct
@@ -37,8 +37,6 @@ MAX_NEWER_VERSIONS = 100
 
 _MIN_TRANSITION_SIZE = 128 * 1024
 _YEAR_10000 = 253402300800
-
-_Move = TypeVar("_Move", Transition, NoncurrentTransition)
 
 
 class Standing(Struct, frozen=True):
@@ -248,9 +246,11 @@ def _whole_days(stamp: int, seconds: int) -> int:
     return seconds // DAY - stamp // MICROS // DAY - 1
 
 
-def _by_target(steps: Iterable[tuple[int, _Move]]) -> list[tuple[str, list[tuple[int, _Move]]]]:
+def _by_target[Move: (Transition, NoncurrentTransition)](
+    steps: Iterable[tuple[int, Move]],
+) -> list[tuple[str, list[tuple[int, Move]]]]:
     """The coldest storage class comes first."""
-    groups: dict[str, list[tuple[int, _Move]]] = {}
+    groups: dict[str, list[tuple[int, Move]]] = {}
     for step in steps:
         groups.setdefault(step[1].storage_class, []).append(step)
     return sorted(groups.items(), key=lambda group: -_depth(group[0]))

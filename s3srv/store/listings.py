@@ -4,11 +4,9 @@ import heapq
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from itertools import chain, islice
-from typing import Generic, TypeVar
 
 from msgspec import Struct
 
-from s3srv.generics import T
 from s3srv.index import keys, listing
 from s3srv.index.listing import Page, Query
 from s3srv.index.listing_records import decode_listed_version
@@ -26,7 +24,7 @@ from s3srv.store.bucket_rows import same_bucket
 from s3srv.store.core import Core
 
 # Like listing.Source, given the view and the bucket first.
-BucketSource = Callable[[View, Bucket, bytes, bytes], Iterator[tuple[bytes, T | None]]]
+type BucketSource[T] = Callable[[View, Bucket, bytes, bytes], Iterator[tuple[bytes, T | None]]]
 # Four of these are a full page and the row that shows whether it is truncated.
 _BATCH = 251
 _FIRST_ROWS = 16
@@ -34,23 +32,21 @@ _FIRST_ROWS = 16
 _REMEMBERED_ROWS = 10_000
 _REMEMBERED_ROW_BYTES = 512
 
-_Decoded = TypeVar("_Decoded", bound=Summary)
-
 
 class Listed(Struct, frozen=True):
     version: Version
     is_latest: bool
 
 
-class Describer(Generic[T]):
+class Describer[T]:
     """Turns rows into the entries of a page, by a pure function of what `decode` gives.
 
     Clients that poll a folder list the same rows again and again, so recent results are kept.
     They are looked up by the row's bytes, and so cannot be stale.
     """
 
-    def __init__(
-        self, decode: Callable[[bytes], _Decoded], describe: Callable[[_Decoded], T]
+    def __init__[Decoded: Summary](
+        self, decode: Callable[[bytes], Decoded], describe: Callable[[Decoded], T]
     ) -> None:
         def afresh(value: bytes) -> tuple[int, T]:
             summary = decode(value)
@@ -70,7 +66,7 @@ class Listings:
     def __init__(self, core: Core) -> None:
         self._core = core
 
-    async def objects(self, bucket: Bucket, query: Query, describer: Describer[T]) -> Page[T]:
+    async def objects[T](self, bucket: Bucket, query: Query, describer: Describer[T]) -> Page[T]:
         source = partial(_current, describer.read, query, self._core.now())
         return await self.page(bucket, query, source, listing.first_key(query))
 
@@ -103,7 +99,7 @@ class Listings:
         start = listing.first_key(query, within_after=after_version is not None)
         return await self.page(bucket, query, source, start, resume=resume)
 
-    async def page(
+    async def page[T](
         self,
         bucket: Bucket,
         query: Query,
@@ -146,7 +142,7 @@ def _likely_rows(query: Query) -> int:
     return query.limit + 1 if query.limit < _BATCH else (query.limit // _BATCH + 1) * _BATCH
 
 
-def _current(
+def _current[T](
     read: Callable[[list[bytes], int], list[T | None]],
     query: Query,
     now: int,

@@ -6,7 +6,6 @@ the bucket, reads none of them.
 
 from bisect import bisect_right
 from collections.abc import Callable
-from typing import TypeVar
 
 from msgspec import msgpack
 
@@ -22,7 +21,6 @@ from s3srv.store.core import Core
 MAX_OF_A_TYPE = 1000
 PAGE_SIZE = 100
 
-Config = TypeVar("Config", bound=NamedConfig)
 # It runs in the transaction, and gets the bucket as it is then.
 Authorise = Callable[[Bucket], None]
 
@@ -33,7 +31,9 @@ class NamedConfigs:
         # Rises whenever an inventory is put or deleted, so that the job need not poll the rows.
         self.inventory_changes = 0
 
-    async def get(self, bucket: Bucket, kind: type[Config], config_id: str) -> Config:
+    async def get[Config: NamedConfig](
+        self, bucket: Bucket, kind: type[Config], config_id: str
+    ) -> Config:
         def query(view: View) -> Config | None:
             return find_config(view, same_bucket(view, bucket).name, kind, config_id)
 
@@ -42,7 +42,7 @@ class NamedConfigs:
             raise S3Error("NoSuchConfiguration")
         return config
 
-    async def page(
+    async def page[Config: NamedConfig](
         self, bucket: Bucket, kind: type[Config], after: str
     ) -> tuple[list[Config], bool]:
         """The configurations whose ids follow `after`, and whether there are more."""
@@ -94,7 +94,9 @@ class NamedConfigs:
             self.inventory_changes += 1
 
 
-def find_config(view: View, bucket: str, kind: type[Config], config_id: str) -> Config | None:
+def find_config[Config: NamedConfig](
+    view: View, bucket: str, kind: type[Config], config_id: str
+) -> Config | None:
     value = view.get(keys.config(TYPE_LETTERS[kind], bucket, config_id))
     return msgpack.decode(value, type=kind) if value else None
 

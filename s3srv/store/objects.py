@@ -11,7 +11,6 @@ from msgspec.structs import replace
 
 from s3srv import batching
 from s3srv.errors import S3Error
-from s3srv.generics import Args, T
 from s3srv.index.records import Bucket, Origin, Version
 from s3srv.index.view import View
 from s3srv.store import usage, versions
@@ -123,7 +122,7 @@ class Objects:
         )
         return [result for batch in batches for result in batch]
 
-    def change(
+    def change[T, *Args](
         self, bucket: Bucket, origin: Origin, step: Callable[[Change, *Args], T], *args: *Args
     ) -> Awaitable[T]:
         """Run several steps as one transaction, for work such as lifecycle rules."""

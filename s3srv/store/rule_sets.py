@@ -5,19 +5,17 @@ A set of rules is an integer: bit N stands for the rule at position N.
 
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
-from typing import Generic, TypeVar
 
 from s3srv.index.configs import LifecycleRule
 from s3srv.index.records import Version
 
-Point = TypeVar("Point", int, bytes)
 _Tag = tuple[str, str]
 
 # No UTF-8 text holds this byte.
 _PAST_ALL_KEYS = b"\xff"
 
 
-class Ranges(Generic[Point]):
+class Ranges[Point: (int, bytes)]:
     """Each rule has a range of points at most. This gives the rules whose ranges hold a point."""
 
     __slots__ = ("_bounds", "_sets")

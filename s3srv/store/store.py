@@ -67,7 +67,7 @@ class Store:
     @classmethod
     async def open(
         cls, engine: Engine, root: RootKeys, master_key: bytes | None, options: StoreOptions
-    ) -> "Store":
+    ) -> Store:
         """From then on the store owns `engine`, and closes it. Raises OperatorError."""
         if not engine.read_only:
             await index_accounts(engine.kv)

@@ -36,7 +36,7 @@ class Write(Struct, frozen=True):
     # Those of a copy's source, which must still have them in the transaction.
     annotations: Annotations | None = None
 
-    def also_confirming(self, check: Callable[[Change], None]) -> "Write":
+    def also_confirming(self, check: Callable[[Change], None]) -> Write:
         """This write, with `check` after its own `confirm`."""
 
         def both(change: Change) -> None:

@@ -58,7 +58,7 @@ class WebhookClient:
                 status = await self._send(request)
         except TimeoutError:
             raise DeliveryError(f"no answer within {TIMEOUT_SECONDS:g} s") from None
-        except (HttpParserError, HttpParserUpgrade):
+        except HttpParserError, HttpParserUpgrade:
             raise DeliveryError("the answer was not HTTP") from None
         except ssl.SSLError as error:
             raise DeliveryError(f"TLS failed: {error.reason}") from None

@@ -25,7 +25,7 @@ def s3srv_flags() -> list[str]:
 
 
 @pytest.fixture(scope="session")
-def s3srv_session(s3srv_flags: list[str], pytestconfig: pytest.Config) -> Iterator["Server"]:
+def s3srv_session(s3srv_flags: list[str], pytestconfig: pytest.Config) -> Iterator[Server]:
     """The server behind `s3srv`: one for the run, or one for each xdist worker."""
     from s3srv.testing.server import Server
 
@@ -35,7 +35,7 @@ def s3srv_session(s3srv_flags: list[str], pytestconfig: pytest.Config) -> Iterat
 
 
 @pytest.fixture
-def s3srv(s3srv_session: "Server") -> Iterator["Server"]:
+def s3srv(s3srv_session: Server) -> Iterator[Server]:
     """A real, empty S3 server. The AWS_* variables point at it for the length of the test."""
     if s3srv_session.running:
         s3srv_session.reset()

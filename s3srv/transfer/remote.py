@@ -58,13 +58,13 @@ class Remote:
         with self._exchange("POST", key, query, headers, lambda: [document]) as response:
             return response.read()
 
-    def download(self, key: str) -> Generator[bytes, None, None]:
+    def download(self, key: str) -> Generator[bytes]:
         """The server ends a reply early rather than send bytes that fail their checksum."""
         with self._exchange("GET", key, "", {}, None) as response:
             while response.length:
                 try:
                     chunk = response.read(CHUNK)
-                except (OSError, HTTPException):
+                except OSError, HTTPException:
                     chunk = b""
                 if not chunk:
                     raise CannotCopy("the download ended early; see the server's log for the cause")
@@ -142,7 +142,7 @@ class Remote:
 def _refusal(response: HTTPResponse) -> Exception:
     try:
         error = ElementTree.fromstring(response.read())
-    except (ElementTree.ParseError, HTTPException):  # a key may hold what XML cannot
+    except ElementTree.ParseError, HTTPException:  # a key may hold what XML cannot
         return CannotCopy(f"the server answered {response.status} {response.reason}")
     code, message = error.findtext("Code"), error.findtext("Message", "")
     return OperatorError(message) if code in _FATAL else CannotCopy(message)

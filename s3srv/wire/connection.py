@@ -61,7 +61,7 @@ class Connection(SanicProtocol):
     def __init__(
         self,
         state: PortState,
-        serve_requests: Callable[["Connection"], Coroutine[None, None, None]],
+        serve_requests: Callable[[Connection], Coroutine[None, None, None]],
         **sanic_arguments: Any,
     ) -> None:
         super().__init__(**sanic_arguments)

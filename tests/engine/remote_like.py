@@ -40,7 +40,7 @@ class _Call:
         for _ in range(MOST_RUNS):
             try:
                 return await run(self._run)
-            except (Miss, _ThrownAway):
+            except Miss, _ThrownAway:
                 await asyncio.sleep(0)
         raise AssertionError(f"{self._function} misses for ever")
 

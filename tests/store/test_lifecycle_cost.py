@@ -57,7 +57,7 @@ def run_job(store, monkeypatch):
     with counting_lines() as lines:
         monkeypatch.setattr(pacing, "perf_counter", lambda: lines.count / LINES_A_SECOND)
         summary = store.run(watch(lines))
-    return summary, max(map(int.__sub__, marks[1:], marks))
+    return summary, max(map(int.__sub__, marks[1:], marks, strict=False))
 
 
 @pytest.mark.parametrize("kind", FILTERS)

@@ -23,7 +23,7 @@ def post_twice(answer, *, hang_up=False, login="", tls=None):
             while not (heads and hang_up):
                 heads.append(await reader.readuntil(b"\r\n\r\n{}"))
                 writer.write(answer)
-        except (asyncio.IncompleteReadError, ConnectionError):
+        except asyncio.IncompleteReadError, ConnectionError:
             pass
         finally:
             writer.close()

@@ -20,7 +20,6 @@ from s3srv.engine.local.linger import Linger
 from s3srv.engine.local.recovery import Recovered, applied_mark
 from s3srv.engine.local.window import Transaction, Window
 from s3srv.errors import S3Error
-from s3srv.generics import Args, T
 from s3srv.index.leveldb import Batch
 
 # A window of this size accepts no more transactions, so that one sync stays short.
@@ -87,7 +86,7 @@ class Committer:
         self._thread = threading.Thread(target=self._write_windows, name="journal", daemon=True)
         self._thread.start()
 
-    def run(self, change: Callable[[Transaction, *Args], T], *args: *Args) -> T:
+    def run[T, *Args](self, change: Callable[[Transaction, *Args], T], *args: *Args) -> T:
         """Add a transaction to the open window. Its caller must then wait for `settled`."""
         txn = Transaction(self.view, self._pending)
         try:

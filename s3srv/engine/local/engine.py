@@ -25,7 +25,6 @@ from s3srv.engine.local.pins import LocalPins
 from s3srv.engine.local.recovery import Recovered, Recovery
 from s3srv.engine.local.reserve import Reserve
 from s3srv.errors import OperatorError, S3Error
-from s3srv.generics import T
 from s3srv.index.leveldb import Index, IndexDamaged
 
 log = logging.getLogger(__name__)
@@ -68,7 +67,7 @@ class LocalEngine:
         self.scratch_folder = directory.path
 
     @classmethod
-    async def open(cls, path: Path, linger_seconds: float, options: LocalOptions) -> "LocalEngine":
+    async def open(cls, path: Path, linger_seconds: float, options: LocalOptions) -> LocalEngine:
         """Lock and recover a data directory, or make a new one. Raises OperatorError.
 
         A store of an older format takes no transaction until `raise_format` has been called.
@@ -187,7 +186,7 @@ def _format_is_kept(version: int) -> S3Error:
     )
 
 
-def _making_room(reserve: Reserve, step: Callable[[], T]) -> T:
+def _making_room[T](reserve: Reserve, step: Callable[[], T]) -> T:
     """Run a step of start-up. On a full disk, delete the ballast file and run it again."""
     try:
         result = step()

@@ -18,7 +18,6 @@ from functools import partial
 from pathlib import Path
 
 from s3srv.engine.local.directory import Directory
-from s3srv.generics import T
 
 log = logging.getLogger(__name__)
 
@@ -221,7 +220,7 @@ class FileDeleter:
         self._files.sync_directory(final.parent)
 
 
-def _decrement(counter: dict[T, int], key: T) -> bool:
+def _decrement[T](counter: dict[T, int], key: T) -> bool:
     """Whether that was the last."""
     count = counter.pop(key) - 1
     if count:

@@ -24,7 +24,6 @@ from s3srv.engine.local.reserve import Reserve
 from s3srv.engine.local.tombstones import Tombstones
 from s3srv.engine.local.window import Transaction, Window
 from s3srv.errors import OperatorError, S3Error
-from s3srv.generics import Args, T
 from s3srv.index.leveldb import Index, IndexDamaged
 from s3srv.index.view import View
 
@@ -52,14 +51,14 @@ def is_disk_full(error: Exception) -> bool:
 class LocalSnapshot:
     __slots__ = ("_epoch", "_index", "_kv", "_view", "position")
 
-    def __init__(self, kv: "LocalKV", committer: Committer) -> None:
+    def __init__(self, kv: LocalKV, committer: Committer) -> None:
         self.position = committer.durable
         self._kv = kv
         self._index = committer.index
         self._view = committer.view
         self._epoch = kv.deleter.open_snapshot()
 
-    async def read(self, query: Callable[[View, *Args], T], *args: *Args) -> T:
+    async def read[T, *Args](self, query: Callable[[View, *Args], T], *args: *Args) -> T:
         if self._index is self._kv.index:
             try:
                 return query(self._view, *args)
@@ -112,7 +111,7 @@ class LocalKV:
     def durable(self) -> Position:
         return self._committer.durable
 
-    async def read(self, query: Callable[[View, *Args], T], *args: *Args) -> T:
+    async def read[T, *Args](self, query: Callable[[View, *Args], T], *args: *Args) -> T:
         if self.index is None:
             await self._await_repair(reading=True)
         try:
@@ -125,7 +124,9 @@ class LocalKV:
             await self._await_repair(reading=True)
         return LocalSnapshot(self, self._committer)
 
-    async def transact(self, change: Callable[[Transaction, *Args], T], *args: *Args) -> T:
+    async def transact[T, *Args](
+        self, change: Callable[[Transaction, *Args], T], *args: *Args
+    ) -> T:
         retried = False
         while True:
             if self.problem:
@@ -153,7 +154,7 @@ class LocalKV:
     async def start_segment(self) -> None:
         await self.transact(lambda _: self._committer.start_segment())
 
-    async def maintain_index(self, work: Callable[[Index], T]) -> T:
+    async def maintain_index[T](self, work: Callable[[Index], T]) -> T:
         """Run slow work on the index in a thread."""
         if self.index is None:
             await self._await_repair(reading=True)
@@ -279,7 +280,7 @@ class LocalKV:
             self.rebuild(fault)
 
     async def _recover(self, needed: _Repair) -> Recovered:
-        def in_thread(work: Callable[[], T]) -> asyncio.Future[T]:
+        def in_thread[T](work: Callable[[], T]) -> asyncio.Future[T]:
             return asyncio.get_running_loop().run_in_executor(self._thread, work)
 
         durable = self._committer.durable
@@ -297,7 +298,7 @@ class LocalKV:
         rebuild = needed == _Repair.REBUILD_INDEX
         try:
             return await in_thread(lambda: self._recovery.run(rebuild=rebuild, durable=durable))
-        except (OSError, IndexDamaged):
+        except OSError, IndexDamaged:
             if not rebuild:
                 # Writes stay refused, and the next attempt closes it again.
                 with suppress(OSError, IndexDamaged, OperatorError):

@@ -139,7 +139,7 @@ class Recovery:
         try:
             record = (self._directory.path / RECORD_FILE).read_bytes()
             end = json.decode(record, type=_BackupRecord).end
-        except (FileNotFoundError, IsADirectoryError, DecodeError):
+        except FileNotFoundError, IsADirectoryError, DecodeError:
             return START
         # If it stopped at the very start of a segment, its last frame ends in the one before.
         return end if end and end.offset else START

@@ -44,7 +44,7 @@ class StagedBlob:
         reserve: Reserve,
         piece: bytes,
         group: str,
-        on_close: Callable[["StagedBlob"], None],
+        on_close: Callable[[StagedBlob], None],
     ) -> None:
         self.piece = piece
         self.group = group

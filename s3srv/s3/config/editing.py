@@ -3,7 +3,6 @@
 from collections.abc import Awaitable, Callable
 
 from s3srv.errors import S3Error
-from s3srv.generics import T
 from s3srv.index.records import Version
 from s3srv.operations import settings
 from s3srv.operations.settings import Setting
@@ -15,11 +14,11 @@ from s3srv.s3.request import Request
 _NEED_A_DIGEST = (settings.CORS, settings.LIFECYCLE, settings.TAGS)
 
 
-def get_setting(request: Request, setting: Setting[T]) -> T:
+def get_setting[T](request: Request, setting: Setting[T]) -> T:
     return settings.get(request.actor, request.bucket, setting)
 
 
-async def put_setting(
+async def put_setting[T](
     request: Request, setting: Setting[T], read: Callable[[Request], Awaitable[T]]
 ) -> T:
     """`read` parses the request's body. It is not called for a caller who would be refused."""
@@ -31,7 +30,7 @@ async def put_setting(
     return value
 
 
-async def delete_setting(request: Request, setting: Setting[T]) -> Reply:
+async def delete_setting[T](request: Request, setting: Setting[T]) -> Reply:
     await settings.delete(request.actor, request.bucket, setting)
     return Reply(204)
 

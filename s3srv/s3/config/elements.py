@@ -2,17 +2,14 @@
 
 import secrets
 from collections.abc import Iterable, Sequence
-from typing import TypeVar
 
 from s3srv.errors import S3Error, invalid_argument
 from s3srv.s3 import xml
 
 MAX_ID_LENGTH = 255
 
-Word = TypeVar("Word", bound=str)
 
-
-def choice(parent: xml.Element, name: str, words: Sequence[Word]) -> Word:
+def choice[Word: str](parent: xml.Element, name: str, words: Sequence[Word]) -> Word:
     """The text of a required child, which must be one of `words`."""
     text = parent.require(name).strip()
     for word in words:

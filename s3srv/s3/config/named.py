@@ -3,10 +3,9 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic
 
 from s3srv.errors import S3Error, invalid_argument
-from s3srv.index.named_configs import Destination, ObjectFilter
+from s3srv.index.named_configs import Destination, NamedConfig, ObjectFilter
 from s3srv.operations import named_configs
 from s3srv.pacing import Pacer
 from s3srv.s3 import xml
@@ -14,7 +13,6 @@ from s3srv.s3.list_objects import make_token, read_token
 from s3srv.s3.reply import Reply, xml_reply
 from s3srv.s3.request import Request
 from s3srv.s3.tag_xml import read_tags, render_tags
-from s3srv.store.named_configs import Config
 from s3srv.store.writes import MAX_KEY_BYTES
 
 # Several times the largest valid document. It is read in one step.
@@ -25,7 +23,7 @@ _MAX_NAME_LENGTH = 2048
 
 
 @dataclass(frozen=True)
-class Handlers(Generic[Config]):
+class Handlers[Config: NamedConfig]:
     """The four handlers of one type of configuration."""
 
     kind: type[Config]

@@ -18,7 +18,7 @@ async def get_block(request: Request) -> Reply:
     block = get_setting(request, PUBLIC_ACCESS_BLOCK)
     if block is None:
         raise missing(request, "NoSuchPublicAccessBlockConfiguration")
-    return xml_reply(_ROOT, *map(xml.leaf, _SETTINGS, astuple(block)))
+    return xml_reply(_ROOT, *map(xml.leaf, _SETTINGS, astuple(block), strict=True))
 
 
 async def put_block(request: Request) -> Reply:

@@ -78,7 +78,7 @@ def refuse_unsuitable(source: Layout, target: Layout) -> None:
 def read_record(target: Layout) -> BackupRecord | None:
     try:
         return msgspec.json.decode((target.path / RECORD_FILE).read_bytes(), type=BackupRecord)
-    except (FileNotFoundError, IsADirectoryError, msgspec.DecodeError):
+    except FileNotFoundError, IsADirectoryError, msgspec.DecodeError:
         return None
 
 

@@ -54,7 +54,7 @@ def check(data: Path, audit: RowAudit, progress: Progress) -> Report:
 
 
 @contextmanager
-def checked(layout: Layout, audit: RowAudit, progress: Progress) -> Iterator["Check"]:
+def checked(layout: Layout, audit: RowAudit, progress: Progress) -> Iterator[Check]:
     """A finished check, whose scratch rows last until the block ends."""
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="s3srv-fsck-"))

@@ -43,7 +43,7 @@ _NAMES_IN_A_SUMMARY = 10
 _MOST_DAMAGED_PIECES = 10_000
 
 # Blocking work, which yields the number of bytes after each read.
-Steps = Generator[int, None, None]
+Steps = Generator[int]
 
 
 class Scrub:

@@ -30,7 +30,7 @@ def load_state(data: Path) -> ScrubState:
     """Without a readable file the scrub starts again, which loses nothing."""
     try:
         return msgspec.json.decode((data / FILE_NAME).read_bytes(), type=ScrubState)
-    except (OSError, msgspec.DecodeError):
+    except OSError, msgspec.DecodeError:
         return ScrubState()
 
 

@@ -81,5 +81,5 @@ def cut_to(answer, earlier):
     if isinstance(answer, dict) and isinstance(earlier, dict):
         return {name: cut_to(answer[name], earlier[name]) for name in earlier if name in answer}
     if isinstance(answer, list) and isinstance(earlier, list) and len(answer) == len(earlier):
-        return list(map(cut_to, answer, earlier))
+        return list(map(cut_to, answer, earlier, strict=True))
     return answer

@@ -24,7 +24,7 @@ def release(tmp_path):
     command = ["git", "archive", FIRST_RELEASE, "s3srv", "auth", "index", "multipart"]
     try:
         done = subprocess.run(command, cwd=REPOSITORY, capture_output=True, check=True)
-    except (FileNotFoundError, subprocess.CalledProcessError):
+    except FileNotFoundError, subprocess.CalledProcessError:
         pytest.skip("needs git, and a clone with the first release's commit")
     with tarfile.open(fileobj=BytesIO(done.stdout)) as archive:
         archive.extractall(tmp_path / "release", filter="data")
