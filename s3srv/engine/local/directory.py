@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from s3srv import file_permissions
-from s3srv.engine.local.files import Files
+from s3srv.engine.local.files import Files, exists
 from s3srv.errors import OperatorError
 from s3srv.key_pairs import ROOT_KEY_FILE, RootKeys, new_access_key, new_secret_key, read_root_keys
 
@@ -100,7 +100,7 @@ class Directory(Layout):
             self._take_lock()
             take_in_backup(self, files)
             self.make_private()
-            if not (path / FORMAT_FILE).exists():
+            if not exists(path / FORMAT_FILE):
                 self._make_store()
             self.version, self.salt = read_format(path)
             for folder in (self.journal, self.checkpoints, self.blobs, self.staging):
@@ -126,9 +126,9 @@ class Directory(Layout):
             self._lock = None
 
     def _make_path(self) -> None:
-        if self.path.exists() and not self.path.is_dir():
+        if exists(self.path) and not self.path.is_dir():
             raise OperatorError(f"the data directory {self.path} is a file")
-        missing = [one for one in (self.path, *self.path.parents) if not one.exists()]
+        missing = [one for one in (self.path, *self.path.parents) if not exists(one)]
         for folder in reversed(missing):
             self.files.make_directory(folder)
             self.files.sync_directory(folder.parent)
@@ -159,7 +159,7 @@ class Directory(Layout):
 
 def take_in_backup(layout: Layout, files: Files) -> None:
     """Move a complete backup into place. If this is interrupted, it can be run again."""
-    if not layout.incoming.exists():
+    if not exists(layout.incoming):
         return
     for entry in sorted(layout.incoming.iterdir()):
         target = layout.path / entry.name
@@ -200,15 +200,15 @@ def load_root_keys(directory: Directory, access: str | None, secret: str | None)
         return RootKeys(access, secret)
     if access or secret:
         raise OperatorError("set both S3SRV_ROOT_ACCESS_KEY and S3SRV_ROOT_SECRET_KEY, or neither")
-    file = directory.path / ROOT_KEY_FILE
-    if not file.exists():
-        keys = RootKeys(new_access_key(), new_secret_key())
-        write_key(directory, file, json.dumps(asdict(keys), indent=2))
+    keys = RootKeys(new_access_key(), new_secret_key())
+    create_key_file(directory, directory.path / ROOT_KEY_FILE, json.dumps(asdict(keys), indent=2))
     return read_root_keys(directory.path)
 
 
-def write_key(directory: Directory, file: Path, text: str) -> None:
+def create_key_file(directory: Directory, file: Path, text: str) -> None:
+    """A file that exists already is left as it is."""
     try:
-        directory.files.replace(file, f"{text}\n".encode())
+        if not exists(file):
+            directory.files.replace(file, f"{text}\n".encode())
     except OSError as error:
-        raise OperatorError(f"cannot write {file}: {error.strerror}") from None
+        raise OperatorError(f"cannot read or create {file}: {error.strerror}") from None

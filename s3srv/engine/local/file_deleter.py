@@ -18,6 +18,7 @@ from functools import partial
 from pathlib import Path
 
 from s3srv.engine.local.directory import Directory
+from s3srv.engine.local.files import exists
 
 log = logging.getLogger(__name__)
 
@@ -212,7 +213,7 @@ class FileDeleter:
     def _move_group(self, group: str) -> None:
         """Readers look in both places, so a crash may leave the folder in either."""
         staging, final = self._directory.group_folders(group)
-        if self._files.remove_directory(staging) or final.exists():
+        if self._files.remove_directory(staging) or exists(final):
             return
         self._files.make_directory(final.parent)
         self._files.sync_directory(self._directory.blobs)

@@ -105,6 +105,18 @@ class Files:
         self.sync_directory(path.parent)
 
 
+def exists(path: Path) -> bool:
+    """Raises OSError if the disk cannot say, where `Path.exists` would answer False.
+
+    A wrong False would have FORMAT or a key file replaced, or a sound piece reported as lost.
+    """
+    try:
+        path.stat()
+    except FileNotFoundError, NotADirectoryError:
+        return False
+    return True
+
+
 def storage_error(error: OSError) -> S3Error:
     """What a client is told when the disk fails its write."""
     if error.errno in (errno.ENOSPC, errno.EDQUOT):

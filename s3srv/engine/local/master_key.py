@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from hashlib import sha256
 from pathlib import Path
 
-from s3srv.engine.local.directory import Directory, write_key
+from s3srv.engine.local.directory import Directory, create_key_file
 from s3srv.errors import OperatorError
 
 SHORTEST = 32
@@ -25,8 +25,8 @@ class MasterKey:
 
 
 def load_master_key(directory: Directory, file: Path, create: bool) -> MasterKey | None:
-    if create and not file.exists():
-        write_key(directory, file, secrets.token_hex(32))
+    if create:
+        create_key_file(directory, file, secrets.token_hex(32))
     return read_master_key(file)
 
 

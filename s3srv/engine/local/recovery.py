@@ -16,6 +16,7 @@ from msgspec import DecodeError, Struct, json, msgpack
 from s3srv.engine.local import checkpoints
 from s3srv.engine.local.checkpoints import CheckpointDamaged
 from s3srv.engine.local.directory import RECORD_FILE, Directory
+from s3srv.engine.local.files import exists
 from s3srv.engine.local.frames import HEAD, START, Frame, FrameCodec, Position, Read, Rows, body_crc
 from s3srv.engine.local.journal import Journal, reader
 from s3srv.errors import OperatorError
@@ -78,7 +79,7 @@ class Recovery:
     def run(self, *, rebuild: bool = False, durable: Position = START) -> Recovered:
         """Open the index, or rebuild it. The journal is known to reach `durable`."""
         shutil.rmtree(self._scratch, ignore_errors=True)
-        if not rebuild and not self.index_path.exists():
+        if not rebuild and not exists(self.index_path):
             if self._directory.segments():
                 log.warning("rebuilding the index in %s: it is missing", self.index_path)
         elif not rebuild:
@@ -189,7 +190,7 @@ class Recovery:
         path = self.index_path
         if path.is_symlink() or path.is_file():
             self._files.remove(path)
-        elif path.exists():
+        elif exists(path):
             # Half of a LevelDB must never be mistaken for a whole one.
             self._files.remove(path / "CURRENT")
             shutil.rmtree(path, ignore_errors=True)
@@ -248,7 +249,7 @@ class Recovery:
 
     def _check_reaches(self, start: Position) -> None:
         path = self._directory.segment(start.segment)
-        if start.offset and (not path.exists() or path.stat().st_size < start.offset):
+        if start.offset and (not exists(path) or path.stat().st_size < start.offset):
             self._lose(f"the journal is truncated: it should reach {self._name(start)}")
 
     def _frames(self, start: Position) -> Iterator[Frame]:

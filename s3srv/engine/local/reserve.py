@@ -8,6 +8,7 @@ import os
 from contextlib import suppress
 
 from s3srv.engine.local.directory import Directory
+from s3srv.engine.local.files import exists
 from s3srv.errors import S3Error
 
 _MIB = 1024 * 1024
@@ -55,7 +56,7 @@ class Reserve:
         if self._has_ballast or not self.ballast_size:
             return
         with suppress(OSError):
-            if not (path.exists() and path.stat().st_size >= self.ballast_size):
+            if not (exists(path) and path.stat().st_size >= self.ballast_size):
                 if self.room() < 0:
                     return
                 with self._files.opened(path, os.O_WRONLY | os.O_CREAT) as fd:

@@ -16,7 +16,7 @@ import msgspec
 from s3srv.engine.damaged_objects import damaged_objects
 from s3srv.engine.findings import DamagedObject, Finding
 from s3srv.engine.local.directory import FORMAT_FILE, Layout, take_in_backup
-from s3srv.engine.local.files import Files
+from s3srv.engine.local.files import Files, exists
 from s3srv.engine.local.frames import START
 from s3srv.engine.local.maintenance import backup_target
 from s3srv.engine.local.maintenance.backup_journal import JournalCopy, copy_spans, has_diverged
@@ -230,10 +230,10 @@ class _Backup:
         """Beside the other parts of its upload or, without any, where the store has it."""
         places = self._target.blob_paths(piece_id, piece.group)
         same = self._target.path / origin.relative_to(self._source.layout.path)
-        return next((place for place in places if place.parent.exists()), same)
+        return next((place for place in places if exists(place.parent)), same)
 
     def _make_folder(self, folder: Path) -> None:
-        if not folder.exists():
+        if not exists(folder):
             self._make_folder(folder.parent)
             self._files.make_directory(folder)
 
@@ -242,7 +242,7 @@ class _Backup:
         layout, notes = self._source.layout, self._report.notes
         if fault := root_keys_fault(layout):
             notes.append(f"root's keys were not copied: {fault}")
-        elif (layout.path / ROOT_KEY_FILE).exists():
+        elif exists(layout.path / ROOT_KEY_FILE):
             self._copy_file(ROOT_KEY_FILE)
         else:
             notes.append("root's keys come from the environment, and are not in the backup")

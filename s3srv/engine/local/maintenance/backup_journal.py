@@ -13,7 +13,7 @@ from pathlib import Path
 from s3srv.engine.findings import Finding
 from s3srv.engine.local import checkpoints
 from s3srv.engine.local.directory import Layout
-from s3srv.engine.local.files import Files
+from s3srv.engine.local.files import Files, exists
 from s3srv.engine.local.frames import START, FrameCodec, Position, body_crc
 from s3srv.engine.local.maintenance.backup_target import BackupRecord, CopiedSegment
 from s3srv.engine.local.maintenance.direct_io import CHUNK, DirectFile
@@ -98,7 +98,7 @@ class JournalCopy:
         for position in source.checkpoints:
             path = checkpoints.path_of(self._draft, position)
             held = checkpoints.path_of(self._target, position)
-            if reuse and held.exists():
+            if reuse and exists(held):
                 self._link(held, path)
                 if checkpoint_damage(self._draft, source.salt, position) is None:
                     continue
@@ -136,7 +136,7 @@ class JournalCopy:
     def _intact(self, number: int, held: dict[int, CopiedSegment]) -> CopiedSegment:
         path, old = self._target.segment(number), held.get(number)
         return (
-            old if old and path.exists() and path.stat().st_size >= old.length else CopiedSegment()
+            old if old and exists(path) and path.stat().st_size >= old.length else CopiedSegment()
         )
 
     def _reuse(self, number: int, old: CopiedSegment) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from s3srv.engine.local.directory import FORMAT_FILE, RECORD_FILE, Layout, read_format
-from s3srv.engine.local.files import Files
+from s3srv.engine.local.files import Files, exists
 from s3srv.engine.local.frames import Position
 from s3srv.engine.local.maintenance.offline_reader import Source
 from s3srv.errors import OperatorError
@@ -50,7 +50,7 @@ def refuse_unsuitable(source: Layout, target: Layout) -> None:
     data, path = source.path.resolve(), target.path.resolve()
     if path.is_relative_to(data):
         raise OperatorError(f"{target.path} is inside the data directory; choose a place outside")
-    if not path.exists():
+    if not exists(path):
         return
     if not path.is_dir():
         raise OperatorError(f"{target.path} is a file; choose an empty or new directory")
@@ -88,7 +88,7 @@ def write_record(files: Files, folder: Path, record: BackupRecord) -> None:
 
 def has_own_changes(target: Layout, record: BackupRecord | None) -> bool:
     """Whether a server may have changed what it holds since the backup was made."""
-    if not (target.path / FORMAT_FILE).exists():
+    if not exists(target.path / FORMAT_FILE):
         return False
     if record is None or record.end is None:
         return True

@@ -16,6 +16,7 @@ from s3srv.engine.audit import RowAudit
 from s3srv.engine.damaged_objects import damaged_objects
 from s3srv.engine.findings import DamagedObject, Finding
 from s3srv.engine.local.directory import Layout, read_format
+from s3srv.engine.local.files import exists
 from s3srv.engine.local.frames import START, Position
 from s3srv.engine.local.maintenance.backup_target import read_record
 from s3srv.engine.local.maintenance.journal_walk import Walk
@@ -96,7 +97,7 @@ class Check:
     def _read_index(self) -> tuple[Scratch | None, Position]:
         """A copy of the index, if it is sound, and how much of the journal it holds."""
         self._progress.begin("Reading the index")
-        if not (self.layout.index / "CURRENT").exists():
+        if not exists(self.layout.index / "CURRENT"):
             self.report.notes.append("there is no index; the server builds one when it next starts")
             return None, START
         try:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from s3srv.engine.findings import Finding, Kind
 from s3srv.engine.local.directory import Layout
-from s3srv.engine.local.files import Files
+from s3srv.engine.local.files import Files, exists
 from s3srv.engine.local.frames import HEAD, Frame, FrameCodec, Position
 from s3srv.engine.local.maintenance.direct_io import DirectFile
 
@@ -61,7 +61,7 @@ class Walk:
     def finish(self, reach: Position) -> None:
         """The journal is known to have reached this far."""
         start, path = self._start, self._layout.segment(self._start.segment)
-        if start.offset and not (path.exists() and path.stat().st_size >= start.offset):
+        if start.offset and not (exists(path) and path.stat().st_size >= start.offset):
             message = f"the file is missing, or is shorter than the expected {start.offset} bytes"
             self.gaps.append(Gap(start.serial, self._finding("journal", start.segment, message)))
         if self._at.serial < reach.serial:

@@ -1,6 +1,7 @@
 """Checks a data directory's root.key and master.key. Either may be kept elsewhere instead."""
 
 from s3srv.engine.local.directory import Layout
+from s3srv.engine.local.files import exists
 from s3srv.engine.local.master_key import read_master_key
 from s3srv.errors import OperatorError
 from s3srv.index import keys
@@ -11,7 +12,7 @@ from s3srv.key_pairs import ROOT_KEY_FILE, read_root_keys
 
 def root_keys_fault(layout: Layout) -> str | None:
     """What is wrong with root.key, if there is one."""
-    if (layout.path / ROOT_KEY_FILE).exists():
+    if exists(layout.path / ROOT_KEY_FILE):
         try:
             read_root_keys(layout.path)
         except OperatorError as error:

@@ -11,7 +11,7 @@ from s3srv.engine.findings import Finding
 from s3srv.engine.local import checkpoints
 from s3srv.engine.local.checkpoints import CheckpointDamaged
 from s3srv.engine.local.directory import FORMAT_FILE, Layout, read_format
-from s3srv.engine.local.files import Files
+from s3srv.engine.local.files import Files, exists
 from s3srv.engine.local.frames import START, Frame, FrameCodec, Position, body_crc
 from s3srv.engine.local.maintenance.direct_io import DirectFile
 from s3srv.engine.local.maintenance.journal_walk import Walk
@@ -41,7 +41,7 @@ def own_store(path: Path) -> Layout:
 def settled_store(path: Path) -> Layout:
     """Like `existing_store`, but refuses a directory in which a backup was interrupted."""
     layout = existing_store(path)
-    if layout.incoming.exists():
+    if exists(layout.incoming):
         raise OperatorError(
             f"a backup into {path} was interrupted; run `s3srv fsck --repair` on that directory "
             "to finish it"
@@ -57,8 +57,8 @@ class Source:
         self.layout = layout
         self.salt = read_format(layout.path).salt
         # Checkpoints first, so that none lies beyond the end that is found.
-        self.checkpoints = checkpoints.positions(layout)[-2:] if layout.checkpoints.exists() else []
-        self.segments = layout.segments() if layout.journal.exists() else []
+        self.checkpoints = checkpoints.positions(layout)[-2:] if exists(layout.checkpoints) else []
+        self.segments = layout.segments() if exists(layout.journal) else []
         durable = max([durable, *self.checkpoints])
         # The end of the last whole frame, and how far acknowledged changes are known to go.
         self.end = self._find_end(durable)

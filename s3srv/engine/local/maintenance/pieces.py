@@ -8,6 +8,7 @@ from awscrt.checksums import crc32c
 
 from s3srv.engine.findings import Finding
 from s3srv.engine.local.directory import Layout
+from s3srv.engine.local.files import exists
 from s3srv.engine.local.frames import body_crc
 from s3srv.engine.local.maintenance.direct_io import CHUNK, DirectFile
 from s3srv.engine.local.orphans import BlobFile, files_in
@@ -35,7 +36,7 @@ def blob_files(layout: Layout) -> Iterator[BlobFile]:
 
 
 def find_blob(layout: Layout, piece_id: bytes, group: str) -> Path | None:
-    return next((path for path in layout.blob_paths(piece_id, group) if path.exists()), None)
+    return next((path for path in layout.blob_paths(piece_id, group) if exists(path)), None)
 
 
 def blob_length(size: int) -> int:

@@ -14,7 +14,7 @@ from s3srv.engine.audit import RowAudit
 from s3srv.engine.local import checkpoints
 from s3srv.engine.local.directory import FORMAT_VERSION, Directory
 from s3srv.engine.local.engine import LocalEngine, LocalOptions
-from s3srv.engine.local.files import Files
+from s3srv.engine.local.files import Files, exists
 from s3srv.engine.local.frames import Position
 from s3srv.engine.local.maintenance.direct_io import DirectFile
 from s3srv.engine.local.maintenance.fsck import Check, Report, checked
@@ -62,7 +62,7 @@ class _Salvage:
 
     def _folder(self, name: str) -> Path:
         for folder in self.path.parent, self.path, self.path / name:
-            if not folder.exists():
+            if not exists(folder):
                 self._files.make_directory(folder)
                 self._files.sync_directory(folder.parent)
         return self.path / name
@@ -95,7 +95,7 @@ def repair_store(data: Path, audit: RowAudit, progress: Progress, files: Files) 
         finding.repaired = finding.can_be_repaired
     if report.findings and all(finding.repaired for finding in report.findings):
         report.status = "repaired"
-    if salvage.path.exists():
+    if exists(salvage.path):
         report.salvage = str(salvage.path)
     return report
 
@@ -147,7 +147,7 @@ def _replace_rows(directory: Directory, check: Check, salvage: _Salvage) -> None
         draft.publish()
     for earlier in old:
         salvage.take(checkpoints.path_of(directory, earlier), "checkpoints")
-    if directory.index.exists():
+    if exists(directory.index):
         salvage.take(directory.index, "")
 
 

@@ -1,5 +1,7 @@
-"""Keys that could be guessed: a blank master key, and a short root secret."""
+"""The key files: those that could be guessed, and those that the disk fails to show."""
 
+import errno
+import os
 import socket
 from contextlib import closing
 from hashlib import sha256
@@ -7,7 +9,9 @@ from unittest.mock import Mock
 
 import pytest
 
-from s3srv.engine.local.master_key import read_master_key
+from s3srv.engine.local.directory import Directory, load_root_keys
+from s3srv.engine.local.files import Files
+from s3srv.engine.local.master_key import load_master_key, read_master_key
 from s3srv.errors import OperatorError
 from s3srv.index import keys
 from s3srv.key_derivation import fingerprint
@@ -86,3 +90,23 @@ def test_a_short_root_secret_is_warned_of_only_beyond_loopback(caplog, secret, h
     warn_of_short_secret(secret, listeners)
     assert ("S3SRV_ROOT_SECRET_KEY" in caplog.text) == warned
     assert secret.strip() not in caplog.text
+
+
+@pytest.mark.parametrize("name", ["FORMAT", "root.key", "master.key"])
+def test_a_file_is_not_made_again_because_the_disk_fails_to_show_it(tmp_path, monkeypatch, name):
+    def start():
+        with closing(Directory(tmp_path, Files())) as directory:
+            load_root_keys(directory, None, None)
+            load_master_key(directory, directory.master_key, create=True)
+
+    def stat(path, *, real=os.stat, **options):
+        if str(path) == str(tmp_path / name):
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        return real(path, **options)
+
+    start()
+    before = (tmp_path / name).read_bytes()
+    monkeypatch.setattr(os, "stat", stat)
+    with pytest.raises(OperatorError, match="Input/output error"):
+        start()
+    assert (tmp_path / name).read_bytes() == before
