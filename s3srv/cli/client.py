@@ -19,6 +19,7 @@ from s3srv.errors import OperatorError
 from s3srv.server.discovery import find_server
 from s3srv.server.env_files import tidy
 from s3srv.server.settings import ACCESS_KEY, SECRET_KEY, root_keys_from_environment, variable_of
+from s3srv.tls_trust import client_context
 
 Address = Annotated[
     str | None,
@@ -142,7 +143,7 @@ class Client:
 
     def _connect_securely(self, host: str, port: int) -> http.client.HTTPConnection:
         """A local server is known by its very certificate, which seldom names the loopback."""
-        context = ssl.create_default_context()
+        context = client_context()
         if self._certificate is not None:
             context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         connection = http.client.HTTPSConnection(

@@ -7,6 +7,8 @@ from urllib.parse import quote, unquote_to_bytes, urlsplit
 
 from httptools import HttpParserError, HttpParserUpgrade, HttpResponseParser
 
+from s3srv.tls_trust import client_context
+
 TIMEOUT_SECONDS = 10.0
 
 _Connection = tuple[asyncio.StreamReader, asyncio.StreamWriter]
@@ -80,7 +82,7 @@ class WebhookClient:
         secure = self._url.scheme == "https"
         port = self._url.port or (443 if secure else 80)
         if secure and self._tls is None:  # reading the system's authorities takes tens of ms
-            self._tls = await asyncio.to_thread(ssl.create_default_context)
+            self._tls = await asyncio.to_thread(client_context)
         connection = await asyncio.open_connection(self._url.hostname, port, ssl=self._tls)
         return await self._exchange(connection, request)
 

@@ -1,7 +1,9 @@
 """What the webhook client makes of each kind of answer, against a scripted loopback socket."""
 
 import asyncio
+import shutil
 import ssl
+import subprocess
 
 import pytest
 
@@ -93,3 +95,29 @@ def test_https_needs_a_trusted_certificate(tmp_path, monkeypatch):
         post_twice(OK, tls=tls)
     monkeypatch.setenv("SSL_CERT_FILE", certificate)
     assert [len(heads) for heads in post_twice(OK, tls=tls)] == [2]
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
+def test_https_trusts_a_private_authority_but_only_for_the_host_that_it_named(
+    tmp_path, monkeypatch
+):
+    def openssl_req(name, *more):
+        options = (
+            f"-x509 -nodes -newkey rsa:2048 -subj /CN={name} -out {name}.pem -keyout {name}.key"
+        )
+        command = ["openssl", "req", *options.split(), *more]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+
+    def serving(host):
+        openssl_req(
+            "leaf", "-CA", "ca.pem", "-CAkey", "ca.key", "-addext", f"subjectAltName={host}"
+        )
+        tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        tls.load_cert_chain(tmp_path / "leaf.pem", tmp_path / "leaf.key")
+        return tls
+
+    openssl_req("ca")
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
+    assert [len(heads) for heads in post_twice(OK, tls=serving("IP:127.0.0.1"))] == [2]
+    with pytest.raises(DeliveryError, match="CERTIFICATE_VERIFY_FAILED"):
+        post_twice(OK, tls=serving("DNS:other.test"))
