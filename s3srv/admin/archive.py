@@ -19,8 +19,8 @@ from s3srv.admin.request import Request
 from s3srv.errors import S3Error
 from s3srv.operations import reads
 from s3srv.operations.actor import Target
+from s3srv.operations.listings import AllowedSearch
 from s3srv.pacing import Pacer
-from s3srv.store.search import Search
 
 _TYPES = {"zip": "application/zip", "tar": "application/x-tar"}
 _SMALLEST_WRITE = 64 * 1024
@@ -31,7 +31,7 @@ _MAX_SKIPPED_NAMED = 1000
 
 
 def archive_reply(
-    request: Request, search: Search, prefix: str, kind: Literal["zip", "tar"]
+    request: Request, search: AllowedSearch, prefix: str, kind: Literal["zip", "tar"]
 ) -> Reply:
     name = prefix.rstrip("/").rpartition("/")[2] or search.bucket.name
     headers = {
@@ -52,7 +52,7 @@ def _spool(request: Request) -> IO[bytes]:
 
 
 class _Archive:
-    def __init__(self, request: Request, search: Search, layout: Format) -> None:
+    def __init__(self, request: Request, search: AllowedSearch, layout: Format) -> None:
         self._request = request
         self._search = search
         self._layout = layout
@@ -91,7 +91,7 @@ class _Archive:
         yield layout.end()
 
     async def _keys(self, prefix: str) -> AsyncIterator[str]:
-        steps, pacer = self._search.steps(prefix, _KEYS_AT_ONCE), Pacer()
+        steps, pacer = self._search.allowed_steps(_KEYS_AT_ONCE), Pacer()
         while True:
             async with self._request.exchange.while_connected():
                 entries = await anext(steps, None)

@@ -58,9 +58,9 @@ async def get_object(request: Request) -> Reply:
 
 
 async def describe_object(request: Request) -> Reply:
-    target = request.target
-    version = await reads.find_object(request.actor, target)
-    return json_reply(object_info.describe(request.actor, target, version))
+    opened = await reads.open_object(request.actor, request.target)
+    opened.download.close()
+    return json_reply(object_info.describe(request.actor, opened.target, opened.version))
 
 
 async def list_versions(request: Request) -> Reply:

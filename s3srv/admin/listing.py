@@ -39,7 +39,12 @@ async def list_objects(request: Request) -> Reply:
                 raise S3Error("InvalidArgument", message)
         return archive_reply(request, search, asked.prefix, asked.archive)
     async with request.exchange.while_connected():
-        return encoded_json_reply(await _page(request, search, paging.query, totals=asked.totals))
+        while True:
+            page = await _page(request, search, paging.query, totals=asked.totals)
+            used, search = search, await search.renewed()
+            if search is used:
+                return encoded_json_reply(page)
+            page.release()  # it may show what a new policy hides, so it is made again
 
 
 async def _page(request: Request, search: Search, query: Query, *, totals: bool) -> memoryview:

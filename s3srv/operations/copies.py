@@ -86,11 +86,11 @@ async def copy_object(actor: Actor, target: Target, copy: Copy) -> Copied:
             new = copy.describe(original)
             if copy.keep_tags:
                 if original.tags:
-                    actor.require("s3:GetObjectTagging", source.target, original)
+                    actor.require("s3:GetObjectTagging", opened.target, original)
                 new = replace(new, tags=original.tags)
             write = await authorised_write(actor, target, new, stated)
             if original.annotations and copy.annotation_directive != "EXCLUDE":
-                write = await annotations.with_copied(actor, source.target, original, target, write)
+                write = await annotations.with_copied(actor, opened.target, original, target, write)
             version = await copies.copy_object(
                 actor.store.objects,
                 download,

@@ -71,14 +71,12 @@ async def delete_prefix(
     actor: Actor, bucket: Bucket, prefix: str, *, all_versions: bool
 ) -> AsyncIterator[Outcomes]:
     """Delete everything under `prefix`. Commits and yields one batch of keys at a time."""
-    bucket = await actor.renewed(bucket)
-    require_listing(actor, LIST_VERSIONS if all_versions else LIST, bucket, prefix)
-    if all_versions:
-        async for deletions in _versions(actor, bucket, prefix):
-            yield await delete_objects(actor, bucket, deletions)
-    else:
-        async for entries in search.Search(actor.store.listings, bucket).steps(prefix):
-            yield await delete_objects(actor, bucket, [Deletion(key) for key, _ in entries])
+    action, walk = (LIST_VERSIONS, _versions) if all_versions else (LIST, _objects)
+    require_listing(actor, action, await actor.renewed(bucket), prefix)
+    async for deletions in walk(actor, bucket, prefix):
+        # A refusal names its object key, which may be newer than the policy that was first asked.
+        require_listing(actor, action, await actor.renewed(bucket), prefix)
+        yield await delete_objects(actor, bucket, deletions)
 
 
 async def delete_histories(
@@ -136,6 +134,11 @@ def _judge_version(actor: Actor, target: Target, asked: Deletion, version: Versi
 
 def _guesses_etag(asked: Deletion) -> bool:
     return asked.preconditions is not None and asked.preconditions.guesses_etag
+
+
+async def _objects(actor: Actor, bucket: Bucket, prefix: str) -> AsyncIterator[list[Deletion]]:
+    async for entries in search.Search(actor.store.listings, bucket).steps(prefix):
+        yield [Deletion(key) for key, _ in entries]
 
 
 async def _versions(

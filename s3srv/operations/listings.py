@@ -1,6 +1,7 @@
 """Listing and searching a bucket's objects and versions."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
+from dataclasses import dataclass
 from functools import partial
 
 from msgspec import Struct
@@ -12,6 +13,7 @@ from s3srv.index.listing import Page, Query
 from s3srv.index.records import Bucket, Version
 from s3srv.operations import reads
 from s3srv.operations.actor import Actor, Target
+from s3srv.pacing import Pacer
 from s3srv.store import search
 from s3srv.store.listings import Describer, Listed
 from s3srv.store.search import Search, Totals
@@ -51,18 +53,49 @@ class Filter(Struct, frozen=True):
     tags: list[tuple[str, str]]
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class AllowedSearch(Search):
+    """A search that `bucket`'s policy allows. It may find objects that are newer than that policy.
+
+    So before showing what it found, check that it is still `renewed`, or use `allowed_steps`.
+    """
+
+    actor: Actor
+    asked: PageRequest
+    wanted: Filter
+
+    async def renewed(self) -> AllowedSearch:
+        """This very search if the bucket is unchanged, or else one that is authorised again."""
+        current = await self.actor.renewed(self.bucket)
+        if current == self.bucket:
+            return self
+        return search_objects(self.actor, current, self.asked, self.at, self.wanted)
+
+    async def allowed_steps(self, size: int) -> AsyncIterator[list[tuple[str, Version]]]:
+        """Like `steps`, for a walk that a slow client can stretch. Each step is authorised."""
+        async for entries in self.steps(self.asked.prefix or "", size):
+            current = await self.renewed()
+            if current is not self and current.keep:
+                pacer = Pacer()
+                for index in reversed(range(len(entries))):
+                    if not current.keep(*entries[index]):
+                        del entries[index]
+                    await pacer.step()
+            yield entries
+
+
 async def list_objects[T](
     actor: Actor, bucket: Bucket, asked: PageRequest, describer: Describer[T]
 ) -> Page[T]:
     read = partial(actor.store.listings.objects, bucket, asked.query, describer)
-    return await _listed(actor, LIST, bucket, asked.stated, read)
+    return await read_page(actor, LIST, bucket, asked.stated, read)
 
 
 async def list_versions(
     actor: Actor, bucket: Bucket, asked: PageRequest, after_version: str | None
 ) -> Page[Listed]:
     read = partial(actor.store.listings.versions, bucket, asked.query, after_version)
-    return await _listed(actor, LIST_VERSIONS, bucket, asked.stated, read)
+    return await read_page(actor, LIST_VERSIONS, bucket, asked.stated, read)
 
 
 async def list_history(
@@ -71,12 +104,12 @@ async def list_history(
     """One key's versions and delete markers, newest first."""
     bucket, key = target.bucket, target.key
     read = partial(search.history, actor.store.listings, bucket, key, after_version, limit)
-    return await _listed(actor, LIST_VERSIONS, bucket, {"s3:prefix": key}, read)
+    return await read_page(actor, LIST_VERSIONS, bucket, {"s3:prefix": key}, read)
 
 
 def search_objects(
     actor: Actor, bucket: Bucket, asked: PageRequest, at: int | None, wanted: Filter
-) -> Search:
+) -> AllowedSearch:
     """Authorise `asked`, and return a Search of the bucket as of the time `at` (µs).
 
     The search yields whole records. Pass them through `reads.describe_listed` to show them.
@@ -84,7 +117,8 @@ def search_objects(
     actor.require(LIST if at is None else LIST_VERSIONS, Target(bucket), None, asked.stated)
     if at is not None:
         require_past(bucket)
-    return Search(actor.store.listings, bucket, at, _matcher(actor, bucket, at, wanted))
+    listings, keep = actor.store.listings, _matcher(actor, bucket, at, wanted)
+    return AllowedSearch(listings, bucket, at, keep, actor=actor, asked=asked, wanted=wanted)
 
 
 async def folder_totals(actor: Actor, found: Search, prefix: str) -> Totals | None:
@@ -108,7 +142,7 @@ def require_past(bucket: Bucket) -> None:
         )
 
 
-async def _listed[T](
+async def read_page[T](
     actor: Actor, action: str, bucket: Bucket, stated: Stated, read: Callable[[], Awaitable[T]]
 ) -> T:
     """A page may name objects that are newer than `bucket`, so a changed policy is asked too."""

@@ -43,4 +43,5 @@ async def restore_prefix(
     restoration = Restoration(actor.store, bucket, at, authorise, writer, actor.origin, dry_run)
     async for steps in restoration.run(prefix):
         yield steps
-        await actor.renew_keys()
+        # The steps may name object keys that are newer than the policy that allowed the listing.
+        require_listing(actor, LIST_VERSIONS, await actor.renewed(bucket), prefix)

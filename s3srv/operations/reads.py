@@ -26,6 +26,8 @@ class Opened(Struct, gc=False):
 
     download: Download
     version: Version
+    # With the bucket as it was when `version` was read. Decide any further right on this target.
+    target: Target
 
 
 class Description(Struct, frozen=True):
@@ -44,7 +46,7 @@ async def open_object(actor: Actor, target: Target, action: str = _GET) -> Opene
     if download.bucket is not target.bucket:  # the object may be newer than the policy first read
         target = replace(target, bucket=download.bucket)
     try:
-        opened = Opened(download, actor.existing(action, target, download.version))
+        opened = Opened(download, actor.existing(action, target, download.version), target)
         await batching.end_stage()
     except BaseException:
         download.close()
@@ -65,7 +67,7 @@ async def open_listed(actor: Actor, target: Target) -> Opened | S3Error | None:
             log_part(actor, _GET_ONE_OF_MANY, target, error)
         else:
             log_part(actor, _GET_ONE_OF_MANY, target, 200, version.size)
-            return Opened(download, version)
+            return Opened(download, version, target)
     download.close()
     if refusal and target.bucket != listed_in:  # the refusal names the key
         actor.require("s3:ListBucket", Target(target.bucket, target.key))
@@ -75,7 +77,7 @@ async def open_listed(actor: Actor, target: Target) -> Opened | S3Error | None:
 async def open_attributes(actor: Actor, target: Target) -> Opened:
     opened = await open_object(actor, target, "s3:GetObjectAttributes")
     try:
-        actor.require(_GET, target, opened.version)
+        actor.require(_GET, opened.target, opened.version)
     except BaseException:
         opened.download.close()
         raise

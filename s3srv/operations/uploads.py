@@ -1,6 +1,7 @@
 """Multipart uploads. Each step is authorised as a write of the object that the upload makes."""
 
 from collections.abc import Callable
+from functools import partial
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -16,6 +17,7 @@ from s3srv.multipart.rows import no_such_upload
 from s3srv.multipart.uploads import Uploads
 from s3srv.operations.actor import Actor, Target
 from s3srv.operations.copies import Source
+from s3srv.operations.listings import read_page
 from s3srv.operations.write_rights import (
     STAGING,
     Effect,
@@ -138,9 +140,9 @@ async def list_parts(actor: Actor, named: UploadTarget, after: int, limit: int) 
 async def list_uploads(
     actor: Actor, bucket: Bucket, query: Query, after_id: str | None
 ) -> Page[Upload]:
-    actor.require("s3:ListBucketMultipartUploads", Target(bucket))
     uploads = Uploads(actor.store)
-    page = await uploads.page(bucket, query, after_id)
+    read = partial(uploads.page, bucket, query, after_id)
+    page = await read_page(actor, "s3:ListBucketMultipartUploads", bucket, {}, read)
     if after_id is not None and actor.mode.refuses_stray_markers:
         await uploads.refuse_stray_marker(bucket, query.after, after_id)
     return page

@@ -9,6 +9,7 @@ from s3srv.http.metadata import DEFAULT_CONTENT_TYPE, SYSTEM_HEADERS, as_header
 from s3srv.http.ranges import Span, parse_ranges
 from s3srv.index.records import Checksum, Extent, Version
 from s3srv.operations import reads
+from s3srv.operations.actor import Target
 from s3srv.operations.reads import Opened
 from s3srv.operations.write_rights import STORAGE_CLASS
 from s3srv.s3 import xml
@@ -38,7 +39,7 @@ async def object_reply(request: Request, opened: Opened) -> Reply:
     version, download, sent = opened.version, opened.download, request.headers
     number = _part_number(request, version) if "partNumber" in request.query else None
     download.unlock(key_for_reading(request))
-    headers = _object_headers(request, version)
+    headers = _object_headers(request, opened.target, version)
     if request.query:
         _override(headers, request)
     if not READ_CONDITIONS.isdisjoint(sent) and is_not_modified(sent, version, request.now):
@@ -69,7 +70,7 @@ async def object_reply(request: Request, opened: Opened) -> Reply:
     return Reply(status, headers, first, length, download.read)
 
 
-def _object_headers(request: Request, version: Version) -> dict[str, str]:
+def _object_headers(request: Request, target: Target, version: Version) -> dict[str, str]:
     headers = {
         "ETag": f'"{version.etag}"',
         "Last-Modified": http_date(version.modified),
@@ -89,7 +90,7 @@ def _object_headers(request: Request, version: Version) -> dict[str, str]:
         check_kms_signature(request, version.encryption)
         add_encryption(headers, request, version.encryption)
     if version.tags or version.retention or version.legal_hold is not None:
-        shown = reads.redacted(request.actor, request.target, version)
+        shown = reads.redacted(request.actor, target, version)
         if shown.tags:
             headers["x-amz-tagging-count"] = str(len(shown.tags))
         add_locks(headers, shown)
