@@ -21,6 +21,7 @@ from typing import Any, cast
 from s3srv.caches import MIB, Cache
 from s3srv.index import keys
 from s3srv.index.bindings import plyvel
+from s3srv.index.folders import matching
 from s3srv.index.no_mmap import forbid_mmap
 from s3srv.index.view import Row, Scan
 
@@ -169,7 +170,7 @@ class Index:
         """Open or create. Blocks, as do all methods but `batch` and `view`."""
         self._path = path
         self._fenced = False
-        for log in path.glob("*.log"):
+        for log in matching(path, "*.log"):
             log.unlink()
         forbid_mmap(sys.modules[plyvel.DB.__module__])
         # LevelDB would make it open to all, and gives its files whatever mode the umask allows.
@@ -209,9 +210,9 @@ class Index:
 
         Returns whether that worked. LevelDB does not say, but it then removes the logs it had.
         """
-        logs = list(self._path.glob("*.log"))
+        logs = set(matching(self._path, "*.log"))
         self.compact(APPLIED + b"\0", APPLIED + b"\1")
-        return not any(log.exists() for log in logs)
+        return logs.isdisjoint(matching(self._path, "*.log"))
 
     def compact(self, first: bytes, last: bytes) -> None:
         """Drop deleted rows, which slow every scan that passes them."""
@@ -230,9 +231,9 @@ class StandIn(Index):
     def __init__(self, original: Path) -> None:
         folder = Path(tempfile.mkdtemp(prefix="s3srv-index-"))
         try:
-            for table in original.glob("*.ldb"):
+            for table in matching(original, "*.ldb"):
                 (folder / table.name).symlink_to(table.absolute())
-            for file in (original / "CURRENT", *original.glob("MANIFEST-*")):
+            for file in (original / "CURRENT", *matching(original, "MANIFEST-*")):
                 shutil.copyfile(file, folder / file.name)
             super().__init__(folder)
         except BaseException:

@@ -21,6 +21,7 @@ from s3srv.engine.local.frames import HEAD, START, Frame, FrameCodec, Position, 
 from s3srv.engine.local.journal import Journal, reader
 from s3srv.errors import OperatorError
 from s3srv.index import keys
+from s3srv.index.folders import matching
 from s3srv.index.leveldb import APPLIED, Index, IndexDamaged, StandIn
 from s3srv.index.view import under
 
@@ -152,7 +153,7 @@ class Recovery:
             raise IndexDamaged("it belongs to another store")
         if position < max(checkpoints.positions(self._directory), default=START):
             raise IndexDamaged("it is older than the newest checkpoint")
-        if not mark and any(self._directory.index.glob("*.ldb")):
+        if not mark and matching(self._directory.index, "*.ldb"):
             raise IndexDamaged("it does not record its position in the journal")
         return position
 

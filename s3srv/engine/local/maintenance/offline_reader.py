@@ -17,6 +17,7 @@ from s3srv.engine.local.maintenance.direct_io import DirectFile
 from s3srv.engine.local.maintenance.journal_walk import Walk
 from s3srv.engine.local.maintenance.temporary_index import Scratch
 from s3srv.errors import OperatorError
+from s3srv.index.folders import matching
 
 
 def existing_store(path: Path) -> Layout:
@@ -70,7 +71,7 @@ class Source:
 
     def is_emptied(self) -> bool:
         """Whether blobs exist, but no journal or checkpoint that could refer to them."""
-        blobs = any(self.layout.blobs.glob("*")) or any(self.layout.staging.glob("*"))
+        blobs = any(matching(folder, "*") for folder in (self.layout.blobs, self.layout.staging))
         return blobs and not self.segments and not self.checkpoints
 
     def load(self, position: Position, rows: Scratch) -> None:

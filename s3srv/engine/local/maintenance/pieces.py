@@ -14,6 +14,7 @@ from s3srv.engine.local.maintenance.direct_io import CHUNK, DirectFile
 from s3srv.engine.local.orphans import BlobFile, files_in
 from s3srv.engine.local.staged import BLOCK, CRC_SIZE, block_seed
 from s3srv.index import keys
+from s3srv.index.folders import matching
 from s3srv.index.records import Piece, decode_piece
 from s3srv.index.view import View, under
 
@@ -31,7 +32,7 @@ def all_pieces(view: View) -> Iterator[tuple[bytes, Piece]]:
 
 
 def blob_files(layout: Layout) -> Iterator[BlobFile]:
-    for folder in (layout.staging, *sorted(layout.blobs.glob("*"))):
+    for folder in (layout.staging, *sorted(matching(layout.blobs, "*"))):
         yield from files_in(folder)
 
 

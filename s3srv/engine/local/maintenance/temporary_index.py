@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from s3srv.index import keys
+from s3srv.index.folders import matching
 from s3srv.index.leveldb import Changes, Index, IndexDamaged, is_unreadable
 from s3srv.index.view import Row, View
 
@@ -66,4 +67,4 @@ def _copy_file(source: Path, target: Path) -> None:
 
 
 def _manifests(index: Path) -> dict[str, int]:
-    return {path.name: path.stat().st_size for path in index.glob("MANIFEST*")}
+    return {path.name: path.stat().st_size for path in matching(index, "MANIFEST*")}
