@@ -46,6 +46,8 @@ class _Slice(Struct):
     tables: list[tuple[bytes, int]] = []
     # The FREEING row at which the next slice starts, if there is one.
     resume: bytes | None = None
+    # Whether a pin kept extents out of it. Only `gather` can tell that the pin has ended.
+    held_back: bool = False
 
 
 async def free_dead_rows(core: Core) -> int:
@@ -75,7 +77,7 @@ async def _one_pass(core: Core, damage: list[LookupError]) -> int:
     while start:
         try:
             plan = await core.kv.read(_plan, start, core.pins, singly)
-            if plan.cuts:
+            if plan.cuts or plan.held_back:
                 await core.pins.gather()
             # `gather` may have revealed more readers. Their extents wait for a later pass.
             plan.cuts = [cut for cut in plan.cuts if cut.keep >= core.pins.count(cut.manifest)]
@@ -137,6 +139,7 @@ def _plan_cuts(view: View, plan: _Slice, manifest_id: bytes, pins: Pins) -> None
     while manifest := manifests.find(view, manifest_id):
         keep, floor = manifest.count, max(manifest.first, pins.count(manifest_id))
         if keep <= floor:
+            plan.held_back = True
             return
         manifests.prefetch_extents(view, manifest_id, max(floor, keep - plan.room), keep)
         while keep > floor and plan.room > 0:

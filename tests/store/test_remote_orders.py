@@ -77,3 +77,21 @@ def test_freeing_waits_for_other_servers_only_when_it_has_extents_to_free(lists,
     lists.append("k", lines("line", 10))
     lists.remove("k")
     assert (lists.free(), calls) == (10, ["gather"])
+
+
+def test_freeing_learns_that_a_pin_has_ended_on_another_server(lists, monkeypatch):
+    pins, known = lists.store.core.pins, {}
+    usual_gather, usual_count = pins.gather, pins.count
+    manifest = lists.append("k", lines("line", 10)).content
+
+    async def gather():
+        await usual_gather()
+        known[manifest] = usual_count(manifest)
+
+    monkeypatch.setattr(pins, "gather", gather)
+    monkeypatch.setattr(pins, "count", lambda manifest_id: known.get(manifest_id, 0))
+    with lists.download("k"):
+        lists.remove("k")
+        assert lists.free() == 0
+    assert sum(lists.free() for _ in range(3)) == 10
+    assert lists.leftovers() == []
