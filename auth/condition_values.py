@@ -24,6 +24,11 @@ from s3srv.auth.text_search import Text
 
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 _YEAR_OR_MONTH = re.compile(r"[0-9]{4}(-[0-9]{2})?")
+# Python 3.11 read 12:30.5, 12:30:00:5 and "12:30:00." as times with a fraction of a second. Later
+# versions refuse them, but a stored policy that no longer parsed would block its whole bucket.
+_LOOSE_TIME = re.compile(
+    r"([0-9-]{10}[T ])([0-9]{2}(?::[0-9]{2}){0,2})(?:[.,]|(?<=:..:..):)([0-9]*)(Z|[+-].+|)"
+)
 _OCTET = r"(?:0|[1-9][0-9]{0,2})"
 # The spellings on which every platform's inet_pton agrees with the ipaddress module.
 _PLAIN_NETWORK = re.compile(
@@ -183,6 +188,9 @@ def _number(text: str) -> Decimal:
 def _date(text: str) -> float:
     if _YEAR_OR_MONTH.fullmatch(text):
         return parse_time(f"{text}-01-01"[: len("YYYY-MM-DD")])
+    if loose := _LOOSE_TIME.fullmatch(text):
+        day, clock, fraction, zone = loose.groups()
+        text = f"{day}{f'{clock}:00:00'[: len('HH:MM:SS')]}.{fraction}0{zone}"
     return float(text) if _NUMBER.fullmatch(text) else parse_time(text)
 
 
@@ -193,7 +201,9 @@ def _boolean(text: str) -> bool:
 
 
 def _binary(text: str) -> bytes:
-    return base64.b64decode(text, validate=True)
+    # A policy that was stored on Python 3.11 may have padding where none is needed.
+    bare = text.rstrip("=")
+    return base64.b64decode(bare if bare and len(bare) % 4 == 0 else text, validate=True)
 
 
 def _address(text: str) -> tuple[int, int]:
