@@ -6,6 +6,7 @@ The last one checks the conditions, adds the version and ends the upload, so it 
 
 import asyncio
 import hashlib
+from collections.abc import Callable
 from contextlib import suppress
 
 from msgspec import Struct
@@ -13,7 +14,7 @@ from msgspec.structs import replace
 
 from s3srv.errors import S3Error
 from s3srv.index import keys
-from s3srv.index.records import Bucket, Checksum, ChecksumType, Origin, Version
+from s3srv.index.records import Bucket, Checksum, ChecksumType, Origin, Upload, Version
 from s3srv.mode import Mode
 from s3srv.multipart import assembly, conditions, rules
 from s3srv.multipart.assembly import Assembly
@@ -39,6 +40,8 @@ class Completion(Struct, frozen=True):
     # whenever it is given.
     customer_key: bytes | None = None
     origin: Origin = SERVER
+    # Runs in the last transaction, before the conditions. Raises if the caller's rights have gone.
+    confirm: Callable[[Change, Upload], None] | None = None
 
 
 async def complete(
@@ -112,6 +115,8 @@ def _advance(
         return done
     stored = assembly.finish(upload, completion.parts, done)
     _check_expectations(completion, stored, mode)
+    if completion.confirm:
+        completion.confirm(change, upload)
     sent = completion.preconditions
     conditions.decide(change.txn, change.bucket, key, upload, sent, change.now, mode)
     if seal:

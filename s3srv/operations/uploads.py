@@ -99,10 +99,7 @@ async def admit_completion(
     latest = await actor.store.objects.find(bucket, key) if is_limited else None
     upload = await _find(actor, named)
     in_force = conditions.in_force(upload, preconditions)
-    effect = _effect_of(actor, named, upload, {})
-    effect.preconditions = preconditions or effect.preconditions
-    require_write(actor, named.target, effect)
-    require_overwriting(actor, named.target, effect, latest)
+    _require_completing(actor, named, upload, preconditions, latest)
     for one in in_force:
         await require_guessing(actor, named.target, one)
     if in_force:
@@ -114,8 +111,19 @@ async def admit_completion(
 
 async def complete_upload(actor: Actor, named: UploadTarget, completion: Completion) -> Version:
     target = await actor.renewed_target(named.target)
-    await admit_completion(actor, replace(named, target=target), completion.preconditions)
-    completion = replace(completion, customer_key=named.customer_key, origin=actor.origin)
+    sent = completion.preconditions
+    await admit_completion(actor, replace(named, target=target), sent)
+
+    def confirm(change: Change, upload: Upload) -> None:
+        actor.confirm_keys(change.txn)
+        current, old = Target(change.bucket, target.key), change.current(target.key)
+        _require_completing(actor, replace(named, target=current), upload, sent, old)
+        if old and any(one.guesses_etag for one in conditions.in_force(upload, sent)):
+            actor.require("s3:GetObject", current, old)
+
+    completion = replace(
+        completion, customer_key=named.customer_key, origin=actor.origin, confirm=confirm
+    )
     version = await Uploads(actor.store).complete(
         target.bucket, target.key, named.upload_id, completion
     )
@@ -159,6 +167,19 @@ def _effect_of(actor: Actor, named: UploadTarget, upload: Upload | None, stated:
     stated = {**stated, **retention_keys(upload.attributes.retention, upload.stamp / MICROS)}
     expires = upload.expires_in is not None
     return Effect(upload.attributes, upload.encryption, expires, conditions.kept(upload), stated)
+
+
+def _require_completing(
+    actor: Actor,
+    named: UploadTarget,
+    upload: Upload | None,
+    sent: Preconditions | None,
+    old: Version | None,
+) -> None:
+    effect = _effect_of(actor, named, upload, {})
+    effect.preconditions = sent or effect.preconditions
+    require_write(actor, named.target, effect)
+    require_overwriting(actor, named.target, effect, old)
 
 
 async def _for_staging(actor: Actor, named: UploadTarget, stated: Stated) -> Upload:

@@ -9,9 +9,11 @@ from msgspec.structs import replace
 
 from s3srv.auth.context import Client
 from s3srv.index.records import Attributes, Bucket, Retention
-from s3srv.operations import buckets, copies, deletes, edits, listings, reads
+from s3srv.multipart.completion import ChosenPart, Completion
+from s3srv.operations import buckets, copies, deletes, edits, listings, reads, uploads
 from s3srv.operations.actor import Actor, Target
 from s3srv.operations.listings import PageRequest
+from s3srv.operations.writes import NewObject
 from s3srv.store.body import body_of
 from s3srv.store.copies import Rename
 from s3srv.store.objects import Deletion
@@ -157,3 +159,25 @@ def test_a_delete_bypasses_governance_only_if_the_versions_tags_still_allow_it(
     assert put_and_delete(lambda _, it: replace(it, tags={"kind": "draft", "seen": "yes"}))
     with refused("AccessDenied"):
         put_and_delete(lambda _, it: replace(it, tags={"kind": "final"}))
+
+
+@pytest.mark.parametrize("meanwhile", ["policy removed", "user removed", "unreadable object"])
+def test_a_complete_is_authorised_at_its_commit(disk, alice, monkeypatch, meanwhile):
+    bucket = disk.bucket("photos", policy=policy(statement(Action="s3:PutObject")))
+    target = Target(bucket, "k")
+    upload = disk.run(uploads.create_upload(alice, target, NewObject({}, {}), None, None))
+    named = uploads.UploadTarget(target, upload.id)
+    part = disk.run(uploads.put_part(alice, named, 1, body_of(b"part"))).part
+    other_request = {
+        "policy removed": lambda: disk.store.buckets.edit(
+            bucket, lambda it: replace(it, policy=None)
+        ),
+        "user removed": lambda: disk.store.users.remove("alice"),
+        "unreadable object": lambda: disk.putting(bucket, "k", b"1234"),
+    }[meanwhile]
+    guess = Preconditions(if_none_match=("0" * 32,)) if meanwhile == "unreadable object" else None
+    before_the_next_commit(disk, monkeypatch, other_request)
+    with refused("AccessDenied"):
+        disk.run(
+            uploads.complete_upload(alice, named, Completion([ChosenPart(1, part.etag)], guess))
+        )
