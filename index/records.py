@@ -219,18 +219,6 @@ class Extent(Record, frozen=True):
     ends: int = 0
 
 
-class Piece(Record, frozen=True):
-    """Immutable stored bytes: in a journal segment, or in a file of their own if `segment` is 0."""
-
-    refs: int
-    size: int
-    segment: int = 0
-    offset: int = 0
-    crc: int = 0
-    # The upload in whose directory the file was staged.
-    group: str = ""
-
-
 class Tally(Record, frozen=True):
     """The sum of an upload's parts."""
 
@@ -419,7 +407,6 @@ decode_int = msgpack.Decoder(int).decode
 decode_manifest = msgpack.Decoder(Manifest).decode
 decode_outbox = msgpack.Decoder(Outbox).decode
 decode_part = msgpack.Decoder(Part).decode
-decode_piece = msgpack.Decoder(Piece).decode
 decode_queue = msgpack.Decoder(Queue).decode
 decode_quota = msgpack.Decoder(Quota).decode
 decode_receipt = msgpack.Decoder(Receipt).decode

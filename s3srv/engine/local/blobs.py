@@ -8,12 +8,12 @@ from functools import partial
 from s3srv.engine.blobs import Location, PieceReader
 from s3srv.engine.local.directory import Directory
 from s3srv.engine.local.file_deleter import FileDeleter
+from s3srv.engine.local.piece_record import decode_piece
 from s3srv.engine.local.readers import BlobReader, BodyReader, SegmentFiles
 from s3srv.engine.local.reserve import Reserve
 from s3srv.engine.local.staged import StagedBlob, StagedBody
 from s3srv.errors import S3Error
 from s3srv.index import keys
-from s3srv.index.records import decode_piece
 from s3srv.index.view import View
 
 # About what an object takes in the journal and the index, even if it is empty.

@@ -18,8 +18,9 @@ from typing import NamedTuple
 from awscrt.checksums import crc32c
 from msgspec import msgpack
 
+from s3srv.engine.local.piece_record import Piece, decode_piece
 from s3srv.index import keys
-from s3srv.index.records import Piece, decode_piece, encode
+from s3srv.index.records import encode
 
 # Magic, the frame's offset, its serial, the lengths of the bodies and the rows, the rows' CRC.
 _FIELDS = struct.Struct(">4sIQIII")

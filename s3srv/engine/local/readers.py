@@ -13,9 +13,9 @@ from s3srv.engine.local.directory import Directory
 from s3srv.engine.local.file_deleter import FileDeleter
 from s3srv.engine.local.frames import body_crc
 from s3srv.engine.local.page_cache import miss_starts_the_disk
+from s3srv.engine.local.piece_record import Piece
 from s3srv.engine.local.staged import BLOCK, CRC_SIZE, block_seed
 from s3srv.errors import S3Error
-from s3srv.index.records import Piece
 from s3srv.threads import finish_in_thread
 
 log = logging.getLogger(__name__)

@@ -10,10 +10,11 @@ from msgspec.structs import replace
 
 from s3srv.engine.blobs import Staged
 from s3srv.engine.local.frames import HEAD, Position, Rows, body_crc
+from s3srv.engine.local.piece_record import Piece, decode_piece
 from s3srv.engine.local.staged import StagedBlob, StagedBody
 from s3srv.index import counters, keys
 from s3srv.index.leveldb import IndexView
-from s3srv.index.records import Piece, decode_int, decode_piece, encode
+from s3srv.index.records import decode_int, encode
 from s3srv.index.view import Row, Scan
 
 # A live body keeps its row alive in the journal too.

@@ -38,9 +38,9 @@ from s3srv.engine.local.maintenance.pieces import (
     find_blob,
 )
 from s3srv.engine.local.maintenance.temporary_index import Scratch
+from s3srv.engine.local.piece_record import Piece
 from s3srv.errors import OperatorError
 from s3srv.index import keys
-from s3srv.index.records import Piece
 from s3srv.index.view import View
 from s3srv.key_pairs import ROOT_KEY_FILE
 from s3srv.progress import Progress

@@ -19,7 +19,7 @@ from s3srv.engine.local.maintenance.backup_target import BackupRecord, CopiedSeg
 from s3srv.engine.local.maintenance.direct_io import CHUNK, DirectFile
 from s3srv.engine.local.maintenance.journal_walk import Walk, heal
 from s3srv.engine.local.maintenance.offline_reader import Source, checkpoint_damage
-from s3srv.index.records import Piece
+from s3srv.engine.local.piece_record import Piece
 from s3srv.progress import Progress
 
 _NO_END = Position(1 << 63, 0, 0)

@@ -14,10 +14,11 @@ from s3srv.engine.audit import PieceUse, ScratchRows
 from s3srv.engine.findings import Finding
 from s3srv.engine.local.directory import Layout
 from s3srv.engine.local.maintenance.pieces import all_pieces, blob_files
+from s3srv.engine.local.piece_record import Piece
 from s3srv.engine.local.window import weight
 from s3srv.index import keys
 from s3srv.index.merge_join import joined
-from s3srv.index.records import Piece, decode_int, encode
+from s3srv.index.records import decode_int, encode
 from s3srv.index.view import under
 
 

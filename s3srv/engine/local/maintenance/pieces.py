@@ -12,10 +12,10 @@ from s3srv.engine.local.files import exists
 from s3srv.engine.local.frames import body_crc
 from s3srv.engine.local.maintenance.direct_io import CHUNK, DirectFile
 from s3srv.engine.local.orphans import BlobFile, files_in
+from s3srv.engine.local.piece_record import Piece, decode_piece
 from s3srv.engine.local.staged import BLOCK, CRC_SIZE, block_seed
 from s3srv.index import keys
 from s3srv.index.folders import matching
-from s3srv.index.records import Piece, decode_piece
 from s3srv.index.view import View, under
 
 

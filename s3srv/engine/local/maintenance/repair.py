@@ -28,9 +28,10 @@ from s3srv.engine.local.maintenance.pieces import (
     blob_files,
     find_blob,
 )
+from s3srv.engine.local.piece_record import Piece
 from s3srv.engine.local.window import Transaction
 from s3srv.index import keys
-from s3srv.index.records import Piece, encode
+from s3srv.index.records import encode
 from s3srv.progress import Progress
 
 _BODIES_AT_ONCE = 32

@@ -23,8 +23,8 @@ from s3srv.engine.local.maintenance.journal_walk import Walk
 from s3srv.engine.local.maintenance.offline_reader import checkpoint_blocks, damaged_checkpoint
 from s3srv.engine.local.maintenance.pieces import PieceChecker, PieceDamaged
 from s3srv.engine.local.maintenance.scrub_state import load_state, save_state
+from s3srv.engine.local.piece_record import Piece, decode_piece
 from s3srv.index import keys
-from s3srv.index.records import Piece, decode_piece
 from s3srv.index.view import Row, View
 from s3srv.threads import finish_in_thread
 

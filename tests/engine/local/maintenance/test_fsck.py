@@ -15,6 +15,7 @@ from s3srv.cli.progress import Lines
 from s3srv.engine.local.files import Files
 from s3srv.engine.local.maintenance.fsck import check
 from s3srv.engine.local.maintenance.repair import repair_store
+from s3srv.engine.local.piece_record import Piece, decode_piece
 from s3srv.index import keys, records
 from s3srv.progress import Progress
 from s3srv.store.audit.rows import audit_rows
@@ -287,7 +288,7 @@ def _first(rows, kind):
 
 
 def _one_more_reference(rows):
-    piece = records.decode_piece(rows[row := _first(rows, keys.PIECE)])
+    piece = decode_piece(rows[row := _first(rows, keys.PIECE)])
     return row, records.encode(replace(piece, refs=piece.refs + 1))
 
 
@@ -301,7 +302,7 @@ def _blob_without_its_row(rows):
         _one_more_reference,
         _blob_without_its_row,
         lambda rows: (b"zplain", records.encode(records.Usage(1, 2, 3))),
-        lambda rows: (b"p" + bytes(12), records.encode(records.Piece(1, 5))),
+        lambda rows: (b"p" + bytes(12), records.encode(Piece(1, 5))),
         lambda rows: (next(row for row in rows if row[:1] == keys.TIMER and rows[row]), None),
         *(
             lambda rows, kind=kind: (_first(rows, kind), None)

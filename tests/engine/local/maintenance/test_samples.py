@@ -11,6 +11,7 @@ from msgspec.structs import fields
 
 from conformance.support import checksum, read, refused
 from s3srv.engine.local.directory import FORMAT_VERSION
+from s3srv.engine.local.piece_record import decode_piece
 from s3srv.index import configs, keys, named_configs, records
 from s3srv.index.named_configs import Analytics, IntelligentTiering, Inventory, Metrics
 from tests.engine.local.maintenance.answers import answers_of, cut_to
@@ -47,7 +48,7 @@ DECODERS = {
     keys.ANNOTATION_PAGE: records.decode_annotation_page,
     keys.PAGE_REFS: records.decode_int,
     keys.FREEING: bytes,
-    keys.PIECE: records.decode_piece,
+    keys.PIECE: decode_piece,
     keys.SEGMENT: records.decode_int,
     keys.UPLOAD: records.decode_upload,
     keys.LAST_REMOVAL: records.decode_int,
