@@ -19,6 +19,24 @@ def test_signing_in_leads_to_the_bookmarked_page_and_lasts_until_signing_out(use
     assert user.browser.get_cookies() == []
 
 
+def test_keys_that_were_pasted_with_spaces_around_them_work(user, s3srv, bucket):
+    user.visit()
+    user.sign_in(f" {s3srv.access_key} ", "wrong ")
+    user.sees("The access key or the secret key is wrong", "[role=alert]")
+    user.sign_in(f" {s3srv.access_key} ", f"{s3srv.secret_key} ")
+    user.sees(BUCKET)
+    user.browser.refresh()
+    user.sees(BUCKET)
+
+
+def test_a_secret_key_that_really_ends_with_a_space_works(user, s3srv):
+    keys = {"access_key": "spaced", "secret_key": "ends with a space "}
+    api(s3srv, "POST", "_users", name="spaced", **keys)
+    user.visit()
+    user.sign_in(*keys.values())
+    user.sees("No buckets yet")
+
+
 def test_keys_may_hold_any_text(user, browser):
     with Server(access_key="clé:1", secret_key="пароль: 'x'") as server:
         other = User(browser, server, None)

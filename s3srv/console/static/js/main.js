@@ -24,12 +24,23 @@ async function signIn(keys) {
   openOutlet(main, signedIn.signal);
 }
 
+/** Pasted keys often have spaces around them. Real keys may too, so the exact text goes first. */
+async function signInAsTyped(keys) {
+  try {
+    await signIn(keys);
+  } catch (error) {
+    const entries = Object.entries(keys);
+    if (error.status !== 401 || entries.every(([, text]) => text === text.trim())) throw error;
+    await signIn(Object.fromEntries(entries.map(([name, text]) => [name, text.trim()])));
+  }
+}
+
 function showSignIn(reason) {
   signedIn.abort();
   discardUploads();
   closeDialogs();
   document.title = "Sign in · s3srv";
-  app.replaceChildren(signInPage(signIn, reason));
+  app.replaceChildren(signInPage(signInAsTyped, reason));
   app.querySelector("input").focus();
 }
 
