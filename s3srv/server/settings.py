@@ -72,7 +72,8 @@ class Settings:
         _BASICS,
         "127.0.0.1:9000",
         "HOST:PORT",
-        "Where S3 clients connect. :9000 accepts other machines too. Port 0 picks a free port.",
+        "Where S3 clients connect. To accept other machines too, write 0.0.0.0:9000. Port 0 picks "
+        "a free port.",
     )
     admin_address: str = setting(
         _BASICS,
@@ -155,7 +156,8 @@ class Settings:
         _CONNECTIONS,
         4096,
         "N",
-        "The most open connections on each port. Further S3 clients get 503 SlowDown.",
+        "The maximum number of open connections on each port. Above it, S3 clients get 503 "
+        "SlowDown.",
         positive=True,
     )
     head_timeout_seconds: float = setting(
@@ -253,7 +255,8 @@ class Settings:
         _TESTS,
         None,
         "PID",
-        "Stop at once when this process, the server's parent, exits.",
+        "The process id of the program that starts the server. When that program exits, the "
+        "server stops at once.",
         positive=True,
     )
 
@@ -312,9 +315,9 @@ class Settings:
         buckets = {}
         for text in _split(self.bucket):
             name, colon, access = text.removeprefix("s3://").partition(":")
-            if colon and access != "public":
+            if colon and access.lower() != "public":
                 raise OperatorError(f"--bucket {text!r} must be NAME or NAME:public")
-            buckets[name] = bool(colon)
+            buckets[name.removesuffix("/")] = bool(colon)
         return buckets
 
     @property

@@ -43,7 +43,7 @@ def warn_of_unknown_variables() -> None:
             continue
         if not _SERVICE_LINK.match(f"{name}={value}"):
             meant = _closest_variable(plain.removeprefix(_PREFIX))
-            advice = f"Did you mean {meant}?" if meant else "`s3srv serve --help` lists them"
+            advice = f"Did you mean {meant}?" if meant else "See `s3srv serve --help`"
             log.warning("Ignoring the variable %r: it is not one of the settings. %s", name, advice)
 
 

@@ -152,6 +152,11 @@ def test_settings_and_the_variables_of_kubernetes_get_no_warning(monkeypatch, ca
     assert [name for name in names if repr(name) in caplog.text] == []
 
 
+def test_a_bucket_may_be_written_as_a_url_and_public_in_any_case():
+    settings = Settings(bucket=("s3://a-1/", "b-2:PUBLIC", "s3://c-3/:public"))
+    assert settings.buckets == {"a-1": False, "b-2": True, "c-3": True}
+
+
 def test_help_puts_the_options_under_headings(launch):
     sections = launch(*COMMAND, "serve", "--help").stdout.read().split("\n\n")
     groups = [re.findall(r"^  (--[\w-]+) ", text, re.MULTILINE) for text in sections]
