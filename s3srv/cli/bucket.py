@@ -49,9 +49,7 @@ def create(
     ] = False,
     quota: Annotated[
         str | None,
-        typer.Option(
-            metavar="SIZE", help="The most bytes that the bucket may store, such as 10GiB."
-        ),
+        typer.Option(metavar="SIZE", help="The bucket's size limit, such as 10GiB."),
     ] = None,
     owner: Annotated[
         str | None,

@@ -5,6 +5,7 @@ import shlex
 import socket
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 from urllib.request import getproxies_environment
 
@@ -17,6 +18,9 @@ from s3srv.server.discovery import FILE_NAME, RunningServer, find_server
 from s3srv.server.settings import DEFAULT_DATA
 from s3srv.testing.environment import CONFLICTING_VARIABLES, aws_variables
 
+if TYPE_CHECKING:
+    from cryptography.x509 import Certificate
+
 _PATIENCE_SECONDS = 10
 # It is set rather than unset, because the AWS config file can turn it on too.
 _IGNORE_ENDPOINTS = "AWS_IGNORE_CONFIGURED_ENDPOINT_URLS"
@@ -27,14 +31,17 @@ def env(data: Data = DEFAULT_DATA) -> None:
 
     To set them in your shell, run: eval "$(s3srv env)"
 
-    If this command fails, it prints variables that block the aws cli instead, so that your next
-    command cannot reach your real AWS account. Run it again, or open a new shell, to undo that.
+    If this command fails, that line blocks the aws cli in your shell, so that your next command
+    cannot reach your real AWS account. To unblock it, correct the cause and run the line again, or
+    open a new shell.
     """
     server, access_key, secret_key = _server_and_keys(data)
     variables = aws_variables(server.endpoint_url, access_key, secret_key, server.region)
     variables[_IGNORE_ENDPOINTS] = "false"
-    if server.tls_cert is not None and _is_self_signed(Path(server.tls_cert)):
-        variables["AWS_CA_BUNDLE"] = server.tls_cert
+    if server.tls_cert is not None and (certificate := _read_certificate(Path(server.tls_cert))):
+        _warn_if_not_valid_for(server.endpoint_url, certificate)
+        if certificate.issuer == certificate.subject:
+            variables["AWS_CA_BUNDLE"] = server.tls_cert
     variables |= _proxy_exemption(server.endpoint_url)
     lines = [f"export {name}={shlex.quote(value)}" for name, value in variables.items()]
     lines += old_aws_cli.workaround()
@@ -93,11 +100,30 @@ def _proxy_exemption(url: str) -> dict[str, str]:
     return dict.fromkeys(("no_proxy", "NO_PROXY"), f"{exempt},{parts.hostname}".lstrip(","))
 
 
-def _is_self_signed(path: Path) -> bool:
+def _read_certificate(path: Path) -> Certificate | None:
     from cryptography import x509
 
     try:
-        certificate = x509.load_pem_x509_certificates(path.read_bytes())[0]
+        return x509.load_pem_x509_certificates(path.read_bytes())[0]
     except OSError, ValueError:
-        return False
-    return certificate.issuer == certificate.subject
+        return None
+
+
+def _warn_if_not_valid_for(url: str, certificate: Certificate) -> None:
+    """The server's URL always has an IP address, which many certificates do not list."""
+    from cryptography import x509
+
+    host = urlsplit(url).hostname
+    try:
+        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+    except x509.ExtensionNotFound, x509.DuplicateExtension, ValueError:
+        names = None
+    if names and any(str(one) == host for one in names.get_values_for_type(x509.IPAddress)):
+        return
+    advice = f"Make a certificate with subjectAltName=IP:{host}"
+    if names and (listed := names.get_values_for_type(x509.DNSName)):
+        advice += (
+            ", or set AWS_ENDPOINT_URL and AWS_ENDPOINT_URL_S3 to a URL with one of its names: "
+            + ", ".join(listed)
+        )
+    warn(f"clients will refuse {url}, because its certificate is not valid for {host}. {advice}")

@@ -14,6 +14,12 @@ from s3srv.testing.environment import CONFLICTING_VARIABLES, aws_variables
 _DEAD_ENDPOINT = "http://127.0.0.1:1"
 
 
+def is_meant_as_env(words: list[str]) -> bool:
+    """Also if `env` is misspelled, as in `evn`, or follows an option: `--data d env`."""
+    plain = (word.lower().lstrip("-") for word in words)
+    return any(word.startswith("env") or sorted(word) == sorted("env") for word in plain)
+
+
 @contextmanager
 def blocking_aws_on_failure() -> Iterator[None]:
     try:

@@ -7,8 +7,9 @@ from typing import Annotated
 
 import typer
 
-from s3srv.cli.env_guard import blocking_aws_on_failure
-from s3srv.cli.help import GroupedCommand
+from s3srv.cli.env_guard import blocking_aws_on_failure, is_meant_as_env
+from s3srv.cli.help import PlainCommand
+from s3srv.cli.mistakes import AdvisingGroup, ServeCommand
 from s3srv.errors import OperatorError
 from s3srv.server.variables import tidy_settings
 
@@ -56,6 +57,7 @@ def _s3srv(
 
 def build_app(names: list[str]) -> typer.Typer:
     app = typer.Typer(
+        cls=AdvisingGroup,
         callback=_s3srv,
         no_args_is_help=True,
         add_completion=False,
@@ -68,16 +70,19 @@ def build_app(names: list[str]) -> typer.Typer:
         module, _, attribute = COMMANDS[name].partition(":")
         command = getattr(import_module(f"s3srv.cli.{module}"), attribute)
         if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
+            for subcommand in command.registered_commands:
+                subcommand.cls = PlainCommand
+            app.add_typer(command, name=name, cls=AdvisingGroup)
         else:
-            app.command(name, cls=GroupedCommand if name == "serve" else None)(command)
+            app.command(name, cls=ServeCommand if name == "serve" else PlainCommand)(command)
     return app
 
 
 def main() -> None:
     chosen = [name for name in sys.argv[1:2] if name in COMMANDS]
+    for_eval = is_meant_as_env(chosen or sys.argv[1:])
     try:
-        with blocking_aws_on_failure() if chosen == ["env"] else nullcontext():
+        with blocking_aws_on_failure() if for_eval else nullcontext():
             tidy_settings()
             build_app(chosen or list(COMMANDS))(prog_name="s3srv")
     except OperatorError as error:

@@ -13,14 +13,14 @@ Size = Annotated[
     list[str] | None,  # so that 500 MB needs no quotes
     typer.Argument(
         metavar="SIZE",
-        help="The most bytes to store, such as 10GiB or 500 MB. `none` removes the limit.",
+        help="The size limit, such as 10GiB or 500 MB. `none` removes the limit.",
     ),
 ]
 Objects = Annotated[
     str | None,
     typer.Option(
         metavar="COUNT",
-        help="The most objects to store, such as 5000 or 10k. `none` removes the limit.",
+        help="The maximum number of objects, such as 5000 or 10k. `none` removes the limit.",
     ),
 ]
 

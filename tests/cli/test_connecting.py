@@ -107,7 +107,10 @@ def test_the_readmes_line_blocks_aws_if_s3srv_is_not_found(reader):
     assert "no-s3srv" in done.stderr and done.returncode != 0
 
 
-@pytest.mark.parametrize("failure", ["no server", "stale file", "wrong option", "crash"])
+MISTYPED = {"wrong option": "env --dta x", "option first": "--data x env", "misspelled": "evn"}
+
+
+@pytest.mark.parametrize("failure", ["no server", "stale file", "crash", *MISTYPED])
 def test_a_failing_env_makes_eval_fail_and_redirects_every_client(reader, failure):
     line, data = PLAIN_LINE, reader.folder / "s3srv-data"
     with socket.socket() as deaf:
@@ -117,8 +120,8 @@ def test_a_failing_env_makes_eval_fail_and_redirects_every_client(reader, failur
             data.mkdir()
             stale = {"endpoint_url": url, "admin_url": url, "region": "x", "tls_cert": None}
             (data / "server.json").write_text(json.dumps(stale | {"pid": os.getpid()}))
-        elif failure == "wrong option":
-            line = line.replace("env", "env --dta x")
+        elif failure in MISTYPED:
+            line = line.replace("env", MISTYPED[failure])
         elif failure == "crash":
             code = "import sys; sys.modules['ssl'] = None; import s3srv.__main__"
             reader.install("s3srv", [sys.executable, "-c", code])
@@ -206,3 +209,27 @@ def test_env_still_works_while_a_renewed_certificate_waits_for_a_reload(start, t
     write_certificate(tmp_path)
     done = server.run("env")
     assert f"AWS_ENDPOINT_URL={server.endpoint.url}\n" in done.stdout and "reload" in done.stderr
+
+
+@pytest.mark.parametrize(("names", "advised"), [("DNS:s3.test", "s3.test"), (None, "IP:127.0.0.1")])
+def test_env_warns_if_clients_will_refuse_the_certificate(launch, names, advised):
+    make = "openssl req -x509 -newkey ed25519 -nodes -subj /CN=x -keyout key.pem -out cert.pem"
+    extension = ["-addext", f"subjectAltName={names}"] if names else []
+    assert launch(*make.split(), *extension).wait() == 0
+    server = launch(*COMMAND, "serve", *FREE_PORTS, "--tls-cert=cert.pem", "--tls-key=key.pem")
+    assert "ready" in server.stdout.readline()
+    out, error = launch(*COMMAND, "env").communicate()
+    assert "AWS_ENDPOINT_URL=https://127.0.0.1:" in out
+    assert "not valid for 127.0.0.1" in error and advised in error
+
+
+def test_the_guides_openssl_recipe_prints_the_bucket_key_after_a_default_start(reader, launch):
+    guide = (ROOT / "docs/guides/granting-access.md").read_text()
+    recipe = re.search(r"^eval .*\nprintf .* openssl dgst .*", guide, re.MULTILINE)[0]
+    data = f"--data={reader.folder}/s3srv-data"
+    server = launch(*COMMAND, "serve", *FREE_PORTS, data, "--bucket=photos")
+    assert "ready" in server.stdout.readline()
+    path = f"{reader.variables['PATH']}:{os.environ['PATH']}"
+    done = reader.run(recipe, "s3srv bucket key photos --json", PATH=path)
+    computed, _, printed = done.stdout.partition("\n")
+    assert computed == json.loads(printed)["secret_key"]
