@@ -180,10 +180,17 @@ def _report(request: Request, failure: Exception) -> S3Error:
     elif failure.status >= 500 and failure.code != "NotImplemented":
         level = logging.WARNING if failure.code == "SlowDown" else logging.ERROR
         log.log(level, "%s failed: %s", request.operation, failure, extra=extra)
-    elif request.advice:
-        failure.message = f"{failure.message.removesuffix('.')}. {request.advice}"
+    elif advice := request.advice or _advice_for_mc_admin(request):
+        failure.message = f"{failure.message.removesuffix('.')}. {advice}"
     request.error_code = failure.code
     return failure
+
+
+def _advice_for_mc_admin(request: Request) -> str:
+    """To S3, the paths of MinIO's admin API are object keys in a bucket `minio`."""
+    if request.found_bucket or not request.head.raw_path.startswith("/minio/admin/v"):
+        return ""
+    return "s3srv does not have MinIO's admin API. Use `s3srv user`, `s3srv status` and so on."
 
 
 def _record(request: Request, status: int, seconds: float) -> RequestRecord:

@@ -122,3 +122,9 @@ def test_a_remote_browser_is_redirected_only_if_both_ports_share_a_host(s3, admi
     )
     reply = redirect_browser(request, _console_of(port(s3), port(admin)))
     assert (reply and reply.headers["Location"]) == location
+
+
+@pytest.mark.parametrize(("method", "call"), [("GET", "list-users"), ("POST", "service")])
+def test_mc_admin_is_told_which_commands_to_use(server, method, call):
+    reply = RawClient(server.endpoint_url, None).request(method, f"/minio/admin/v3/{call}")
+    assert "MinIO's admin API. Use `s3srv user`" in reply.xml().findtext("Message")
