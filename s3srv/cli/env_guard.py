@@ -7,11 +7,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from s3srv.server.banner import BLOCK_AWS
+from s3srv.server.banner import BLOCK_AWS, DEAD_ENDPOINT
 from s3srv.testing.environment import CONFLICTING_VARIABLES, aws_variables
-
-# For the clients that ignore profiles. Only a privileged program could listen on this port.
-_DEAD_ENDPOINT = "http://127.0.0.1:1"
 
 
 def is_meant_as_env(words: list[str]) -> bool:
@@ -32,7 +29,7 @@ def blocking_aws_on_failure() -> Iterator[None]:
 
 
 def _shell_code() -> str:
-    variables = aws_variables(_DEAD_ENDPOINT, "no-s3srv", "no-s3srv", "us-east-1")
+    variables = aws_variables(DEAD_ENDPOINT, "no-s3srv", "no-s3srv", "us-east-1")
     lines = [
         "# `s3srv env` failed. These values keep S3 clients away from AWS.",
         " ".join(["unset", *CONFLICTING_VARIABLES]),

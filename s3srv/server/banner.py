@@ -16,9 +16,13 @@ from s3srv.server.settings import ACCESS_KEY, SECRET_KEY, Settings, root_keys_fr
 S3_LABEL = "S3 endpoint:"
 ADMIN_LABEL = "Console and API:"
 
+# For clients that ignore profiles, or are given one. Only a privileged program could listen here.
+DEAD_ENDPOINT = "http://127.0.0.1:1"
 # A profile that does not exist stops every version of the aws cli before it sends anything.
-# Version 1 prefers the second variable, and version 2 the first.
-BLOCK_AWS = "export AWS_PROFILE=no-s3srv AWS_DEFAULT_PROFILE=no-s3srv"
+# Version 1 prefers AWS_DEFAULT_PROFILE, and version 2 AWS_PROFILE.
+BLOCK_AWS = (
+    f"export AWS_ENDPOINT_URL={DEAD_ENDPOINT} AWS_PROFILE=no-s3srv AWS_DEFAULT_PROFILE=no-s3srv"
+)
 
 
 def show(server: RunningServer, data: Path, settings: Settings) -> None:

@@ -107,6 +107,13 @@ def test_the_readmes_line_blocks_aws_if_s3srv_is_not_found(reader):
     assert "no-s3srv" in done.stderr and done.returncode != 0
 
 
+def test_the_readmes_line_also_blocks_a_command_that_names_its_profile(reader):
+    (reader.folder / "bin/s3srv").unlink()
+    done = reader.run(README_LINE, "aws --profile work s3 ls")
+    assert reader.sent_to_aws == []
+    assert "http://127.0.0.1:1/" in done.stderr
+
+
 MISTYPED = {"wrong option": "env --dta x", "option first": "--data x env", "misspelled": "evn"}
 
 
