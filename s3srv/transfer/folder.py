@@ -37,7 +37,9 @@ class Folder:
         """Nothing is written in `forbidden`, even if it lies inside."""
         path.mkdir(0o700, parents=True, exist_ok=True)
         self._fd = os.open(path, _DIRECTORY)
-        self._forbidden = forbidden.stat() if forbidden.exists() else None
+        self._forbidden = None
+        with suppress(FileNotFoundError):
+            self._forbidden = forbidden.stat()
         self._lock = threading.Lock()
         # The names in the folders that were last looked into, the latest last.
         self._listings: dict[tuple[int, int], set[bytes]] = {}
