@@ -25,6 +25,7 @@ from s3srv.store.webhook_limits import retire_names
 _NAME = re.compile(r"[\w+=,.@$-]{1,64}", re.ASCII)
 _ID = re.compile(r"[\w+=,.@$-]{1,128}", re.ASCII)
 _EMAIL = re.compile(r"[^@\s]+@[^@\s]+")
+_RESERVED = (ROOT.name, ROOT.id, ANONYMOUS.name, ANONYMOUS.id)
 _MAX_TEXT = 256
 
 
@@ -174,6 +175,9 @@ class Users:
         return found
 
     def _insert(self, txn: Txn, user: User) -> None:
+        if user.name in _RESERVED:
+            message = f"The name {user.name} is reserved. Choose another name."
+            raise S3Error("UserAlreadyExists", message)
         for what, taken in (
             ("name", _is_principal(txn, user.name)),
             ("id", _is_principal(txn, user.id)),
@@ -224,8 +228,7 @@ def _through(view: View, kind: bytes, text: str) -> User | None:
 
 def _is_principal(view: View, text: str) -> bool:
     """Whether `text` is taken. Policies name users by name or by id, so both share a namespace."""
-    reserved = (ROOT.name, ROOT.id, ANONYMOUS.name, ANONYMOUS.id)
-    return text in reserved or bool(_named(view, text) or _through(view, keys.USER_ID, text))
+    return text in _RESERVED or bool(_named(view, text) or _through(view, keys.USER_ID, text))
 
 
 def _by_email(view: View, email: str) -> User | None:

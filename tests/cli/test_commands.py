@@ -139,6 +139,7 @@ def test_keys_cannot_steer_the_terminal(cli, api, versioned):
         (["du", "--at", "2h"], "needs a bucket"),
         (["user", "add", "\udcff"], "UTF-8"),
         (["user", "remove", "root"], "no user"),
+        (["user", "add", "root"], "reserved"),
         (["restore", "box", "--at", "01/02/2026"], "not a time"),
     ],
 )

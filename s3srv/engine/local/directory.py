@@ -32,7 +32,11 @@ _OWN_NAMES = (
 
 
 class DirectoryInUse(OperatorError):
-    pass
+    def __init__(self, path: Path) -> None:
+        super().__init__(
+            f"{path} is in use by another s3srv process; stop that process or wait for it to end, "
+            "or choose another directory"
+        )
 
 
 class Format(NamedTuple):
@@ -148,7 +152,7 @@ class Directory(Layout):
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise DirectoryInUse(f"{self.path} is in use by another s3srv process") from None
+            raise DirectoryInUse(self.path) from None
 
     def _make_store(self) -> None:
         # Whoever made the directory may not have synced its name.

@@ -32,7 +32,7 @@ def exclusively(lock: Path) -> Iterator[None]:
         try:
             fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise DirectoryInUse(f"{lock.parent} is in use by another s3srv process") from None
+            raise DirectoryInUse(lock.parent) from None
         yield
     finally:
         os.close(fd)
