@@ -24,9 +24,11 @@ class World:
 
     def __init__(self, server):
         self._server = start_altered(server)
-        self._scene = Scene(server.endpoint)
         self._users = [self._add_user("early")]
+        server.stop()  # a running LevelDB removes files under the copy
         shutil.copytree(server.data / "index", server.data.with_name("stale"))
+        start_altered(server)
+        self._scene = Scene(server.endpoint)
         raw = server.endpoint.raw()
         for setting in SETTINGS:
             assert send(raw, self._scene.request(setting)).status < 300, setting
@@ -35,7 +37,7 @@ class World:
         server.stop()
         server.start()
         self._users.append(self._add_user("late"))
-        self._native("POST", "/v1/_buckets/{}/key")
+        self._native("POST", f"/v1/_buckets/{self._scene.bucket}/key")
         self.put("late", b"late")
         self.expected = self.observe(server)
         server.stop()
@@ -56,7 +58,8 @@ class World:
         found = {
             name: one.body if one.status == 200 else one.error for name, one in replies.items()
         }
-        return found | {target: self._native("GET", target) for target in NATIVE_READS}
+        targets = (target.format(self._scene.bucket) for target in NATIVE_READS)
+        return found | {target: self._native("GET", target) for target in targets}
 
     def _add_user(self, name):
         user = self._native("POST", "/v1/_users", json.dumps({"name": name}).encode())
@@ -64,9 +67,7 @@ class World:
 
     def _native(self, method, target, body=b""):
         headers = as_root(self._server) | {"Content-Type": "application/json"}
-        reply = admin(self._server).request(
-            method, target.format(self._scene.bucket), headers, body
-        )
+        reply = admin(self._server).request(method, target, headers, body)
         assert reply.status < 300, reply.body
         return json.loads(reply.body)
 
