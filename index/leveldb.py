@@ -106,6 +106,11 @@ class IndexView:
         self._snapshot = snapshot
         self._hot = hot
 
+    def __del__(self) -> None:
+        # In a reference cycle, the collector clears a snapshot's database before the snapshot
+        # closes itself. plyvel then follows a wild pointer: it crashes, or never frees old rows.
+        self._snapshot.close()
+
     def get(self, key: bytes) -> bytes | None:
         hot = self._hot
         value = _ABSENT if hot is None else hot.get(key, _ABSENT)
