@@ -37,4 +37,5 @@ def pytest_configure(config):
     if (module := config.getoption("server_module")) != "s3srv":
         from conformance import server
 
-        server.COMMAND[-1] = module
+        # `s3srv reload` signals only a process whose command line names s3srv.
+        server.COMMAND[-2:] = ["-X", "s3srv", "-m", module]
