@@ -107,9 +107,10 @@ class IndexView:
         self._hot = hot
 
     def __del__(self) -> None:
-        # In a reference cycle, the collector clears a snapshot's database before the snapshot
-        # closes itself. plyvel then follows a wild pointer: it crashes, or never frees old rows.
-        self._snapshot.close()
+        # A snapshot must not be left to the cycle collector, which may clear its database first.
+        # plyvel then follows a wild pointer: it crashes, or never frees old rows. Closing the
+        # snapshot is not enough, because that does nothing once the database is closed.
+        del self._snapshot
 
     def get(self, key: bytes) -> bytes | None:
         hot = self._hot

@@ -1,6 +1,7 @@
 """A view keeps LevelDB's old rows for as long as it lives, and no longer."""
 
 import gc
+import sys
 from contextlib import closing
 
 from conformance.support import MIB, noise
@@ -22,3 +23,13 @@ def test_a_view_in_a_reference_cycle_lets_go_of_its_rows_when_it_is_collected(tm
         del cycle
         gc.collect()
         assert bytes_after_compaction() < MIB
+
+
+def test_a_view_in_a_reference_cycle_can_be_collected_after_its_index_is_closed(tmp_path):
+    with closing(Index(tmp_path)) as index:
+        cycle = [index.view()]
+        cycle.append(cycle)
+        references = sys.getrefcount(index._db)
+    del cycle
+    gc.collect()
+    assert sys.getrefcount(index._db) == references - 1
