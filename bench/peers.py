@@ -13,6 +13,7 @@ from pathlib import Path
 from bench import client, servers, workloads
 from bench.workloads import KIB, MIB, new_keys
 
+_SETTLE_SECONDS = 3
 _SMALL_FILES = 10_000
 Figures = dict[str, dict[str, float]]
 
@@ -37,6 +38,9 @@ def _alternate(rounds: int, measure: Callable[[int], Iterator[tuple[str, float]]
         for name in servers.NAMES[first:] + servers.NAMES[:first]:
             with servers.running(name) as server:
                 asyncio.run(client.call(server.port, "PUT", "/bench"))
+                # SeaweedFS makes a bucket's volumes at its first write, and fails a load meanwhile.
+                asyncio.run(client.put_all(server.port, ["/bench/warm-up"], bytes(MIB), 1))
+                time.sleep(_SETTLE_SECONDS)
                 for row, figure in measure(server.port):
                     print(f"round {number + 1}, {name}, {row}: {figure:,.1f}", flush=True)
                     samples[row][name].append(figure)
@@ -53,7 +57,9 @@ def _workloads(port: int, seconds: int) -> Iterator[tuple[str, float]]:
 
     def get(name: str, size: int, connections: int, count: int) -> float:
         keys, body = new_keys(f"/bench/{name}", count), os.urandom(size)
-        asyncio.run(client.put_all(port, keys, body, 4))
+        # As in `workloads.puts`, one request alone creates the folder.
+        asyncio.run(client.call(port, "PUT", keys[0], body))
+        asyncio.run(client.put_all(port, keys[1:], body, 4))
         return workloads.gets(port, keys, body, connections, seconds).per_second
 
     yield "put-4k (/s)", put("put-4k", 4 * KIB, 64, 100_000)
