@@ -14,6 +14,7 @@ from s3srv.operations.write_rights import (
     PUT,
     kept_from,
     precondition_keys,
+    require_guessing_at,
     require_overwriting,
     require_removing,
     require_reusing,
@@ -123,8 +124,7 @@ async def rename_object(
         effect = kept_from(version, on_target)
         require_write(actor, target, effect)
         require_overwriting(actor, target, effect, replaced)
-        if replaced and on_target and on_target.guesses_etag:
-            actor.require("s3:GetObject", target, replaced)
+        require_guessing_at(actor, target, on_target, replaced)
 
     objects, writer = actor.store.objects, actor.writer(bucket)
     version = await copies.rename_object(

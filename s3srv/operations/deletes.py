@@ -14,6 +14,7 @@ from s3srv.operations.write_rights import (
     BYPASS_GOVERNANCE,
     as_holding,
     precondition_keys,
+    require_guessing_at,
     write_grant_is_limited,
 )
 from s3srv.pacing import Pacer
@@ -127,8 +128,7 @@ def _require_delete(
 
 def _judge_version(actor: Actor, target: Target, asked: Deletion, version: Version | None) -> bool:
     """Returns whether governance mode gives way. A policy may make that depend on the tags."""
-    if version and not version.delete_marker and _guesses_etag(asked):
-        actor.require("s3:GetObject", target, version)
+    require_guessing_at(actor, target, asked.preconditions, version)
     return asked.bypass_governance and actor.may(BYPASS_GOVERNANCE, target, version)
 
 

@@ -14,7 +14,12 @@ from s3srv.errors import S3Error
 from s3srv.index.records import Bucket, Retention, Version
 from s3srv.operations import acls, reads
 from s3srv.operations.actor import Actor, Target
-from s3srv.operations.write_rights import BYPASS_GOVERNANCE, hold_keys, retention_keys
+from s3srv.operations.write_rights import (
+    BYPASS_GOVERNANCE,
+    hold_keys,
+    require_guessing_at,
+    retention_keys,
+)
 from s3srv.store.change import Change
 from s3srv.store.locks import require_lock_enabled
 from s3srv.store.preconditions import Preconditions
@@ -135,8 +140,7 @@ async def change_object(actor: Actor, target: Target, asked: ObjectChange) -> Ve
                 acls.require_other_spellings(actor, _ACL, current, original, stated, grants, {})
             version = change.edit(target.key, edited, "ObjectAcl:Put")
         if asked.preconditions:  # last, so that a permission error comes first
-            if asked.preconditions.guesses_etag:
-                actor.require("s3:GetObject", current, original)
+            require_guessing_at(actor, current, asked.preconditions, original)
             asked.preconditions.check(target.key, original)
         return version
 

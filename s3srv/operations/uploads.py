@@ -23,6 +23,7 @@ from s3srv.operations.write_rights import (
     Effect,
     as_owned_by,
     require_guessing,
+    require_guessing_at,
     require_overwriting,
     require_put,
     require_write,
@@ -118,8 +119,8 @@ async def complete_upload(actor: Actor, named: UploadTarget, completion: Complet
         actor.confirm_keys(change.txn)
         current, old = Target(change.bucket, target.key), change.current(target.key)
         _require_completing(actor, replace(named, target=current), upload, sent, old)
-        if old and any(one.guesses_etag for one in conditions.in_force(upload, sent)):
-            actor.require("s3:GetObject", current, old)
+        for one in conditions.in_force(upload, sent):
+            require_guessing_at(actor, current, one, old)
 
     completion = replace(
         completion, customer_key=named.customer_key, origin=actor.origin, confirm=confirm

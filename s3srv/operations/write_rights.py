@@ -138,11 +138,17 @@ def require_reusing(actor: Actor, source: Target, version: Version | None) -> Ve
 async def require_guessing(
     actor: Actor, target: Target, preconditions: Preconditions | None
 ) -> None:
+    """Like `require_guessing_at`, for whatever `target` holds now."""
+    if preconditions and preconditions.guesses_etag:
+        version = await actor.store.objects.find(target.bucket, target.key, target.version_id)
+        require_guessing_at(actor, target, preconditions, version)
+
+
+def require_guessing_at(
+    actor: Actor, target: Target, preconditions: Preconditions | None, version: Version | None
+) -> None:
     """A condition on an ETag can confirm a guess at the content, so it needs s3:GetObject."""
-    if preconditions is None or not preconditions.guesses_etag:
-        return
-    version = await actor.store.objects.find(target.bucket, target.key, target.version_id)
-    if version and not version.delete_marker:
+    if preconditions and preconditions.guesses_etag and version and not version.delete_marker:
         actor.require("s3:GetObject", target, version)
 
 

@@ -18,6 +18,7 @@ from s3srv.operations.write_rights import (
     Effect,
     kept_from,
     require_guessing,
+    require_guessing_at,
     require_overwriting,
     require_put,
     require_write,
@@ -144,5 +145,5 @@ def _confirm(actor: Actor, target: Target, effect: Effect, change: Change) -> No
     if write_grant_is_limited(actor, change.bucket):
         require_overwriting(actor, target, effect, change.current(target.key))
     conditions = effect.preconditions
-    if conditions and conditions.guesses_etag and (version := change.current(target.key)):
-        actor.require("s3:GetObject", target, version)
+    if conditions and conditions.guesses_etag:  # other writes are spared the read
+        require_guessing_at(actor, target, conditions, change.current(target.key))
